@@ -1,0 +1,1 @@
+"""HTML, Markdown and plots from saved results. Imports neither `synth` nor `verify`."""

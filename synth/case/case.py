@@ -1,0 +1,80 @@
+"""A checked case: its tables as numbers, the formulas behind them, and the model they give."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synth.case.matrix_text import entries_of, names_in
+from synth.case.model import Model
+from synth.case.schema import CaseFile, Document
+from synth.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    tables: CaseFile
+    formulas: Mapping[str, Any]
+    """The values that were written with names in them, as written, by dotted key."""
+    model: Model
+    source: str
+    """The file to name in messages."""
+
+    @property
+    def name(self) -> str:
+        return self.tables.name
+
+    @cached_property
+    def varying(self) -> frozenset[str]:
+        """The keys whose formulas depend on the step, the time or a signal."""
+        moving = ({"k", "t"} - self.tables.parameters.keys()) | self.tables.signals.keys()
+        return frozenset(key for key, value in self.formulas.items() if names_in(entries_of(value)) & moving)
+
+    def variables(self, start: int, steps: int) -> dict[str, Any]:
+        """What expressions can read over these steps, with each signal at its nominal value."""
+        k = np.arange(start, start + steps, dtype=float)
+        nominal = {name: signal.nominal for name, signal in self.tables.signals.items()}
+        return {"k": k, "t": k * self.model.dt, **self.tables.parameters, **nominal}
+
+    def resolved(self) -> Document:
+        """The case in numbers alone, needing no other file."""
+        return self.tables.model_dump(mode="json", exclude_none=True)
+
+    def document(self) -> Document:
+        """The case with its formulas, needing no other file."""
+        return with_keys(self.resolved(), self.formulas)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key."""
+        from synth.case.loading import parse_case
+
+        return parse_case(with_keys(self.document(), changes), Path(self.source).parent, self.source)
+
+
+def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:
+    """A copy with the dotted keys set. Lists are indexed from 1, as in "scenario.2.steps"."""
+    changed = copy.deepcopy(document)
+    for key, value in changes.items():
+        *path, last = key.split(".")
+        holder: Any = changed
+        try:
+            for part in path:
+                holder = holder[_index(part)] if isinstance(holder, list) else holder.setdefault(part, {})
+            if value is None:
+                holder.pop(last, None)
+            else:
+                holder[_index(last) if isinstance(holder, list) else last] = copy.deepcopy(value)
+        except (ValueError, IndexError, TypeError, AttributeError):
+            remedy = "Write it as table.key, and count list entries from 1, as in scenario.1.steps."
+            raise InputError("the case has no such key", key=key, remedy=remedy) from None
+    return changed
+
+
+def _index(part: str) -> int:
+    if int(part) < 1:
+        raise IndexError(part)
+    return int(part) - 1

@@ -1,0 +1,176 @@
+"""From a TOML file, or from Python objects, to a checked Case."""
+
+import keyword
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from synth.case.case import Case
+from synth.case.expressions import CONSTANTS
+from synth.case.fields import Rejected, Scope
+from synth.case.matrix_files import is_reference
+from synth.case.matrix_text import entries_of, names_in
+from synth.case.model import build_model
+from synth.case.resolve import resolve
+from synth.case.scenarios import check_scenarios
+from synth.case.schedule import SCHEDULABLE
+from synth.case.schema import CaseFile, DetectorSettings, Document
+from synth.errors import InputError, blaming, suggestion
+from synth.files import read_text
+
+MAX_MEGABYTES = 32
+Validated = TypeVar("Validated", bound=BaseModel)
+
+
+def read_case(path: str | PathLike[str]) -> Case:
+    """Read and check a case file."""
+    path = Path(path)
+    try:
+        document = tomllib.loads(read_text(path, MAX_MEGABYTES))
+    except (ValueError, RecursionError) as error:
+        remedy = "Mend that line; text and expressions go in straight quotes."
+        raise InputError(f"this is not valid TOML: {error}", file=path, remedy=remedy) from None
+    return parse_case({"name": path.stem, **document}, path.parent, str(path))
+
+
+def build_case(plant: Any, *, name: str = "case", dt: float | None = None, **tables: Any) -> Case:
+    """A case from a `control.StateSpace`, or a dict like [plant], and the other tables as dicts.
+
+    `dt` is the sample time of a continuous system, or of a discrete one that states none.
+    """
+    if not isinstance(plant, Mapping):
+        plant = _plant_table(plant, dt)
+    elif dt is not None:
+        plant = {**plant, "dt": dt}
+    return parse_case({"name": name, "plant": dict(plant), **tables}, Path(), name)
+
+
+def _plant_table(system: Any, dt: float | None) -> Document:
+    if not all(hasattr(system, key) for key in ("A", "B", "C", "D", "dt", "state_labels")):
+        remedy = "Convert it with control.ss, or pass a dict."
+        raise InputError(f"a {type(system).__name__} is no state-space system", key="plant", remedy=remedy)
+    own = None if system.dt is True else system.dt
+    if own and dt and own != dt:
+        raise InputError(f"{dt:g} is not the system's own {own:g}", key="dt", remedy="Leave dt out.")
+    return {
+        **{symbol: np.asarray(getattr(system, symbol)) for symbol in "ABCD"},
+        **{f"{kind}s": getattr(system, f"{kind}_labels") for kind in ("state", "input", "output")},
+        "time": "discrete" if system.dt else "continuous",
+        "dt": own or dt,
+    }
+
+
+def parse_case(document: Document, folder: Path, source: str) -> Case:
+    """Check a case's tables. Matrix files are looked for in `folder`."""
+    with blaming(source):
+        scope = _scope(document, folder)
+        tables = resolve(validated(CaseFile, {**document, "detector": None}, scope))
+        if document.get("detector") is not None:
+            tables = tables.model_copy(update={"detector": _settings(document["detector"], scope)})
+        case = Case(tables, dict(_formulas(document, tables, "")), build_model(tables), source)
+        for key in sorted(case.varying):
+            if key not in SCHEDULABLE or tables.controller:
+                remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
+                raise InputError("this value cannot depend on k, t or a signal", key=key, remedy=remedy)
+        check_scenarios(case)
+    return case
+
+
+def _settings(table: Any, scope: Scope) -> DetectorSettings:
+    from synth.methods import METHODS, find_method
+
+    if not isinstance(table, dict) or not isinstance(table.get("method"), str):
+        for key in table if isinstance(table, dict) else ():
+            if key != "method" and "'method'" in suggestion(key, ["method"]):
+                raise InputError("unknown key", key=f"detector.{key}", remedy="Did you mean 'method'?")
+        raise InputError("no method is named", key="detector.method", remedy=suggestion("", METHODS))
+    return validated(find_method(table["method"]).settings, table, scope, "detector")
+
+
+def _scope(document: Document, folder: Path) -> Scope:
+    """The parameters, evaluated in the order in which they need each other, at k = 0."""
+    parameters, signals = (document.get(table, {}) for table in ("parameters", "signals"))
+    if not isinstance(parameters, dict) or not isinstance(signals, dict):
+        return Scope(folder)  # The schema says what is wrong with them.
+    needs = {}
+    for name, value in parameters.items():
+        _check_name(name, "parameters", taken=signals)
+        with blaming(key=f"parameters.{name}"):
+            needs[name] = (set() if is_reference(value) else names_in(entries_of(value))) & parameters.keys()
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
+        raise InputError(problem, key="parameters", remedy="Give one of them a number.") from None
+    variables: dict[str, float] = {}
+    for name in order:
+        one = validated(_Named, {"parameters": {name: parameters[name]}}, Scope(folder, variables))
+        variables |= one.parameters
+    for name in signals:
+        _check_name(name, "signals", taken={"t": 0})
+    named = validated(_Named, {"signals": signals}, Scope(folder, variables))
+    nominal = {name: signal.nominal for name, signal in named.signals.items()}
+    return Scope(folder, {"k": 0.0, "t": 0.0, **variables, **nominal})
+
+
+class _Named(CaseFile):
+    """The tables that define names, which must be read before the plant can be."""
+
+    plant: Any = None
+
+
+def _check_name(name: str, table: str, taken: Mapping[str, Any]) -> None:
+    if name == "k":
+        raise InputError("k is the step", key=f"{table}.k", remedy="Choose another name, such as k1.")
+    if not name.isidentifier() or keyword.iskeyword(name) or name in CONSTANTS or name in taken:
+        remedy = "Choose another of letters, digits and underscores."
+        raise InputError("this name is reserved, taken or not a word", key=f"{table}.{name}", remedy=remedy)
+
+
+def validated(kind: type[Validated], value: Any, scope: Scope | None = None, key: str = "") -> Validated:
+    """`value` as a pydantic model, or its first fault as an InputError."""
+    try:
+        return kind.model_validate(value, context=scope)
+    except ValidationError as errors:
+        first = errors.errors()[0]
+    path = [key, *(str(part + 1) if isinstance(part, int) else part for part in first["loc"])]
+    # pydantic names the branches of a union in the path; they mean nothing to a user.
+    path = [part for part in path if not re.search(r"\[|^(int|float|str|bool)$", part)]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, Rejected):
+        path.append(cause.error.key)
+        problem, remedy = cause.error.problem, cause.error.remedy
+    elif first["type"] == "missing":
+        problem, remedy = "this key is required", "Add it."
+    elif first["type"] == "literal_error":
+        problem = f"{first['input']!r:.40} is not one of the choices"
+        choices = re.findall(r"'([^']*)'", first["ctx"]["expected"]) or [first["ctx"]["expected"]]
+        remedy = suggestion(str(first["input"]), choices)
+    else:
+        wanted = re.sub(r"valid dictionary.*", "table", first["msg"]).replace("valid tuple", "list")
+        problem = f"{first['input']!r:.40} is not allowed"
+        remedy = wanted.removeprefix("Value error, ").replace("Input should", "It must")
+    raise InputError(problem, key=".".join(filter(None, path)), remedy=remedy)
+
+
+def _formulas(written: Any, checked: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """The numeric values that were written with names in them."""
+    if isinstance(checked, float | np.ndarray):
+        if isinstance(written, str | list | tuple) and not is_reference(written):
+            entries = entries_of(written)
+            if names_in(entries) - CONSTANTS.keys():
+                yield key, entries.tolist()
+    elif isinstance(written, dict) and isinstance(checked, BaseModel | dict):
+        for name, value in dict(checked).items():
+            if name in written:
+                yield from _formulas(written[name], value, f"{key}.{name}".lstrip("."))
+    elif isinstance(written, list | tuple) and isinstance(checked, tuple):
+        for number, pair in enumerate(zip(written, checked, strict=False), 1):
+            yield from _formulas(*pair, f"{key}.{number}")

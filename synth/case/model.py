@@ -1,0 +1,123 @@
+"""The one discrete, closed-loop model that every method designs for."""
+
+from typing import Any
+
+import numpy as np
+
+from synth.arrays import Array, Floats, Record
+from synth.case.controller import ControlLaw, close_loop, control_law
+from synth.case.schema import CaseFile
+from synth.errors import InputError
+from synth.numerics.sampling import hold, sampled_noise
+
+# Where each matrix of the model stands in the case file.
+SOURCES = {
+    "A": "plant.A",
+    "B": "plant.B",
+    "C": "plant.C",
+    "D": "plant.D",
+    "Bd": "disturbance.B",
+    "Dd": "disturbance.D",
+    "Bf": "fault.B",
+    "Df": "fault.D",
+    "Q": "noise.Q",
+    "R": "noise.R",
+}
+
+
+class Model(Record):
+    """x+ = A x + B (u - u0) + Bd d + Bf f + w,  y - y0 = C x + D (u - u0) + Dd d + Df f + v.
+
+    cov w = Q, cov v = R and E[w v'] = S, which only a controller makes nonzero. |d| <= bound.
+    x(0) is x0, plus an error within x0_bound, plus a Gaussian one of covariance P0.
+    What the case leaves out is zero or has no columns. A time-varying plant stands here as it
+    is at k = 0 with nominal signals.
+    """
+
+    dt: float
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    faults: tuple[str, ...]
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    Bd: Array
+    Dd: Array
+    Bf: Array
+    Df: Array
+    Q: Array
+    R: Array
+    S: Array
+    P0: Array
+    bound: Array
+    x0: Array
+    x0_bound: Array
+    u0: Array
+    y0: Array
+    control_law: ControlLaw | None = None
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.Q.any() or self.R.any() or self.P0.any())
+
+
+def written_matrices(case: CaseFile) -> dict[str, Floats]:
+    """The matrices of SOURCES as the case has them: not sampled, and with the loop open."""
+    p, n = case.plant.C.shape
+    absent = {"Bd": (n, 0), "Dd": (p, 0), "Bf": (n, 0), "Df": (p, 0), "Q": (n, n), "R": (p, p)}
+    matrices = {}
+    for symbol, key in SOURCES.items():
+        table, name = key.split(".")
+        given = getattr(case, table)
+        matrices[symbol] = getattr(given, name) if given else np.zeros(absent[symbol])
+    return matrices
+
+
+def sampled(written: dict[str, Floats], dt: float) -> dict[str, Floats]:
+    """The discrete matrices of a continuous plant, or of each plant in a stack."""
+    inputs = [written[symbol] for symbol in ("B", "Bd", "Bf")]
+    stack = np.broadcast_shapes(*(B.shape[:-2] for B in inputs))
+    joined = np.concatenate([np.broadcast_to(B, stack + B.shape[-2:]) for B in inputs], axis=-1)
+    with np.errstate(all="ignore"):
+        A, held = hold(written["A"], joined, dt)
+    if not (np.isfinite(A).all() and np.isfinite(held).all()):
+        raise InputError(
+            "the plant overflows within one sample", key="plant.dt", remedy="Shorten the period."
+        )
+    B, Bd, Bf = map(
+        np.ascontiguousarray, np.split(held, np.cumsum([B.shape[-1] for B in inputs[:2]]), axis=-1)
+    )
+    Q = sampled_noise(written["A"], written["Q"], dt) if written["Q"].any() else written["Q"]
+    return written | {"A": A, "B": B, "Bd": Bd, "Bf": Bf, "Q": Q}
+
+
+def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
+    """Sample the plant and close its loop, with `law` if given and else with the case's controller."""
+    plant = case.plant
+    assert plant.dt and plant.states and plant.outputs
+    p, n = plant.C.shape
+    matrices = written_matrices(case)
+    if plant.time == "continuous":
+        matrices = sampled(matrices, plant.dt)
+    parts: dict[str, Any] = matrices | {
+        "S": np.zeros((n, p)),
+        "P0": case.noise.P0 if case.noise else np.zeros((n, n)),
+        "bound": case.disturbance.bound if case.disturbance else np.zeros(0),
+        "faults": case.fault.names if case.fault else (),
+    }
+    parts |= {
+        key: getattr(plant, key)
+        for key in ("dt", "states", "inputs", "outputs", "x0", "x0_bound", "u0", "y0")
+    }
+    if case.controller:
+        law = law or control_law(case, matrices)
+        order = len(law.Ac)
+        parts |= close_loop(matrices, law) | {
+            key: np.pad(parts[key], (0, order)) for key in ("x0", "x0_bound", "P0")
+        }
+        parts["states"] = (*plant.states, *(f"controller_{i + 1}" for i in range(order)))
+        if case.controller.kind == "state-space":
+            parts["inputs"] = tuple(f"{name}_reference" for name in plant.outputs)
+    return Model(**parts, control_law=law)

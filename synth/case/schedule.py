@@ -1,0 +1,83 @@
+"""The model's matrices step by step, for plants that vary with k or with logged signals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case.matrix_text import entries_of, evaluate
+from synth.case.model import SOURCES, sampled, written_matrices
+from synth.errors import InputError, blaming
+
+if TYPE_CHECKING:
+    from synth.case.case import Case
+
+_UNCERTAINTY = {f"Sigma_{symbol}": f"uncertainty.{symbol}" for symbol in "ABC"}
+SCHEDULABLE = frozenset({*SOURCES.values(), *_UNCERTAINTY.values()})
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Stacks of the Model's matrices, one per step, or a stack of one where a matrix is constant.
+
+    A kernel reads `A[min(k, len(A) - 1)]`. Row k takes x(k) to y(k) and x(k + 1). The Sigmas
+    are the covariances of [uncertainty], and are 0x0 without that table.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    Bd: Floats
+    Dd: Floats
+    Bf: Floats
+    Df: Floats
+    Q: Floats
+    R: Floats
+    S: Floats
+    Sigma_A: Floats
+    Sigma_B: Floats
+    Sigma_C: Floats
+
+
+def schedule(case: "Case", start: int, steps: int, signals: Mapping[str, Floats]) -> Schedule:
+    """The matrices for k = start, ..., start + steps - 1."""
+    tables, model = case.tables, case.model
+    matrices = written_matrices(tables) if case.varying else {key: getattr(model, key) for key in SOURCES}
+    for symbol in _UNCERTAINTY:
+        matrices[symbol] = getattr(tables.uncertainty, symbol[-1], np.zeros((0, 0)))
+    if case.varying:
+        variables = case.variables(start, steps) | dict(signals)
+        for symbol, key in (SOURCES | _UNCERTAINTY).items():
+            if key in case.varying:
+                with blaming(case.source, key):
+                    values = evaluate(entries_of(case.formulas[key]), variables, (steps,))
+                    matrices[symbol] = _fitted(values, matrices[symbol].shape, start)
+                    if key.startswith(("noise.", "uncertainty.")):
+                        _check_covariances(matrices[symbol], start)
+        if tables.plant.time == "continuous":
+            matrices = sampled(matrices, model.dt)
+    matrices["S"] = model.S
+    return Schedule(
+        **{key: np.ascontiguousarray(M if M.ndim == 3 else M[None]) for key, M in matrices.items()}
+    )
+
+
+def _fitted(values: Floats, shape: tuple[int, ...], start: int) -> Floats:
+    """Each step's entries as the matrix they stand for: itself, or a diagonal."""
+    flat = values.reshape(len(values), -1)
+    for step in np.flatnonzero(~np.isfinite(flat).all(axis=1))[:1]:
+        remedy = "Keep the expression finite, with max(...) around a divisor for instance."
+        raise InputError(f"an entry is not finite at k = {start + step}", remedy=remedy)
+    if flat.shape[1] == shape[0] * shape[1]:
+        return flat.reshape(len(values), *shape)
+    return flat[:, :, None] * np.eye(shape[0])
+
+
+def _check_covariances(stack: Floats, start: int) -> None:
+    values = np.linalg.eigvalsh(stack)
+    for step in np.flatnonzero(values[:, 0] < -1e-12 * np.abs(values[:, -1]))[:1]:
+        problem = f"the covariance has a negative eigenvalue at k = {start + step}"
+        raise InputError(problem, remedy="Keep it positive semidefinite at every step.")

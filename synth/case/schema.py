@@ -1,0 +1,251 @@
+"""The tables of a case file. `resolve` fills in what a file leaves out."""
+
+from typing import Any, Literal
+
+from pydantic import Field, SerializeAsAny
+
+from synth.case.fields import (
+    Count,
+    Formulas,
+    Limits,
+    Matrix,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Table,
+)
+from synth.case.signals import Signal
+
+MAX_STATES = 500
+MAX_STEPS = 10_000_000
+
+
+class Plant(Table):
+    """x+ = A x + B u, y = C x + D u, in deviations from the operating point (u0, y0)."""
+
+    time: Literal["discrete", "continuous"] = "discrete"
+    """A continuous plant is sampled at `dt` with u, d and f held."""
+    dt: Positive | None = None
+    """Sample time in seconds. A continuous plant needs it; a discrete one defaults to 1."""
+    A: Matrix
+    """States x states."""
+    B: Matrix | None = None
+    """States x inputs."""
+    C: Matrix
+    """Outputs x states."""
+    D: Matrix | None = None
+    """Outputs x inputs."""
+    states: tuple[str, ...] | None = None
+    """Names of the states."""
+    inputs: tuple[str, ...] | None = None
+    """Names of the inputs, which are also the columns looked for in a log."""
+    outputs: tuple[str, ...] | None = None
+    """Names of the outputs, likewise."""
+    x0: Matrix | None = None
+    """The state at k = 0, as far as it is known."""
+    x0_bound: Matrix | None = None
+    """How far each component of the true initial state may be from `x0`."""
+    u0: Matrix | None = None
+    """Offset subtracted from the inputs."""
+    y0: Matrix | None = None
+    """Offset subtracted from the measurements."""
+
+
+class Disturbance(Table):
+    """Unknown inputs d with a known peak."""
+
+    B: Matrix | None = None
+    """States x disturbances."""
+    D: Matrix | None = None
+    """Outputs x disturbances."""
+    bound: Matrix | None = None
+    """Peak of each component; 1 if absent."""
+
+
+class Noise(Table):
+    """Gaussian white noise. A number or a flat list stands for a diagonal matrix."""
+
+    Q: Matrix | None = None
+    """Process covariance; a spectral density if the plant is continuous."""
+    R: Matrix | None = None
+    """Covariance of each sampled measurement."""
+    P0: Matrix | None = None
+    """Covariance of the initial state about `x0`."""
+
+
+class Uncertainty(Table):
+    """White, zero-mean errors in the entries of a discrete plant's matrices."""
+
+    A: Matrix | None = None
+    """Covariance of A's entries, stacked row by row; a flat list gives their variances."""
+    B: Matrix | None = None
+    """The same for B."""
+    C: Matrix | None = None
+    """The same for C."""
+
+
+class Sensor(Table):
+    """A dead zone and saturation between C x + D u + v and the reading, per output."""
+
+    dead_zone_left: Limits | None = None
+    """Left break point; 0 if absent."""
+    dead_zone_right: Limits | None = None
+    """Right break point; 0 if absent."""
+    slope_left: Matrix | None = None
+    """Slope below the dead zone; 1 if absent. 0 censors that side."""
+    slope_right: Matrix | None = None
+    """Slope above the dead zone, likewise."""
+    minimum: Limits | None = None
+    """Lowest reading; -inf if absent."""
+    maximum: Limits | None = None
+    """Highest reading; inf if absent."""
+
+
+class Fault(Table):
+    """The additive faults f to be detected."""
+
+    names: tuple[str, ...] | None = None
+    """One for each column."""
+    B: Matrix | None = None
+    """States x faults."""
+    D: Matrix | None = None
+    """Outputs x faults."""
+
+
+class Controller(Table):
+    """Closes the loop on the node's side of the link. The case's input is then the reference r."""
+
+    kind: Literal["state-feedback", "output-feedback", "state-space", "lqr", "lqg"]
+    """u = r - K x; u = r - K y; a system from r - y to u; or u = r - K x with K, and for LQG x, computed."""
+    K: Matrix | None = None
+    """The gain of state or output feedback."""
+    A: Matrix | None = None
+    """State-space controller, in the plant's `time`."""
+    B: Matrix | None = None
+    """Controller states x outputs."""
+    C: Matrix | None = None
+    """Inputs x controller states."""
+    D: Matrix | None = None
+    """Inputs x outputs."""
+    Q: Matrix | None = None
+    """LQR and LQG weight on the sampled state; the identity if absent."""
+    R: Matrix | None = None
+    """LQR and LQG weight on the input; the identity if absent."""
+
+
+class Trigger(Table):
+    """When the node sends. With e the change since the last packet and |v|^2 = v' omega v:"""
+
+    kind: Literal["periodic", "relative", "send-on-delta", "innovation"] = "periodic"
+    """Always; if |e|^2 > delta |y|^2; if |e| > delta; or if y is far from a shared prediction."""
+    delta: NonNegative | None = None
+    """The level of the relative (below 1) and send-on-delta triggers."""
+    omega: Matrix | None = None
+    """Positive definite weight; the identity if absent."""
+    theta: NonNegative | None = None
+    """The innovation trigger's level, in standard deviations of the measurement noise."""
+    max_interval: Count | None = None
+    """Heartbeat: at most this many samples from one packet to the next."""
+
+
+class Channel(Table):
+    """What happens to packets on their way. Each is lost or forged independently."""
+
+    loss_probability: Probability = 0.0
+    """Chance that a packet never arrives."""
+    attack_probability: Probability = 0.0
+    """Chance that a packet's measurement is replaced by the attacker's."""
+    attack_bound: NonNegative = 0.0
+    """Largest Euclidean norm of a forged measurement."""
+    attack_signal: Formulas | None = None
+    """One expression per output; a random point within the bound if absent."""
+
+
+class Energy(Table):
+    """The node's energy use, which turns a send rate into battery life."""
+
+    battery: Positive
+    """Usable capacity in joules (3.6 times mAh times volts)."""
+    per_packet: NonNegative
+    """Joules to send one packet."""
+    per_sample: Positive
+    """Joules for one sample period without sending, sleep included."""
+
+
+class DetectorSettings(Table):
+    """The keys of [detector] that every method has. Each method adds its own."""
+
+    method: str
+    """Which design to make."""
+    variant: Literal["recommended", "published"] = "recommended"
+    """`published` runs the paper's own algorithm, for comparison."""
+    persistence: Count = 1
+    """Consecutive samples over the threshold that raise the alarm."""
+    release: Count = 1
+    """Consecutive samples under the threshold that clear it."""
+
+
+class Scenario(Table):
+    """A simulated experiment. Expressions may use the step k, the time t and [parameters]."""
+
+    name: str | None = None
+    """Shown in reports."""
+    steps: Count = Field(default=200, le=MAX_STEPS)
+    """Samples in a run, from k = 0."""
+    input: Formulas | None = None
+    """One expression per input; `u0` if absent."""
+    fault: Formulas | None = None
+    """One expression per fault; zero if absent."""
+    gain_fault: Formulas | None = None
+    """One expression g per output, which scales C x by 1 + g. A dropout is -1."""
+    disturbance: Formulas = ("uniform",)
+    """`uniform`, `uniform-common`, `extreme`, or one expression per component."""
+    signals: dict[str, Formulas] = Field(default_factory=dict)
+    """An expression for each of [signals] that leaves its nominal value."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Values of [parameters] for the simulated plant alone: the detector keeps the nominal ones."""
+    judged: bool = True
+    """Whether [requirements] apply to this scenario."""
+
+
+class Requirements(Table):
+    """Limits that every judged scenario must meet in simulation."""
+
+    false_alarm_rate: Probability | None = None
+    """Most alarms per healthy sample."""
+    detection_rate: Probability | None = None
+    """Least share of faulty runs that alarm."""
+    detection_delay: NonNegative | None = None
+    """Longest mean delay, in samples."""
+    send_rate: Probability | None = None
+    """Most packets per healthy sample."""
+
+
+class CaseFile(Table):
+    """A whole case."""
+
+    format: Literal[1] = 1
+    """Version of the case format."""
+    name: str = Field(default="case", min_length=1)
+    """Names the output folder; the file's stem if absent."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Named numbers, or expressions of each other, for use in any expression."""
+    signals: dict[str, Signal] = Field(default_factory=dict)
+    plant: Plant
+    disturbance: Disturbance | None = None
+    noise: Noise | None = None
+    uncertainty: Uncertainty | None = None
+    sensor: Sensor | None = None
+    fault: Fault | None = None
+    controller: Controller | None = None
+    trigger: Trigger = Field(default_factory=Trigger)
+    channel: Channel = Field(default_factory=Channel)
+    energy: Energy | None = None
+    detector: SerializeAsAny[DetectorSettings] | None = None
+    scenario: tuple[Scenario, ...] = ()
+    requirements: Requirements = Field(default_factory=Requirements)
+
+
+Document = dict[str, Any]
+"""A case as TOML or JSON holds it."""

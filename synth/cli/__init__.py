@@ -1,0 +1,20 @@
+"""The `synth` command. Each module parses, calls and prints, and imports its mathematics late."""
+
+import typer
+
+from synth.cli.console import refusing
+
+app = typer.Typer(
+    help="Design, prove, simulate and export fault detectors.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in ():
+    app.command()(refusing(command))
+
+
+def main() -> None:
+    app(prog_name="synth")

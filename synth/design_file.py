@@ -1,0 +1,35 @@
+"""Finding and opening design.json, with none of the mathematics imported."""
+
+from pathlib import Path
+from typing import Any
+
+from synth.errors import InputError
+from synth.files import read_json
+
+FORMAT = 1
+MAX_MEGABYTES = 512
+_PARTS = {"method": str, "case": dict, "model": dict, "parameters": dict, "certificates": dict}
+
+
+def design_path(place: Path) -> Path:
+    """The design.json that a user means by a folder or by the file itself."""
+    path = place if place.suffix == ".json" and place.is_file() else place / "design.json"
+    if not path.is_file():
+        raise InputError(
+            "there is no design.json here", file=place, remedy="Name a folder that `synth design` wrote."
+        )
+    return path
+
+
+def read_design_file(path: Path) -> dict[str, Any]:
+    document = read_json(path, MAX_MEGABYTES)
+    remedy = "Restore the file, or run `synth design` again."
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError("this is not a design", file=path, remedy=remedy)
+    if document["format"] != FORMAT:
+        problem = f"this release reads format {FORMAT}, not {document['format']!r:.20}"
+        raise InputError(problem, file=path, key="format", remedy="Upgrade detector-synth.")
+    for key, kind in _PARTS.items():
+        if not isinstance(document.get(key), kind):
+            raise InputError("this part is missing or damaged", file=path, key=key, remedy=remedy)
+    return document

@@ -1,0 +1,40 @@
+"""Tables and plots as data, which `reports` draws without knowing what they are about."""
+
+from typing import Literal
+
+from synth.arrays import Array, Record
+
+Basis = Literal["proved", "computed", "simulated", "empirical", "assumed"]
+"""Checked by `verify`; floating point only; Monte Carlo; fitted to a log; or taken on trust."""
+
+
+class Listing(Record):
+    kind: Literal["table"] = "table"
+    title: str
+    basis: Basis
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str | int | float | None, ...], ...]
+    note: str = ""
+
+
+class Curve(Record):
+    label: str
+    x: Array
+    y: Array
+    style: Literal["line", "dashed", "points", "line-points", "stems", "band"] = "line"
+    """A band shades the x at which y is nonzero."""
+
+
+class Plot(Record):
+    kind: Literal["plot"] = "plot"
+    title: str
+    basis: Basis
+    x_label: str
+    y_label: str
+    curves: tuple[Curve, ...]
+    log_x: bool = False
+    log_y: bool = False
+    note: str = ""
+
+
+Exhibit = Listing | Plot

@@ -1,0 +1,70 @@
+"""Packet loss, deception attacks, and the receiver's hold."""
+
+import numpy as np
+
+from synth.arrays import Flags, Floats
+from synth.case import Case
+from synth.case.scenarios import series
+from synth.jit import kernel
+from synth.methods.protocol import Received, Uplink
+
+
+class Channel:
+    """Carries packets: faithfully, or with the case's losses and attacks if given random numbers."""
+
+    def __init__(self, case: Case, runs: int, random: np.random.Generator | None = None) -> None:
+        self._case, self._random = case, random
+        self._held = np.full((runs, len(case.model.outputs)), np.nan)
+        self._flag = np.zeros(runs, dtype=bool)
+        self._missed = np.zeros(runs, dtype=bool)
+
+    def carry(self, y: Floats, uplink: Uplink, start: int) -> Received:
+        settings, random = self._case.tables.channel, self._random
+        fresh = uplink.sent
+        if random and settings.loss_probability:
+            fresh = fresh & (random.random(fresh.shape) >= settings.loss_probability)
+        if random and settings.attack_probability:
+            forged = random.random(fresh.shape) < settings.attack_probability
+            y = np.where(forged[..., None], self._forgery(y.shape, start, random) - self._case.model.y0, y)
+        flags = uplink.evidence.exceeded if uplink.evidence else np.zeros_like(fresh)
+        received = Received(np.empty_like(y), fresh, np.empty_like(fresh), np.empty_like(fresh))
+        state = (self._held, self._flag, self._missed)
+        _hold(y, flags, uplink.sent, fresh, *state, received.y, received.flag, received.gap)
+        return received
+
+    def _forgery(self, shape: tuple[int, ...], start: int, random: np.random.Generator) -> Floats:
+        """The attacker's signal, cut back to its bound, or else points spread evenly within the bound."""
+        settings, (_, steps, outputs) = self._case.tables.channel, shape
+        if settings.attack_signal is None:
+            direction = random.standard_normal(shape)
+            radius = settings.attack_bound * random.random((*shape[:2], 1)) ** (1 / outputs)
+            return np.asarray(direction * radius / np.linalg.norm(direction, axis=-1, keepdims=True))
+        variables = self._case.variables(start, steps)
+        signal = series(settings.attack_signal, outputs, variables, "channel.attack_signal", "output")
+        if not settings.attack_bound:
+            return signal
+        return signal / np.maximum(np.linalg.norm(signal, axis=-1, keepdims=True) / settings.attack_bound, 1)
+
+
+@kernel
+def _hold(
+    y: Floats,
+    flags: Flags,
+    sent: Flags,
+    fresh: Flags,
+    held: Floats,
+    held_flag: Flags,
+    missed: Flags,
+    y_out: Floats,
+    flag_out: Flags,
+    gap_out: Flags,
+) -> None:
+    runs, steps, p = y.shape
+    for run in range(runs):
+        for k in range(steps):
+            arrived = fresh[run, k]
+            gap_out[run, k] = arrived and missed[run]
+            missed[run] = (missed[run] or sent[run, k]) and not arrived
+            held_flag[run] = flag_out[run, k] = flags[run, k] if arrived else held_flag[run]
+            for i in range(p):
+                held[run, i] = y_out[run, k, i] = y[run, k, i] if arrived else held[run, i]

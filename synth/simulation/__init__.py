@@ -1,0 +1,1 @@
+"""Closed-loop simulation: the plant, Monte Carlo runs, their figures, and sweeps."""

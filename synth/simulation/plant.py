@@ -1,0 +1,155 @@
+"""The simulated plant, with its disturbances, noise, uncertainty and sensors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case import Case
+from synth.case.model import build_model
+from synth.case.scenarios import Script
+from synth.case.schedule import Schedule, schedule
+from synth.case.schema import Scenario, Sensor
+from synth.jit import kernel
+from synth.numerics.covariance import factor
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A block's random numbers, which a faulty run and its healthy twin share."""
+
+    matrices: Schedule
+    additive: Floats
+    """(runs, steps, sources), entering [x+; y] through `entry`."""
+    entry: Floats
+    errors: Floats
+    """(runs, steps, entries of A, B and C), or no entries without [uncertainty]."""
+
+
+def true_case(case: Case, scenario: Scenario) -> Case:
+    """The plant as the scenario has it, under the controller made for the nominal one."""
+    if not scenario.parameters:
+        return case
+    changed = case.replace({f"parameters.{name}": value for name, value in scenario.parameters.items()})
+    return replace(changed, model=build_model(changed.tables, case.model.control_law))
+
+
+def initial_states(case: Case, scenario: Scenario, runs: int, random: np.random.Generator) -> Floats:
+    model = case.model
+    x = np.tile(model.x0, (runs, 1))
+    if model.x0_bound.any():
+        within = random.uniform(-1, 1, x.shape)
+        x += model.x0_bound * (np.sign(within) if scenario.disturbance == ("extreme",) else within)
+    root = factor(model.P0)
+    return np.asarray(x + random.standard_normal((runs, root.shape[1])) @ root.T)
+
+
+def draw(case: Case, script: Script, start: int, runs: int, random: np.random.Generator) -> Draw:
+    steps = len(script.u)
+    matrices = schedule(case, start, steps, script.signals)
+    sources, entries = [], []
+    if isinstance(script.disturbance, str) and case.model.bound.size:
+        entry = _joined([matrices.Bd, matrices.Dd], axis=1) * case.model.bound
+        entries.append(entry.sum(axis=2, keepdims=True) if script.disturbance == "uniform-common" else entry)
+        values = random.uniform(-1, 1, (runs, steps, entries[0].shape[2]))
+        sources.append(np.copysign(1.0, values) if script.disturbance == "extreme" else values)
+    rows = [
+        _joined([matrices.Q, matrices.S], axis=2),
+        _joined([matrices.S.transpose(0, 2, 1), matrices.R], axis=2),
+    ]
+    root = factor(_joined(rows, axis=1))
+    if root.size or not sources:
+        entries.append(root)
+        sources.append(random.standard_normal((runs, steps, root.shape[2])))
+    errors = [np.zeros((runs, steps, 0))]
+    for covariance in (matrices.Sigma_A, matrices.Sigma_B, matrices.Sigma_C):
+        if covariance.size:
+            root = factor(covariance)
+            normal = random.standard_normal((steps, root.shape[2], runs))
+            errors.append((root @ normal).transpose(2, 0, 1))
+    additive = sources[0] if len(sources) == 1 else np.concatenate(sources, axis=2)
+    return Draw(
+        matrices, additive, _joined(entries, axis=2), np.ascontiguousarray(np.concatenate(errors, axis=2))
+    )
+
+
+def _joined(stacks: list[Floats], axis: int) -> Floats:
+    length = max(len(stack) for stack in stacks)
+    parts = [np.broadcast_to(stack, (length, *stack.shape[1:])) for stack in stacks]
+    return np.ascontiguousarray(np.concatenate(parts, axis))
+
+
+def respond(
+    case: Case, script: Script, drawn: Draw, x: Floats, *, faulty: bool, states: Floats | None = None
+) -> Floats:
+    """The block's readings. Moves `x` on to the next block, and fills `states` if given."""
+    matrices, model = drawn.matrices, case.model
+    u = script.u - model.u0
+    known = [(matrices.B, matrices.D, u)]
+    if faulty:
+        known.append((matrices.Bf, matrices.Df, script.fault))
+    if not isinstance(script.disturbance, str):
+        known.append((matrices.Bd, matrices.Dd, script.disturbance))
+    drive = np.sum(
+        [(_joined([B, D], axis=1) @ signal[:, :, None])[:, :, 0] for B, D, signal in known], axis=0
+    )
+    gain = 1 + script.gain_fault * faulty
+    y = np.empty((len(x), len(u), len(model.outputs)))
+    states = np.empty((0, 0, 0)) if states is None else states
+    dynamics = _joined([_joined([matrices.A, matrices.C], axis=1), drawn.entry], axis=2)
+    _respond(dynamics, drive, gain, u, drawn.additive, drawn.errors, x, y, states)
+    if case.tables.sensor:
+        y = read_sensor(case.tables.sensor, y)
+    return y + model.y0 if model.y0.any() else y
+
+
+def read_sensor(sensor: Sensor, latent: Floats) -> Floats:
+    """The dead zone, then saturation."""
+    assert sensor.dead_zone_left is not None and sensor.dead_zone_right is not None
+    assert sensor.slope_left is not None and sensor.slope_right is not None
+    above = sensor.slope_right * np.maximum(latent - sensor.dead_zone_right, 0)
+    below = sensor.slope_left * np.minimum(latent - sensor.dead_zone_left, 0)
+    return np.asarray(np.clip(above + below, sensor.minimum, sensor.maximum))
+
+
+@kernel
+def _respond(
+    dynamics: Floats,
+    drive: Floats,
+    gain: Floats,
+    u: Floats,
+    additive: Floats,
+    errors: Floats,
+    x: Floats,
+    y: Floats,
+    states: Floats,
+) -> None:
+    """[x+; y] = dynamics [x; additive] + drive, with the matrices' errors and the sensors' gains."""
+    runs, steps, p = y.shape
+    n, m, sources = x.shape[1], u.shape[1], additive.shape[2]
+    following = np.empty(n)
+    for run in range(runs):
+        for k in range(steps):
+            now = min(k, len(dynamics) - 1)
+            for i in range(n + p):
+                value = 0.0
+                for j in range(n):
+                    value += dynamics[now, i, j] * x[run, j]
+                if errors.shape[2]:
+                    row = i * n if i < n else i * n + n * m
+                    for j in range(n):
+                        value += errors[run, k, row + j] * x[run, j]
+                    for j in range(m if i < n else 0):
+                        value += errors[run, k, n * n + i * m + j] * u[k, j]
+                if i >= n:
+                    value *= gain[k, i - n]
+                for j in range(sources):
+                    value += dynamics[now, i, n + j] * additive[run, k, j]
+                if i < n:
+                    following[i] = value + drive[k, i]
+                else:
+                    y[run, k, i - n] = value + drive[k, i]
+            for i in range(n):
+                if len(states):
+                    states[run, k, i] = x[run, i]
+                x[run, i] = following[i]

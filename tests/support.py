@@ -1,0 +1,45 @@
+"""What tests in several folders need."""
+
+import os
+import shutil
+from functools import cache
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import synth
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "cases"
+
+
+def unavailable(reason):
+    """Skip on a developer's machine; fail in CI, which must have everything."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def need_tool(name):
+    return shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+def reference_folder():
+    folder = os.environ.get("SYNTH_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        unavailable("SYNTH_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@cache
+def bundled_design(name):
+    """The design of cases/<name>.toml, made once per test process."""
+    return synth.design(CASES / f"{name}.toml")
+
+
+def cli(*arguments, input=None):
+    """Run a command in this process. An exception that would be a traceback fails the test."""
+    from synth.cli import app
+
+    return CliRunner().invoke(app, [str(word) for word in arguments], input=input, catch_exceptions=False)

@@ -1,0 +1,1 @@
+"""The claims of each method. Each module has `check(design) -> Verification`."""
