@@ -1,10 +1,98 @@
-"""The case's tables about recorded data: logged and derived signals."""
+"""The case's tables about recorded data: signals, a log's columns, and what calibration may change."""
 
-from synth.case.fields import Number, Table
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from synth.case.expressions import parse
+from synth.case.fields import Number, Positive, Rejected, Table
+from synth.errors import InputError, blaming
 
 
 class Signal(Table):
-    """A logged quantity, such as speed, that matrices may depend on."""
+    """A logged quantity, such as speed, or one derived from others. Matrices may depend on it.
 
-    nominal: Number
-    """The value that the design, and scenarios that do not set it, use."""
+    An input that has a signal's name takes that signal's values.
+    """
+
+    nominal: Number | None = None
+    """A logged signal's value in the design, and in scenarios that do not set it."""
+    expression: str | None = None
+    """Derives this signal from other signals and [parameters]."""
+    low_pass: Positive | None = None
+    """Time constant, in seconds, of a first-order filter on the expression. It starts at the first value."""
+
+    @model_validator(mode="after")
+    def _logged_or_derived(self) -> Self:
+        if (self.nominal is None) == (self.expression is None):
+            remedy = "A logged signal has `nominal`; a derived one has `expression`."
+            raise Rejected(InputError("give either nominal or expression", remedy=remedy))
+        if self.low_pass and self.expression is None:
+            remedy = "Add a second signal whose expression is this one's name, and filter that."
+            raise Rejected(InputError("only a derived signal is filtered", key="low_pass", remedy=remedy))
+        return self
+
+
+class Column(Table):
+    """Where a log holds an input, output or signal, whose value is scale * cell + offset."""
+
+    column: str | None = None
+    """The header, or the position from 1 in a log without headers; the quantity's own name if absent."""
+    scale: Number = 1.0
+    """Converts the log's unit to the model's."""
+    offset: Number = 0.0
+    """Added after scaling."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _header_alone(cls, given: Any, validate: Any) -> Any:
+        return validate({"column": given} if isinstance(given, str) else given)
+
+
+class Log(Table):
+    """How to read this plant's logs, where their headers do not say."""
+
+    columns: dict[str, Column] = Field(default_factory=dict)
+    """For an input, output or signal: its header, or a table of `column`, `scale` and `offset`."""
+    time: str | None = None
+    """Header of the time column, found by its name if absent. With "none", each row is one sample."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    """Unit of a time column of numbers; that in its header, or else seconds, if absent."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for logs whose numbers leave it open."""
+    encoding: str | None = None
+    """Code page of a log that is neither Unicode nor Windows-1252, such as "cp1251"."""
+
+
+class Calibrate(Table):
+    """What `synth calibrate` may change, beside the threshold."""
+
+    fit: tuple[str, ...] = ()
+    """Names in [parameters] to fit to the log, starting from their values there."""
+    keep: tuple[Literal["offsets", "noise"], ...] = ()
+    """Leave u0 and y0 as written; or leave the proportions of the noises and disturbance bounds."""
+
+
+def derived_in_order(signals: Mapping[str, Signal]) -> list[str]:
+    """The derived signals, each after those that it reads."""
+    needs = {}
+    for name, signal in signals.items():
+        if signal.expression is not None:
+            with blaming(key=f"signals.{name}.expression"):
+                needs[name] = sorted(parse(signal.expression).names)
+    try:
+        return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as error:
+        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
+        raise InputError(problem, key="signals", remedy="Derive each from logged signals.") from None
+
+
+def nominal_values(signals: Mapping[str, Signal], parameters: Mapping[str, float]) -> dict[str, float]:
+    """Every signal's value while the logged ones rest at their nominal values."""
+    values = {name: signal.nominal for name, signal in signals.items() if signal.nominal is not None}
+    for name in derived_in_order(signals):
+        with blaming(key=f"signals.{name}.expression"):
+            values[name] = float(parse(str(signals[name].expression))({**parameters, **values}))
+    return values
