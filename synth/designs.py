@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.case import with_keys
+from synth.case.derived import Derivation, logged_signals, with_signals
 from synth.case.loading import parse_case, validated
 from synth.design_file import FORMAT, design_path, read_design_file
 from synth.errors import InputError, blaming
@@ -51,7 +52,8 @@ class Design:
         """Play trigger, a clean link and detector from step 0.
 
         `y` is (steps, outputs) as measured on the node, with NaN for a missing reading. `u` is
-        (steps, inputs), or None for inputs that stay at the operating point.
+        (steps, inputs), or None for inputs that stay at the operating point. `signals` holds the
+        case's logged [signals] by name.
         """
         from synth.monitor import Monitor
 
@@ -59,10 +61,12 @@ class Design:
         measured = _columns(y, None, len(model.outputs), "y")
         steps = len(measured)
         inputs = np.tile(model.u0, (steps, 1)) if u is None else _columns(u, steps, len(model.inputs), "u")
-        logged = {name: _columns(values, steps, 1, name)[:, 0] for name, values in (signals or {}).items()}
-        for name in sorted(self.case.tables.signals.keys() - logged.keys()):
+        given = {} if u is None else dict(zip(model.inputs, inputs.T, strict=True))
+        given |= {name: _columns(values, steps, 1, name)[:, 0] for name, values in (signals or {}).items()}
+        for name in sorted(set(logged_signals(self.case)) - given.keys()):
             raise InputError("the plant depends on this signal", key=name, remedy="Pass it in `signals`.")
-        return Monitor(self).advance(measured[None], inputs, logged).of_run(0)
+        known = Derivation(self.case).advance({name: given[name] for name in logged_signals(self.case)})
+        return Monitor(self).advance(measured[None], with_signals(self.case, inputs, known), known).of_run(0)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Verify the design and write it with its report and firmware, without simulating.
@@ -72,6 +76,10 @@ class Design:
         from synth.pipeline import save
 
         save(self, Path(folder))
+
+    def scalars(self) -> dict[str, float]:
+        """The parameters that are single numbers, such as gamma1."""
+        return {name: value for name, value in self.parameters if isinstance(value, float)}
 
     def document(self) -> dict[str, Any]:
         """The content of design.json."""

@@ -23,6 +23,8 @@ class Curve(Record):
     y: Array
     style: Literal["line", "dashed", "points", "line-points", "stems", "band"] = "line"
     """A band shades the x at which y is nonzero."""
+    marks: tuple[str, ...] = ()
+    """Text beside each point."""
 
 
 class Plot(Record):

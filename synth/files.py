@@ -3,7 +3,9 @@
 import codecs
 import hashlib
 import json
+import math
 import os
+import re
 import signal
 import threading
 import uuid
@@ -81,7 +83,16 @@ def _json(value: Any, indent: str) -> str:
         return "{\n" + ",\n".join(members) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict | list):
         return "[\n" + ",\n".join(inner + _json(item, inner) for item in value) + f"\n{indent}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'"{value}"'
     return json.dumps(value, allow_nan=False)
+
+
+def inert_cell(cell: Any) -> Any:
+    """A CSV cell that no spreadsheet will run as a formula. Numbers pass unchanged."""
+    if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) and not re.fullmatch(r"[-+][\d.e+-]+", cell):
+        return f"'{cell}"
+    return cell
 
 
 @contextmanager

@@ -32,14 +32,17 @@ class Trace:
     suspended: Flags
     """No promise holds and no alarm is raised: after lost packets or missing readings, or at start-up."""
     extras: Mapping[str, Any]
+    isolates: bool
+    """Whether the method tells faults apart at all."""
 
     def of_run(self, run: int) -> "Trace":
         parts: dict[str, Any] = {part.name: getattr(self, part.name) for part in fields(self)}
+        isolates = parts.pop("isolates")
         extras = {name: values[run] for name, values in parts.pop("extras").items()}
         picked: dict[str, Any] = {
             name: None if values is None else values[run] for name, values in parts.items()
         }
-        return Trace(**picked, extras=extras)
+        return Trace(**picked, extras=extras, isolates=isolates)
 
 
 class Monitor:
@@ -98,7 +101,7 @@ class Monitor:
         if found.isolated is not None:
             isolated = np.where(alarm, found.isolated, -1)
         parts = (evidence.residual, evidence.statistic, evidence.threshold, found.fault_estimate)
-        return Trace(alarm, sent, *parts, isolated, suspended, found.extras)
+        return Trace(alarm, sent, *parts, isolated, suspended, found.extras, found.isolated is not None)
 
 
 def _flag_only(flag: Flags) -> Evidence:

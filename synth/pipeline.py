@@ -1,11 +1,42 @@
 """The stages in their order: synthesis, verification, simulation, export, report."""
 
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 from synth.case import Case, read_case
+from synth.checking import verification_files, verified
 from synth.designs import Design
-from synth.errors import InputError, blaming
+from synth.errors import Infeasible, InputError, SynthError, blaming
+from synth.exhibits import Exhibit, Listing
+from synth.files import json_bytes, write_files
 from synth.methods import find_method
+from synth.methods.protocol import Effort
+from synth.simulation.scenarios import DEFAULT_RUNS, scenarios_of
+from synth.simulation.studies import side_by_side, studies
+from synth.simulation.validation import Progress, Validation, silently, validate
+from synth.simulation.workers import Mapper
+from verify import Verification
+
+
+@dataclass(frozen=True)
+class Outcome:
+    design: Design
+    verification: Verification
+    validation: Validation
+    folder: Path
+    """Where the files went."""
+    files: tuple[str, ...]
+    obstacle: str | None = None
+    """Why the export holds parameter files but no C."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.verification.verdict == "proved" and self.validation.verdict != "missed"
 
 
 def design(case: Case | str | PathLike[str]) -> Design:
@@ -19,3 +50,137 @@ def design(case: Case | str | PathLike[str]) -> Design:
         method.check(case)
         result = method.synthesise(case)
     return Design(case, result.parameters, result.certificates)
+
+
+def default_folder(case: Case, suffix: str = "") -> Path:
+    """build/<name>, with the name made safe to be one folder's."""
+    return Path("build") / ((re.sub(r"[^\w.+ -]", "_", case.name).strip(". ")[:100] or "case") + suffix)
+
+
+def deliver(
+    made: Design,
+    folder: Path,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    compare: bool = False,
+    progress: Progress = silently,
+) -> Outcome:
+    """Verify, simulate, export and report.
+
+    A design that fails is not exported. If the folder holds an accepted design, that one stays and
+    the evidence against the new one goes to a folder beside it.
+    """
+    from synth.export import firmware
+
+    document = made.document()
+    progress("Verifying", 0.0)
+    verification = verified(document, made.case.source)
+    runs = runs if verification.verdict == "proved" else 0
+    validation = _examined(made, runs, seed, compare, map, progress)
+    outcome = Outcome(made, verification, validation, folder, ())
+    files = {"design.json": json_bytes(document)}
+    if outcome.accepted:
+        progress("Exporting", 0.0)
+        with blaming(made.case.source):
+            exported = firmware(made)
+        files |= exported.files
+        outcome = replace(outcome, obstacle=exported.obstacle)
+    elif _holds_accepted_design(folder):
+        place = folder if folder.name not in ("", "..") else folder.resolve()
+        folder = place.with_name(f"{place.name}.rejected")
+    files |= _evidence(outcome, document, progress)
+    write_files(folder, files, supersede=("node/", "remote/"))
+    return replace(outcome, folder=folder, files=tuple(files))
+
+
+def save(made: Design, folder: Path) -> None:
+    outcome = deliver(made, folder, runs=0)
+    if not outcome.accepted:
+        names = ", ".join(claim.name for claim in outcome.verification.failures)
+        remedy = f"See {outcome.folder / 'report.html'}."
+        raise Infeasible(
+            f"not exported, because these claims are not proved: {names}",
+            file=made.case.source,
+            remedy=remedy,
+        )
+
+
+def simulate(
+    made: Design,
+    folder: Path,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    compare: bool = False,
+    mapper: Mapper = map,
+    progress: Progress = silently,
+) -> Outcome:
+    """Simulate a saved design again, and renew the evidence beside it."""
+    document = made.document()
+    progress("Verifying", 0.0)
+    verification = verified(document, made.case.source)
+    outcome = Outcome(made, verification, _examined(made, runs, seed, compare, mapper, progress), folder, ())
+    files = _evidence(outcome, document, progress)
+    write_files(folder, files)
+    return replace(outcome, files=tuple(files))
+
+
+def _examined(
+    made: Design, runs: int | None, seed: int, compare: bool, mapper: Mapper, progress: Progress
+) -> Validation:
+    with blaming(made.case.source):
+        validation = validate(made, runs, seed, mapper, progress)
+        progress("Studying the design", 0.0)
+        exhibits = studies(made, validation)
+        exhibits += made.method.exhibits(
+            made, Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
+        )
+        if validation.scenarios and (compare or made.settings.variant == "published"):
+            progress("Simulating the other variant", 0.0)
+            exhibits.insert(0, _comparison(made, validation, runs, mapper))
+    return validation.model_copy(update={"exhibits": tuple(exhibits)})
+
+
+def _comparison(made: Design, validation: Validation, runs: int | None, mapper: Mapper) -> Exhibit:
+    other = "recommended" if made.settings.variant == "published" else "published"
+    scenarios = [scenario.model_dump(mode="json", exclude_none=True) for scenario in scenarios_of(made)]
+    try:
+        twin = design(made.case.replace({"detector.variant": other, "scenario": scenarios}))
+        return side_by_side(
+            {made.settings.variant: validation, other: validate(twin, runs, validation.seed, mapper)}
+        )
+    except SynthError as error:
+        return Listing(
+            title=f"No {other} variant to compare with",
+            basis="computed",
+            columns=(),
+            rows=(),
+            note=error.problem,
+        )
+
+
+def _evidence(outcome: Outcome, document: Mapping[str, Any], progress: Progress) -> dict[str, bytes]:
+    from reports.page import design_page
+
+    progress("Writing the report", 0.0)
+    validation = json.loads(outcome.validation.model_dump_json())
+    return verification_files(outcome.verification, outcome.design.case.name) | {
+        "validation.json": json_bytes(validation),
+        "report.html": design_page(document, outcome.verification.document(), validation).encode(),
+    }
+
+
+def _holds_accepted_design(folder: Path) -> bool:
+    """Any design counts, unless it was never exported and its own evidence says that it failed."""
+
+    def verdict(name: str) -> Any:
+        try:
+            return json.loads((folder / name).read_bytes())["verdict"]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    failed = (
+        verdict("verification.json") in ("refuted", "undecided") or verdict("validation.json") == "missed"
+    )
+    return (folder / "design.json").exists() and (not failed or (folder / "node").exists())

@@ -12,6 +12,7 @@ import numpy as np
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import Model
 from synth.case.schema import CaseFile, Document
+from synth.case.signals import nominal_values
 from synth.errors import InputError
 
 
@@ -37,7 +38,7 @@ class Case:
     def variables(self, start: int, steps: int) -> dict[str, Any]:
         """What expressions can read over these steps, with each signal at its nominal value."""
         k = np.arange(start, start + steps, dtype=float)
-        nominal = {name: signal.nominal for name, signal in self.tables.signals.items()}
+        nominal = nominal_values(self.tables.signals, self.tables.parameters)
         return {"k": k, "t": k * self.model.dt, **self.tables.parameters, **nominal}
 
     def resolved(self) -> Document:

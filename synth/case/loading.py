@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from synth.case.case import Case
+from synth.case.derived import check_names
 from synth.case.expressions import CONSTANTS
 from synth.case.fields import Rejected, Scope
 from synth.case.matrix_files import is_reference
@@ -22,6 +23,7 @@ from synth.case.resolve import resolve
 from synth.case.scenarios import check_scenarios
 from synth.case.schedule import SCHEDULABLE
 from synth.case.schema import CaseFile, DetectorSettings, Document
+from synth.case.signals import nominal_values
 from synth.errors import InputError, blaming, suggestion
 from synth.files import read_text
 
@@ -79,6 +81,7 @@ def parse_case(document: Document, folder: Path, source: str) -> Case:
             if key not in SCHEDULABLE or tables.controller:
                 remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
                 raise InputError("this value cannot depend on k, t or a signal", key=key, remedy=remedy)
+        check_names(case)
         check_scenarios(case)
     return case
 
@@ -116,8 +119,7 @@ def _scope(document: Document, folder: Path) -> Scope:
     for name in signals:
         _check_name(name, "signals", taken={"t": 0})
     named = validated(_Named, {"signals": signals}, Scope(folder, variables))
-    nominal = {name: signal.nominal for name, signal in named.signals.items()}
-    return Scope(folder, {"k": 0.0, "t": 0.0, **variables, **nominal})
+    return Scope(folder, {"k": 0.0, "t": 0.0, **variables, **nominal_values(named.signals, variables)})
 
 
 class _Named(CaseFile):

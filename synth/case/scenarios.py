@@ -8,6 +8,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.case.case import Case
+from synth.case.derived import Derivation, logged_signals, with_signals
 from synth.case.expressions import parse
 from synth.case.schema import Scenario
 from synth.case.shapes import refuse_repeats
@@ -34,16 +35,15 @@ class Script:
 
 def script(case: Case, scenario: Scenario, start: int, steps: int, key: str = "scenario") -> Script:
     model, variables = case.model, case.variables(start, steps)
-    signals = {name: np.full(steps, signal.nominal) for name, signal in case.tables.signals.items()}
-    for name, texts in scenario.signals.items():
-        signals[name] = series(texts, 1, variables, f"{key}.signals.{name}", "signal")[:, 0]
+    signals = _signals(case, scenario, start, steps, key)
 
     def part(name: str, count: int, each: str) -> Floats:
         return series(getattr(scenario, name), count, variables | signals, f"{key}.{name}", each)
 
     kind = scenario.disturbance[0] if len(scenario.disturbance) == 1 else ""
+    u = part("input", len(model.inputs), "input") + (model.u0 if scenario.input is None else 0.0)
     return Script(
-        u=part("input", len(model.inputs), "input") + (model.u0 if scenario.input is None else 0.0),
+        u=with_signals(case, u, signals),
         fault=part("fault", len(model.faults), "fault"),
         gain_fault=part("gain_fault", len(model.outputs), "output"),
         disturbance=kind
@@ -51,6 +51,16 @@ def script(case: Case, scenario: Scenario, start: int, steps: int, key: str = "s
         else part("disturbance", len(model.bound), "disturbance"),
         signals=signals,
     )
+
+
+def _signals(case: Case, scenario: Scenario, start: int, steps: int, key: str) -> dict[str, Floats]:
+    derivation = Derivation(case)
+    lead = min(start, derivation.memory)  # Filters need the steps before this block.
+    variables = case.variables(start - lead, lead + steps)
+    logged = {name: np.full(lead + steps, variables[name]) for name in logged_signals(case)}
+    for name, texts in scenario.signals.items():
+        logged[name] = series(texts, 1, variables, f"{key}.signals.{name}", "signal")[:, 0]
+    return {name: values[lead:] for name, values in derivation.advance(logged).items()}
 
 
 def series(
@@ -78,10 +88,9 @@ def check_scenarios(case: Case) -> None:
     refuse_repeats(tuple(scenario.name for scenario in tables.scenario if scenario.name), "scenario.name")
     for number, scenario in enumerate(tables.scenario, 1):
         key = f"scenario.{number}"
-        for table in ("parameters", "signals"):
-            for name in getattr(scenario, table).keys() - getattr(tables, table).keys():
-                remedy = suggestion(name, getattr(tables, table))
-                raise InputError(f"[{table}] has no such name", key=f"{key}.{table}.{name}", remedy=remedy)
+        for name in sorted(scenario.parameters.keys() - tables.parameters.keys()):
+            remedy = suggestion(name, tables.parameters)
+            raise InputError("[parameters] has no such name", key=f"{key}.parameters.{name}", remedy=remedy)
         if len(scenario.disturbance) == 1 and (kind := scenario.disturbance[0]) not in RANDOM_DISTURBANCES:
             unknown = parse(kind).names - case.variables(0, 1).keys()
             if unknown and kind.replace("-", "_").isidentifier():

@@ -15,7 +15,7 @@ from synth.case.fields import (
     Probability,
     Table,
 )
-from synth.case.signals import Signal
+from synth.case.signals import Calibrate, Log, Signal
 
 MAX_STATES = 500
 MAX_STEPS = 10_000_000
@@ -245,6 +245,8 @@ class CaseFile(Table):
     detector: SerializeAsAny[DetectorSettings] | None = None
     scenario: tuple[Scenario, ...] = ()
     requirements: Requirements = Field(default_factory=Requirements)
+    log: Log | None = None
+    calibrate: Calibrate | None = None
 
 
 Document = dict[str, Any]

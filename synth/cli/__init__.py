@@ -2,6 +2,7 @@
 
 import typer
 
+from synth.cli import design, new, simulate, sweep, verify
 from synth.cli.console import refusing
 
 app = typer.Typer(
@@ -12,7 +13,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in ():
+for command in (new.new, design.design, verify.verify, simulate.simulate, sweep.sweep):
     app.command()(refusing(command))
 
 

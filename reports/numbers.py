@@ -1,0 +1,25 @@
+"""Numbers as they are shown to people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A float to some significant digits, never rounded up to a perfect 1. Other values pass as text."""
+    if value is None:
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    text = f"{value + 0.0:.{digits}g}"
+    if text == "1" and value < 1 and digits < 12:
+        return number(value, digits + 1)
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e6 else text
+
+
+def interval(figure: Mapping[str, Any]) -> str:
+    return "" if figure["low"] is None else f"{number(figure['low'], 3)} to {number(figure['high'], 3)}"
+
+
+def estimate(figure: Mapping[str, Any]) -> str:
+    """A simulated figure with its confidence interval."""
+    return number(figure["value"], 3) + (f" ({interval(figure)})" if interval(figure) else "")

@@ -1,0 +1,83 @@
+"""The one screen that ends `design`, `simulate` and `calibrate`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from reports.numbers import estimate, number
+from synth.cli.console import say, show_table
+
+if TYPE_CHECKING:
+    from synth.pipeline import Outcome
+    from synth.simulation.validation import Validation
+    from verify import Verification
+
+_COLUMNS = {
+    "false_alarm_rate": "false alarms",
+    "detection_rate": "detected",
+    "detection_delay": "delay",
+    "isolation_rate": "isolated",
+    "estimate_rmse": "RMSE",
+    "send_rate": "sent",
+}
+
+
+def finish(outcome: "Outcome") -> None:
+    """Print the summary, and exit with 1 unless the design is accepted."""
+    design = outcome.design
+    verdict, colour = ("accepted", "green") if outcome.accepted else ("REJECTED", "red")
+    say(f"{design.case.name}: {design.settings.method} ({design.settings.variant}) {verdict}", style=colour)
+    if scalars := design.scalars():
+        say("  " + ", ".join(f"{name} = {number(value, 6)}" for name, value in scalars.items()))
+    show_proofs(outcome.verification)
+    _show_simulation(outcome.validation)
+    written = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in outcome.files)
+    say(f"Wrote {outcome.folder}: {', '.join(sorted(written))}")
+    if outcome.obstacle:
+        say(f"Parameter files only, no C: {outcome.obstacle}", style="yellow")
+    if "design.json" in written and not outcome.accepted:
+        say("No firmware was exported, and any earlier accepted design is untouched.")
+    raise typer.Exit(0 if outcome.accepted else 1)
+
+
+def show_proofs(verification: "Verification") -> None:
+    claims = verification.claims
+    required = [claim for claim in claims if claim.required]
+    proved = len(required) - len(verification.failures)
+    say(
+        f"Proved: {proved} of {len(required)} required claims, on {len(verification.assumed)} stated assumptions."
+    )
+    for claim in claims:
+        if claim.verdict != "proved":
+            label = claim.verdict.upper() if claim.required else f"note, {claim.verdict}"
+            say(
+                f"  {label}: {claim.name}: {claim.statement} {claim.detail}".rstrip(),
+                style="red" if claim.required else None,
+            )
+
+
+def _show_simulation(validation: "Validation") -> None:
+    if not validation.scenarios:
+        say(
+            "Simulated: nothing" + (", so [requirements] are not judged." if validation.requirements else ".")
+        )
+        return
+    say(f"Simulated, with seed {validation.seed} (95% intervals are in the report):")
+    names = [name for name in _COLUMNS if name in validation.legend]
+    rows = [
+        (
+            result.name + ("" if result.judged else " (not judged)"),
+            result.runs,
+            *(number(result.figures[name].value, 3) if name in result.figures else "-" for name in names),
+        )
+        for result in validation.scenarios
+    ]
+    show_table(("scenario", "runs", *(_COLUMNS[name] for name in names)), rows)
+    for judged in validation.requirements:
+        shown = estimate(judged.estimate.model_dump()) if judged.estimate else "no run gives this figure"
+        where = f" in {judged.scenario}" if judged.scenario else ""
+        line = f"{judged.name} {judged.relation} {number(judged.limit)}: {shown}{where}"
+        say(
+            f"  met: {line}" if judged.verdict == "met" else f"  MISSED: {line}",
+            style=None if judged.verdict == "met" else "red",
+        )

@@ -1,0 +1,75 @@
+"""Which scenarios a design is tried on, and how often."""
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case import Case, Model
+from synth.case.scenarios import script
+from synth.case.schema import Scenario
+from synth.designs import Design
+
+DEFAULT_RUNS = 1000
+_DEFAULT_WORK = 1_000_000
+_DEFAULT_ONSET = 100
+_SCAN_STEPS = 100_000
+
+
+def scenarios_of(design: Design) -> list[Scenario]:
+    """The case's own, all named; or, if it has none, one step for each fault."""
+    if given := design.case.tables.scenario:
+        return [
+            each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
+        ]
+    scenarios = []
+    for index, size in enumerate(plain_amplitudes(design)):
+        named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}")
+        scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), _DEFAULT_ONSET))
+    return scenarios
+
+
+def with_step(scenario: Scenario, model: Model, fault: int, size: float, onset: int) -> Scenario:
+    """The scenario with no fault but one constant one."""
+    texts = tuple(
+        f"{float(size)!r} * (k >= {onset})" if i == fault else "0" for i in range(len(model.faults))
+    )
+    return scenario.model_copy(update={"fault": texts, "gain_fault": None})
+
+
+def plain_amplitudes(design: Design) -> Floats:
+    """For each fault a size that should be plain to see: twice the certain one, where there is one."""
+    certain = certain_amplitudes(design)
+    return np.where(np.isfinite(certain) & (certain > 0), 2 * certain, _above_the_noise(design.model))
+
+
+def certain_amplitudes(design: Design) -> Floats:
+    certain = design.method.certain_amplitudes
+    return certain(design) if certain else np.full(len(design.model.faults), np.inf)
+
+
+def _above_the_noise(model: Model, steps: int = 20) -> Floats:
+    """The steps that move some output by ten standard deviations of its healthy scatter."""
+    entry, feedthrough = model.Bd * model.bound, model.Dd * model.bound
+    P, x = np.zeros_like(model.A), np.zeros_like(model.Bf)
+    best = np.zeros(len(model.faults))
+    for _ in range(steps):
+        P = model.A @ P @ model.A.T + model.Q + entry @ entry.T / 3
+        scatter = np.sqrt(np.diag(model.C @ P @ model.C.T + model.R + feedthrough @ feedthrough.T / 3))
+        effect = np.abs(model.C @ x + model.Df)[scatter > 0] / scatter[scatter > 0, None]
+        best = np.maximum(best, effect.max(axis=0, initial=0))
+        x = model.A @ x + model.Bf
+    return 10 / np.where(best > 0, best, 10)
+
+
+def fault_onset(case: Case, scenario: Scenario) -> int | None:
+    if scenario.fault or scenario.gain_fault:
+        for start in range(0, scenario.steps, _SCAN_STEPS):
+            faulty = script(case, scenario, start, min(_SCAN_STEPS, scenario.steps - start)).faulty
+            if faulty.any():
+                return start + int(faulty.argmax())
+    return None
+
+
+def affordable_runs(model: Model, scenario: Scenario, share: float = 1.0) -> int:
+    """DEFAULT_RUNS, or fewer for a long scenario or a large plant; `share` of that for a side study."""
+    work = scenario.steps * max(1.0, len(model.A) ** 2 / 200)
+    return max(round(share * min(DEFAULT_RUNS, _DEFAULT_WORK / work)), 20 if work < _DEFAULT_WORK else 2)

@@ -1,0 +1,117 @@
+"""Monte Carlo figures of every scenario, and the verdict on [requirements]."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal
+
+from synth.arrays import Record
+from synth.case.schema import Requirements
+from synth.designs import Design
+from synth.exhibits import Exhibit
+from synth.numerics.intervals import Estimate
+from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
+from synth.simulation.scenarios import affordable_runs, scenarios_of
+from synth.simulation.workers import Mapper
+
+Progress = Callable[[str, float], None]
+"""Told the current stage, and the share of it that is done."""
+
+
+def silently(stage: str, done: float) -> None:
+    """The Progress that shows nothing."""
+
+
+class Judgement(Record):
+    """One requirement against the scenario that does worst on it."""
+
+    name: str
+    relation: Literal["at most", "at least"]
+    limit: float
+    verdict: Literal["met", "missed", "not simulated"]
+    scenario: str | None = None
+    estimate: Estimate | None = None
+    confident: bool = False
+    """The whole confidence interval lies on the same side of the limit as the estimate."""
+
+
+class Validation(Record):
+    """The content of validation.json."""
+
+    format: Literal[1] = 1
+    verdict: Literal["met", "missed", "no requirements", "not simulated"]
+    seed: int
+    scenarios: tuple[ScenarioFigures, ...]
+    requirements: tuple[Judgement, ...]
+    legend: dict[str, str]
+    exhibits: tuple[Exhibit, ...] = ()
+
+
+def validate(
+    design: Design,
+    runs: int | None = None,
+    seed: int = 0,
+    mapper: Mapper = map,
+    progress: Progress = silently,
+) -> Validation:
+    """Simulate each scenario `runs` times: by default as often as is affordable, and with 0 not at all."""
+    results = []
+    for stream, scenario in enumerate(scenarios_of(design) if runs != 0 else ()):
+        report = partial(progress, f"Simulating {scenario.name}")
+        report(0.0)
+        count = runs or affordable_runs(design.model, scenario)
+        results.append(measure(design, scenario, count, seed, stream=stream, mapper=mapper, progress=report))
+    judgements = judge(design.case.tables.requirements, results)
+    missed = any(judgement.verdict == "missed" for judgement in judgements)
+    return Validation(
+        verdict="not simulated"
+        if not results
+        else "missed"
+        if missed
+        else "met"
+        if judgements
+        else "no requirements",
+        seed=seed,
+        scenarios=tuple(results),
+        requirements=judgements,
+        legend={
+            name: label for name, (_, label) in FIGURES.items() if any(name in r.figures for r in results)
+        },
+    )
+
+
+def judge(requirements: Requirements, results: list[ScenarioFigures]) -> tuple[Judgement, ...]:
+    return tuple(_judge(name, limit, results) for name, limit in requirements if limit is not None)
+
+
+def worst(name: str, results: Sequence[ScenarioFigures]) -> ScenarioFigures | None:
+    """The scenario that does worst on a figure. One that never detects has the worst delay."""
+    sign = -1 if name == "detection_rate" else 1
+    relevant = [
+        r for r in results if name in r.figures or (name == "detection_delay" and r.onset is not None)
+    ]
+    return max(
+        relevant,
+        key=lambda r: sign * r.figures[name].value if name in r.figures else float("inf"),
+        default=None,
+    )
+
+
+def _judge(name: str, limit: float, results: list[ScenarioFigures]) -> Judgement:
+    at_least = name == "detection_rate"
+    verdict = partial(Judgement, name=name, limit=limit, relation="at least" if at_least else "at most")
+    if not results:
+        return verdict(verdict="not simulated")
+    result = worst(name, [each for each in results if each.judged])
+    if result is None or name not in result.figures:
+        # A requirement that no scenario could show has not been met.
+        return verdict(verdict="missed", scenario=result.name if result else None)
+    estimate = result.figures[name]
+
+    def meets(value: float) -> bool:
+        return value >= limit if at_least else value <= limit
+
+    met = meets(estimate.value)
+    confident = all(end is not None and meets(end) == met for end in (estimate.low, estimate.high))
+    return verdict(
+        verdict="met" if met else "missed", scenario=result.name, estimate=estimate, confident=confident
+    )
