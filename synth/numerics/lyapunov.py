@@ -10,7 +10,7 @@ from synth.numerics.scaling import power_of_two, power_sum, rescaled, state_unit
 
 def gramian(A: Floats, Q: Floats) -> Floats:
     """X = A X A' + Q for a stable A."""
-    return symmetric(power_sum(A, Q, 60))
+    return symmetric(power_sum(A, Q))
 
 
 def lyapunov_certificate(A: Floats, rate: float = 1.0) -> Floats:

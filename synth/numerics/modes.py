@@ -3,6 +3,7 @@
 import numpy as np
 
 from synth.arrays import Floats
+from synth.numerics.scaling import damped, power_sum, rescaled, state_units
 
 
 def spectral_radius(A: Floats) -> float:
@@ -15,10 +16,38 @@ def unstable_modes(A: Floats) -> list[complex]:
 
 
 def undetectable_modes(A: Floats, C: Floats) -> list[complex]:
-    """Unstable modes that no output sees, by the Hautus test."""
-    rows = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), 1e-300)
-    pencils = ((z, np.vstack([A - z * np.eye(len(A)), rows])) for z in unstable_modes(A))
-    return [z for z, pencil in pencils if np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-9]
+    """Unstable modes that no output sees, whatever the units of states and outputs.
+
+    They are the modes of the unobservable subspace. The Hautus test would need each eigenvalue
+    first, and a repeated one is known to only a few digits.
+    """
+    if not unstable_modes(A):
+        return []
+    # Each output is measured against its own response, and then each state against all outputs.
+    units = state_units(A, None, C[np.argmax(C.any(axis=1))][None]) if len(C) else state_units(A)
+    A, C = rescaled(A, units), _unit_rows(C * units)
+    units = state_units(A, None, C)
+    seen = power_sum(damped(A).T, C.T @ C).diagonal() != 0
+    A, C = rescaled(A, units), _unit_rows(C * units)
+    unseen = unstable_modes(A[np.ix_(~seen, ~seen)])
+    return sorted(unseen + unstable_modes(_unobservable(A[np.ix_(seen, seen)], C[:, seen])), key=abs)[::-1]
+
+
+def _unobservable(A: Floats, C: Floats) -> Floats:
+    """A on the unobservable subspace, by the orthogonal staircase."""
+    # A finely sampled plant is close to the identity, and only the difference couples its states.
+    tolerance, later = 1e-10, 1e-10 * np.abs(A - np.eye(len(A))).max(initial=0) + 1e-14
+    while len(A):
+        _, values, rows = np.linalg.svd(C)
+        rank = int((values > tolerance).sum())
+        if not rank:
+            break
+        A, C, tolerance = rows[rank:] @ A @ rows[rank:].T, rows[:rank] @ A @ rows[rank:].T, later
+    return A
+
+
+def _unit_rows(C: Floats) -> Floats:
+    return C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), 1e-300)
 
 
 def describe_mode(z: complex) -> str:

@@ -4,8 +4,6 @@ import numpy as np
 
 from synth.arrays import Floats, Integers
 
-_DOUBLINGS = 40
-
 
 def power_of_two(values: Floats | float) -> Floats:
     """The nearest powers of two, and 1 in place of 0."""
@@ -25,21 +23,28 @@ def state_units(A: Floats, B: Floats | None = None, C: Floats | None = None) -> 
     not be stable. A state that is only reached, or only seen, gets a Gramian entry of 1. One that
     is neither takes its unit from the states that it is coupled to.
     """
-    n = len(A)
-    damped = A / max(1.0, 1.001 * np.abs(np.linalg.eigvals(A)).max(initial=0))
+    n, A = len(A), damped(A)
     inputs = np.zeros((n, n)) if B is None else B @ B.T
     outputs = np.zeros((n, n)) if C is None else C.T @ C
     units = np.zeros(n)
     while not units.all():
-        reach, sight = (np.sqrt(_gramian_diagonal(M, Q)) for M, Q in ((damped, inputs), (damped.T, outputs)))
         with np.errstate(all="ignore"):
+            reach, sight = (
+                np.sqrt(abs(power_sum(M, Q).diagonal())) for M, Q in ((A, inputs), (A.T, outputs))
+            )
             found = np.where(sight == 0, reach, np.where(reach == 0, 1 / sight, np.sqrt(reach / sight)))
-        fresh = (units == 0) & (found > 1e-150) & (found < 1e150)
+        fresh = (units == 0) & (found > 1e-100) & (found < 1e100)
         units[fresh] = found[fresh]
         if not fresh.any():
             units[_one_of_each_group(A, np.flatnonzero(units == 0))] = 1.0
         inputs, outputs = np.diag(units**2), np.diag(np.divide(1, units**2, out=np.zeros(n), where=units > 0))
     return power_of_two(units)
+
+
+def damped(A: Floats) -> Floats:
+    """A itself if it is stable, and otherwise a multiple that is, so that Gramians exist."""
+    radius = np.abs(np.linalg.eigvals(A)).max(initial=0)
+    return A if radius < 1 - 1e-10 else A / (1.02 * radius)
 
 
 def _one_of_each_group(A: Floats, states: Integers) -> Integers:
@@ -52,20 +57,21 @@ def _one_of_each_group(A: Floats, states: Integers) -> Integers:
         first = lower
 
 
-def _gramian_diagonal(A: Floats, Q: Floats) -> Floats:
-    return np.maximum(np.nan_to_num(power_sum(A, Q, 16).diagonal(), posinf=0), 0)
-
-
-def power_sum(A: Floats, Q: Floats, doublings: int = _DOUBLINGS) -> Floats:
-    """The sum of A^k Q A'^k over the first 2^doublings steps.
+def power_sum(A: Floats, Q: Floats) -> Floats:
+    """The sum of A^k Q A'^k over all k, by doubling. It is not finite if A is not stable.
 
     It takes products alone, whose rounding errors do not depend on the units of the states.
     """
     total, power = Q, A
     with np.errstate(all="ignore"):
-        for _ in range(doublings):
+        for _ in range(64):
             term = power @ total @ power.T
-            total, power = total + term, power @ power
-            if not (np.abs(term.diagonal()) > 1e-17 * np.abs(total.diagonal())).any():
+            total, power = total + term, flushed(power @ power)
+            if not (np.abs(term) > 1e-17 * np.abs(total)).any():
                 break
     return total
+
+
+def flushed(M: Floats) -> Floats:
+    """M less the entries whose products would be subnormal, which processors handle very slowly."""
+    return np.where(np.abs(M) < 1e-140, 0.0, M)
