@@ -30,6 +30,8 @@ def _to_array(value: Any) -> Floats:
 
 # A matrix with no rows comes back from JSON with shape (0,): reshape it where that can happen.
 Array = Annotated[Floats, PlainValidator(_to_array), PlainSerializer(to_lists)]
+Series = Annotated[Any, PlainValidator(_to_array), PlainSerializer(to_lists)]
+"""An Array that may be given as any sequence of numbers or flags."""
 
 
 class Record(BaseModel):

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from reports.verification import junit, markdown
-
 import verify
+from reports.verification import junit, markdown
 from synth.errors import InputError
 from synth.files import json_bytes
 

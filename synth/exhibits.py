@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from synth.arrays import Array, Record
+from synth.arrays import Record, Series
 
 Basis = Literal["proved", "computed", "simulated", "empirical", "assumed"]
 """Checked by `verify`; floating point only; Monte Carlo; fitted to a log; or taken on trust."""
@@ -19,8 +19,8 @@ class Listing(Record):
 
 class Curve(Record):
     label: str
-    x: Array
-    y: Array
+    x: Series
+    y: Series
     style: Literal["line", "dashed", "points", "line-points", "stems", "band"] = "line"
     """A band shades the x at which y is nonzero."""
     marks: tuple[str, ...] = ()

@@ -1,3 +1,8 @@
+import os
+
+# Tests run one process per core, and small matrices gain nothing from threads. Set before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 
 from tests.support import reference_folder

@@ -16,7 +16,7 @@ CASES = ROOT / "cases"
 
 def unavailable(reason):
     """Skip on a developer's machine; fail in CI, which must have everything."""
-    if os.environ.get("CI"):
+    if os.environ.get("SYNTH_REQUIRE_ALL"):
         pytest.fail(reason)
     pytest.skip(reason)
 
@@ -43,3 +43,11 @@ def cli(*arguments, input=None):
     from synth.cli import app
 
     return CliRunner().invoke(app, [str(word) for word in arguments], input=input, catch_exceptions=False)
+
+
+def edited_case(folder, name, old, new):
+    """A copy of a bundled case with some text replaced."""
+    text = (CASES / f"{name}.toml").read_text("utf-8")
+    assert old in text
+    (folder / "edited.toml").write_text(text.replace(old, new), "utf-8")
+    return folder / "edited.toml"

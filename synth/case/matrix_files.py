@@ -124,7 +124,7 @@ def _read_delimited(path: Path) -> Floats:
         for number, line in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), 1)
         if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%", "sep="))
     ]
-    text = "\n".join(line for _, line in lines[-1:])
+    text = "\n".join(line for _, line in lines if re.match(r'[\s"]*[-+.\N{MINUS SIGN}]*\d', line))
     separator = next((mark for mark in ";\t|," if mark in text), " ")
     rows = [(number, _cells(line, separator)) for number, line in lines]
     while rows and all(_number(cell) is None and not re.match(r"[-+.]?\d", cell) for cell in rows[0][1]):
@@ -136,6 +136,9 @@ def _read_delimited(path: Path) -> Floats:
         if len(cells) != len(rows[0][1]):
             problem = f"{len(cells)} entries, but line {rows[0][0]} has {len(rows[0][1])}"
             raise InputError(problem, key=f"line {number}", remedy="Give every row the same length.")
+        if separator == "," and any(re.fullmatch(r"0\d+|-0", cell) for cell in cells) and "." not in text:
+            problem = "the commas look like decimal commas"
+            raise InputError(problem, key=f"line {number}", remedy="Save the file with decimal points.")
         matrix.append([_number(cell) for cell in cells])
         if None in matrix[-1]:
             problem = f"{cells[matrix[-1].index(None)]!r} is not a number"

@@ -2,7 +2,7 @@
 
 import typer
 
-from synth.cli import design, new, simulate, sweep, verify
+from synth.cli import check, design, new, run, simulate, sweep, verify
 from synth.cli.console import refusing
 
 app = typer.Typer(
@@ -13,7 +13,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (new.new, design.design, verify.verify, simulate.simulate, sweep.sweep):
+for command in (new.new, check.check, design.design, verify.verify, simulate.simulate, sweep.sweep, run.run):
     app.command()(refusing(command))
 
 

@@ -45,7 +45,7 @@ def show_proofs(verification: "Verification") -> None:
     required = [claim for claim in claims if claim.required]
     proved = len(required) - len(verification.failures)
     say(
-        f"Proved: {proved} of {len(required)} required claims, on {len(verification.assumed)} stated assumptions."
+        f"Proved: {proved} of {len(required)} required claims, under {len(verification.assumed)} assumptions."
     )
     for claim in claims:
         if claim.verdict != "proved":

@@ -85,7 +85,7 @@ def respond(
     """The block's readings. Moves `x` on to the next block, and fills `states` if given."""
     matrices, model = drawn.matrices, case.model
     u = script.u - model.u0
-    known = [(matrices.B, matrices.D, u)]
+    known: list[tuple[Floats, Floats, Floats]] = [(matrices.B, matrices.D, u)]
     if faulty:
         known.append((matrices.Bf, matrices.Df, script.fault))
     if not isinstance(script.disturbance, str):
@@ -94,7 +94,7 @@ def respond(
         [(_joined([B, D], axis=1) @ signal[:, :, None])[:, :, 0] for B, D, signal in known], axis=0
     )
     gain = 1 + script.gain_fault * faulty
-    y = np.empty((len(x), len(u), len(model.outputs)))
+    y: Floats = np.empty((len(x), len(u), len(model.outputs)))
     states = np.empty((0, 0, 0)) if states is None else states
     dynamics = _joined([_joined([matrices.A, matrices.C], axis=1), drawn.entry], axis=2)
     _respond(dynamics, drive, gain, u, drawn.additive, drawn.errors, x, y, states)

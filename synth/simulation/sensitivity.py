@@ -56,7 +56,7 @@ def backdrops(design: Design, most: int = 2) -> list[Scenario]:
 def sensitivity(
     design: Design, backdrop: Scenario, fault: int, guess: float, seed: int, runs: int | None = None
 ) -> Sensitivity:
-    """Try steps of one fault in place of the scenario's own, by octaves from `guess` and then by bisection."""
+    """Try steps of one fault in place of the scenario's own: by octaves from `guess`, then by bisection."""
     onset = fault_onset(design.case, backdrop)
     onset = min(backdrop.steps // 2 if onset is None else onset, _LATEST_ONSET)
     scenario = backdrop.model_copy(update={"steps": min(backdrop.steps, onset + _LONGEST_WAIT)})

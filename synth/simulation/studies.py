@@ -91,7 +91,7 @@ def _amplitudes(design: Design, validation: Validation, scenarios: list[Scenario
                 note="Under the method's assumptions. Smaller faults are usually found too.",
             )
         )
-    guesses = plain_amplitudes(design) if scenarios else []
+    guesses = plain_amplitudes(design) if scenarios else np.zeros(0)
     runs = min((result.runs for result in validation.scenarios), default=0)
     curves, rows = [], []
     for fault, guess in enumerate(guesses[:STUDIED_FAULTS]):
@@ -151,7 +151,7 @@ def _operating_characteristic(
         y_label="faulty samples over the threshold",
         curves=tuple(curves),
         log_x=True,
-        note="The threshold is scaled after the run, so persistence and any effect of alarms on the filter stay as designed.",
+        note="The threshold is scaled after the run, before persistence is applied.",
     )
     return [plot] if curves else []
 

@@ -31,8 +31,8 @@ def listing(points: list[Point], *, scalars: bool = True) -> Listing:
         basis="simulated",
         columns=columns,
         rows=tuple(tuple(record.get(column) for column in columns) for record in records),
-        note="Each figure is the worst over the judged scenarios. Smallest: the constant fault found in 95% of runs. "
-        "The Pareto front is over traffic, false alarms, delay and those amplitudes.",
+        note="Each figure is the worst over the judged scenarios. Smallest: the constant fault found in "
+        "95% of runs. The Pareto front is over traffic, false alarms, delay and those amplitudes.",
     )
 
 

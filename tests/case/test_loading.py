@@ -1,0 +1,118 @@
+import control
+import numpy as np
+import pytest
+
+import synth
+from synth.case.schedule import schedule
+from synth.case.schema import MAX_STATES
+from tests.support import CASES
+
+VEHICLE = (CASES / "vehicle.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("delta = 0.01", "detla = 0.01", r"trigger\.detla: unknown key\. Did you mean 'delta'"),
+        ("[trigger]", "[triger]", "Did you mean 'trigger'"),
+        ("window = 20", "windw = 20", r"detector\.windw.*Did you mean 'window'"),
+        ("method =", "mehtod =", "Did you mean 'method'"),
+        ('"diagnostic-observer"', '"diagnostic_observer"', "Did you mean 'diagnostic-observer'"),
+        ('"relative"', '"relativ"', r"trigger\.kind.*Did you mean 'relative'"),
+        ('"uniform-common"', '"uniform-comon"', "Did you mean 'uniform-common'"),
+        ("D = [[0, 0, 1], [0, 0, 0]]", "D = [[0, 1], [0, 0]]", r"disturbance\.D.*2x2 but must be 2x3"),
+        ("bound = [0.2, 0.1, 0.15]", "bound = [0.2, 0.1]", r"disturbance\.bound.*1x2 but must be 1x3"),
+        ("bound = [0.2,", "bound = [-0.2,", r"disturbance\.bound.*negative"),
+        ("0.6333", "nan", r"plant\.A: entry \(1, 1\) is nan"),
+        ("0.6333", '"1/0"', r"plant\.A: entry \(1, 1\) is inf"),
+        ("0.6333", "true", r"plant\.A.*not a number"),
+        ("0.6333, ", "", r"plant\.A: row 2 has 2 entries but row 1 has 1"),
+        (
+            "omega = [[1, 0], [0, 1]]",
+            "omega = [[1, 2], [2, 1]]",
+            r"trigger\.omega.*not positive definite.*-1",
+        ),
+        ("omega = [[1, 0], [0, 1]]", "omega = [[1, 0.5], [0, 1]]", r"trigger\.omega.*not symmetric"),
+        ("delta = 0.01", "delta = 1", r"trigger\.delta: 1 is outside \[0, 1\)"),
+        ("delta = 0.01", "delta = -0.1", r"trigger\.delta"),
+        ("delta = 0.01", 'delta = "0.01 * k"', r"trigger\.delta.*cannot depend on k"),
+        ('kind = "relative"\n', "", r"trigger\.delta.*periodic"),
+        ("max_interval = 6", "max_interval = 0", r"trigger\.max_interval"),
+        ("dt = 0.1", "dt = 0", r"plant\.dt"),
+        ("dt = 0.1", "dt = 0,1", "not valid TOML.*line"),
+        ('input = ["0"]', 'input = ["0", "1"]', r"scenario\.1\.input: 2 expressions for 1"),
+        ('input = ["0"]', 'input = ["1/k"]', r"scenario\.1\.input.*not finite"),
+        ('"slalom"', '"straight"', "used twice"),
+        ("[plant]", "[parameters]\nk = 3\n[plant]", r"parameters\.k: k is the step"),
+        ("[plant]", '[parameters]\na = "b"\nb = "a"\n[plant]', "circle"),
+        ("[plant]", "format = 2\n[plant]", "format"),
+    ],
+)
+def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, old, new, message):
+    assert old in VEHICLE
+    path = tmp_path / "mine.toml"
+    path.write_text(VEHICLE.replace(old, new, 1))
+    with pytest.raises(synth.InputError, match=message) as refusal:
+        synth.read_case(path)
+    assert str(refusal.value).startswith(str(path))
+    assert refusal.value.remedy
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_case_reads_the_same_in_any_encoding(tmp_path, encoding):
+    text = VEHICLE.replace('"vehicle"', '"véhicule"').replace("\n", "\r\n")
+    (tmp_path / "case.toml").write_bytes(text.encode(encoding))
+    expected = synth.read_case(CASES / "vehicle.toml").resolved() | {"name": "véhicule"}
+    assert synth.read_case(tmp_path / "case.toml").resolved() == expected
+
+
+def test_the_physical_vehicle_samples_to_the_papers_matrices():
+    physical, printed = (
+        synth.read_case(CASES / f"{name}.toml").model for name in ("vehicle_physical", "vehicle")
+    )
+    for symbol in "ABCD":
+        np.testing.assert_allclose(getattr(physical, symbol), getattr(printed, symbol), atol=6e-5)
+
+
+def test_replacing_a_parameter_moves_what_depends_on_it():
+    plant = {"A": "[a 1; 0 b]", "C": [1, 0]}
+    case = synth.build_case(plant, parameters={"a": "b / 2", "b": 0.8})
+    assert case.replace({"parameters.b": 0.4}).model.A.tolist() == [[0.2, 1], [0, 0.4]]
+    assert case.model.A.tolist() == [[0.4, 1], [0, 0.8]]
+
+
+def test_shorthands_and_defaults():
+    plant = {"A": [[0.5, 0], [0, 0.5]], "B": [1, 2], "C": [3, 4], "D": 0}
+    model = synth.build_case(plant, noise={"Q": [1, 2], "R": 3}, fault={"D": 1}).model
+    assert (model.B.tolist(), model.C.tolist(), model.D.tolist()) == ([[1], [2]], [[3, 4]], [[0]])
+    assert (model.Q.tolist(), model.R.tolist(), model.Bf.tolist()) == ([[1, 0], [0, 2]], [[3]], [[0], [0]])
+    assert (model.Bd.shape, model.inputs, model.faults, model.dt) == ((2, 0), ("u1",), ("f1",), 1)
+
+
+def test_a_case_from_python_control_is_sampled_as_it_samples():
+    system = control.ss([[0, 1], [-4, -0.4]], [[0], [1]], [[1, 0]], 0, outputs=["position"])
+    model, expected = synth.build_case(system, dt=0.05).model, control.c2d(system, 0.05)
+    np.testing.assert_allclose(np.hstack([model.A, model.B]), np.hstack([expected.A, expected.B]), atol=1e-14)
+    assert model.outputs == ("position",)
+    assert synth.build_case(expected).model.dt == 0.05
+    with pytest.raises(synth.InputError, match="sample time"):
+        synth.build_case(system)
+
+
+def test_a_scheduled_continuous_plant_is_sampled_at_each_step():
+    plant = {"time": "continuous", "dt": 0.1, "A": "-v", "B": 1, "C": "1 + k"}
+    case = synth.build_case(plant, signals={"v": {"nominal": 1}})
+    speeds = np.array([1.0, 2.0, 5.0])
+    matrices = schedule(case, 10, 3, {"v": speeds})
+    np.testing.assert_allclose(matrices.A.ravel(), np.exp(-0.1 * speeds))
+    np.testing.assert_allclose(matrices.B.ravel(), (1 - np.exp(-0.1 * speeds)) / speeds)
+    assert matrices.C.ravel().tolist() == [11, 12, 13]
+
+
+def test_limits_are_refused(tmp_path):
+    with pytest.raises(synth.InputError, match=f"limit of {MAX_STATES}"):
+        synth.build_case({"A": np.eye(MAX_STATES + 1), "C": np.ones(MAX_STATES + 1)})
+    with (tmp_path / "huge.toml").open("wb") as file:
+        file.truncate(2**26)
+    with pytest.raises(synth.InputError, match="limit of 32 MB"):
+        synth.read_case(tmp_path / "huge.toml")
