@@ -1,0 +1,1 @@
+"""What a plant allows, before any design. Knows no method."""

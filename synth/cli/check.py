@@ -1,0 +1,129 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from synth.cli.console import say, show_table
+from synth.cli.options import CaseArgument, case_path
+
+if TYPE_CHECKING:
+    from synth.analysis.conditions import Branch, Conditions
+    from synth.analysis.survey import Survey, Visibility
+
+_MOST_ROWS = 40
+_MOST_STATES = 8
+
+
+def check(
+    case: CaseArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON, in full.")] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The longest that each of the searches may take.")
+    ] = 10,
+) -> None:
+    """Say what a plant allows before any design: detection, isolation and methods."""
+    import json
+
+    from synth.analysis.survey import survey
+    from synth.case import read_case
+    from synth.errors import InputError
+
+    if not 0 < time_limit <= 86_400:
+        raise InputError(f"{time_limit:g} is not allowed", key="--time-limit", remedy="Give up to a day.")
+    found = survey(read_case(case_path(case)), time_limit)
+    if as_json:
+        typer.echo(json.dumps(found.model_dump(mode="json")))
+        return
+    _show_plant(found)
+    if found.faults:
+        _show_faults(found)
+        _show_specifications(found)
+        _show_sensors(found)
+    if found.conditions:
+        _show_conditions(found.conditions)
+    _heading("Methods")
+    rows = [(method.name, "yes" if method.applies else "no", method.reason) for method in found.methods]
+    show_table(("method", "applies", "why not"), rows)
+    for warning in found.warnings:
+        say(f"\nwarning: {warning}", style="yellow")
+
+
+def _heading(text: str) -> None:
+    say(f"\n{text}", style="cyan")
+
+
+def _show_plant(found: "Survey") -> None:
+    plant, observer = found.plant, found.unknown_input_observer
+    seen = "detectable" if plant.detectable else f"not detectable: no output sees {', '.join(plant.unseen)}"
+    say(f"{found.name}: the plant as written is {'stable' if plant.stable else 'not stable'} and {seen}.")
+    if observer:
+        say(f"{'An' if observer.exists else 'No'} unknown-input observer of the whole state exists.")
+
+
+def _show_faults(found: "Survey") -> None:
+    def word(visibility: "Visibility") -> str:
+        return "yes" if visibility.strong else "not at zero frequency" if visibility.weak else "no"
+
+    _heading("Faults")
+    rows = [(fault.name, word(fault.decoupled), word(fault.attenuated)) for fault in found.faults]
+    show_table(("fault", "detectable, disturbances decoupled", "detectable, disturbances attenuated"), rows)
+    for group in found.indistinguishable:
+        say(f"These cannot be told apart: {', '.join(group)}.")
+    for one, other in found.indistinguishable_when_steady:
+        say(f"As constants, {one} and {other} can be told apart only while the plant settles.")
+
+
+def _show_specifications(found: "Survey") -> None:
+    patterns = found.specifications
+    if not patterns.weak:
+        say("No residual ignores all disturbances and sees a fault. Attenuate them, or add sensors.")
+        return
+    _heading(
+        f"Specifications with the disturbances decoupled: {len(patterns.weak)} weak, {len(patterns.strong)} strong"
+    )
+    strong = set(patterns.strong)
+    rows = [
+        (" ".join(map(str, row)), "yes" if row in strong else "no", "?" if order is None else order)
+        for row, order in zip(patterns.weak, patterns.least_orders_weak, strict=True)
+    ]
+    show_table(("responds to (faults in the order above)", "strong", "least order"), rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        say(f"--json lists the other {len(rows) - _MOST_ROWS}.")
+
+
+def _show_sensors(found: "Survey") -> None:
+    rows = []
+    for advice in found.added_sensors:
+        states, more = ", ".join(advice.states[:_MOST_STATES]), len(advice.states) - _MOST_STATES
+        answer = f"{states} and {more} more" if more > 0 else states
+        none = f"no one sensor does it ({advice.states_tried} states tried)"
+        rows.append((advice.goal, ", ".join(advice.faults), answer or none))
+    if rows:
+        _heading("One more sensor, with the disturbances decoupled")
+        show_table(("to", "faults", "measure any one of"), rows)
+
+
+def _show_conditions(conditions: "Conditions") -> None:
+    _heading("Conditions on the parameters")
+    for condition in conditions.found:
+        possible = [branch for branch in condition.branches if branch.possible]
+        others = " or ".join(_equations(branch) for branch in condition.branches if not branch.possible)
+        event = condition.event[0].upper() + condition.event[1:]
+        if condition.always or not condition.branches:
+            say(f"{event}: {'always' if condition.always else 'never'}.")
+            continue
+        say(f"{event}:{'' if possible else ' never while the parameters keep their signs.'}")
+        for branch in possible:
+            say(f"  {'where' if branch.certain else 'possibly where'} {_equations(branch)}")
+            if branch.mode:
+                say(f"    the mode is {branch.mode}; unless it is stable, the plant is not detectable")
+            if branch.critical:
+                values = ", ".join(f"{name} = {value:.6g}" for name, value in branch.critical.items())
+                say(f"    with the others as they are: {values}")
+        if others:
+            say(f"  with a sign changed or at zero: {others}")
+    if conditions.unfinished:
+        say(conditions.unfinished)
+
+
+def _equations(branch: "Branch") -> str:
+    return branch.equations[0] if len(branch.equations) == 1 else f"({' and '.join(branch.equations)})"
