@@ -1,29 +1,99 @@
 """node/ and remote/: parameter files, and the C runtime with its test vectors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from synth.designs import Design
+from synth.errors import Infeasible
+from synth.export.builds import Build, Options, lay_out, make_builds
+from synth.export.layout import intel_hex
 from synth.export.parameter_files import data_files, describe, design_header
+from synth.export.program import Program, find_program
+from synth.export.sources import RUNTIME, check_files, gather, linker_symbols
+from synth.export.stimulus import Stimulus, stimulus
 from synth.export.text import identifier, render
+from synth.export.vectors import make_vectors, prepared
+
+__all__ = ["Firmware", "Options", "export", "firmware", "firmware_files"]
+
+_LINKER_TAGS = {"node": "tx", "remote": "rx"}
 
 
 @dataclass(frozen=True)
 class Firmware:
     files: dict[str, bytes]
+    """By their paths below the design's folder, such as "node/Makefile"."""
+    builds: tuple[Build, ...] = ()
     obstacle: str | None = None
     """Why there are parameter files but no C, if so."""
 
 
+def export(design: Design, options: Options | None = None, program: Program | None = None) -> Firmware:
+    """Both sides with their C. Raises Infeasible if that would break one of the design's promises."""
+    options, program = options or Options(), program or find_program(design)
+    run = stimulus(design)
+    builds = make_builds(design, program, options, run)
+    run = prepared(design, builds[0], run)
+    document, prefix = describe(design), options.prefix or identifier(design.case.name)
+    shared = {"design.h": design_header(document, prefix)}
+    sides = {build.side: shared | _side_files(design, build, run, document, prefix) for build in builds}
+    return Firmware(_in_folders(sides), builds)
+
+
 def firmware(design: Design) -> Firmware:
-    document, obstacle = describe(design), "this method has none."
+    """The float32 export, or where that is refused the parameter files and a page that says why."""
+    try:
+        return export(design)
+    except Infeasible as refusal:
+        obstacle = str(Infeasible(refusal.problem, remedy=refusal.remedy))
+    document = describe(design)
     files = data_files(document) | {
         "design.h": design_header(document, identifier(design.case.name)),
         "README.md": render("no_runtime.md", name=design.case.name, obstacle=obstacle),
     }
-    return Firmware(
-        {f"{side}/{name}": files[name] for side in ("node", "remote") for name in files}, obstacle
-    )
+    return Firmware(_in_folders({"node": files, "remote": files}), obstacle=obstacle)
 
 
 def firmware_files(design: Design) -> dict[str, bytes]:
     return firmware(design).files
+
+
+def _in_folders(sides: Mapping[Any, Mapping[str, bytes]]) -> dict[str, bytes]:
+    return {f"{side}/{name}": content for side, files in sides.items() for name, content in files.items()}
+
+
+def _side_files(
+    design: Design, build: Build, run: Stimulus, document: Mapping[str, Any], prefix: str
+) -> dict[str, bytes]:
+    layout = lay_out(design, build, run)
+    ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
+    sources = gather([RUNTIME / "block.h", *ends, *(part.header for part in build.parts.values())])
+    runtime = [name for name in sources if name.endswith(".c")]
+    sources |= check_files()
+    block = layout.block()
+    values = {
+        "name": design.case.name,
+        "model": design.model,
+        "document": document,
+        "build": build,
+        "layout": layout,
+        "block_size": len(block),
+        "runtime": runtime,
+        "prefix": f"{prefix}_{_LINKER_TAGS[build.side]}",
+        "symbols": linker_symbols(sources.values()),
+        "vectors": make_vectors(design, build, run),
+    }
+    rounded = {
+        "number": build.own.arithmetic.name,
+        "layout": layout.identifier,
+        "values": {field.name: field.values.tolist() for field in layout.fields},
+    }
+    generated = ("layout.h", "parameters.h", "vectors.h", "Makefile", "README.md")
+    return {
+        **{name: text.encode() for name, text in sources.items()},
+        **{name: render(name, **values) for name in generated},
+        **data_files({**document, "runtime": rounded}),
+        "parameters.bin": block,
+        "parameters.hex": intel_hex(block),
+    }

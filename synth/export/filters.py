@@ -1,0 +1,134 @@
+"""A constant-gain filter on rounded numbers: its scaling, its stability, and its worst error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synth.arrays import Floats
+from synth.errors import Infeasible
+from synth.export.arithmetic import Arithmetic, Signal, joined
+from synth.export.layout import Field
+from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.modes import spectral_radius
+from verify.exact import exact
+from verify.systems import stable
+
+_WORK = 5e9
+"""Multiplications to spend on summing an impulse response term by term."""
+_NEGLIGIBLE = 1e-3
+_RESCALINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """x+ = A x + B w, out = C x + D w. With v = [x; w] in one array, a step in C is
+
+    SYNTH_APPLY(out, p, <name>_output, v) and SYNTH_APPLY(next, p, <name>_update, v).
+    x starts at p-><name>_start.
+    """
+
+    fields: tuple[Field, ...]
+    state: Signal
+    output: Signal
+    """Its error holds at every step, for any w within its peak."""
+
+
+def rounded_filter(
+    arithmetic: Arithmetic,
+    name: str,
+    system: tuple[Floats, Floats, Floats, Floats],
+    w: Signal,
+    x0: Floats | None = None,
+    *,
+    unit: ArrayLike | None = None,
+    common: bool = False,
+) -> Filter:
+    """Round (A, B, C, D), or refuse if that is not provably stable. `unit` and `common` are `gain`'s."""
+    A, B, C, D = system
+    n, x0 = len(A), np.zeros(len(A)) if x0 is None else x0
+    prove_stable(arithmetic, A, name, exactly=False)
+    sums, peaks = _absolute_response(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
+    from_state, from_input, free = sums[:, :n], sums[:, n:-1], peaks[:, -1]
+    from_input = from_input + np.vstack([np.zeros_like(B), np.abs(D)])
+    exact_peak, inherited = from_input @ w.peak + free, from_input @ w.error
+
+    # By induction: while the state is within `bound`, each step errs by at most `update.output.error`,
+    # and so the next state is within `reached`. Against the exact filter on the same rounded w.
+    bound, unerring = exact_peak[:n] * 1.01, replace(w, error=np.zeros(len(w)))
+    for _ in range(_RESCALINGS):
+        state = Signal(bound, arithmetic.units(bound), np.zeros(n))
+        v = joined(state, unerring)
+        about = f"[A B] of the {name}: its next state, from its state and its inputs"
+        update = arithmetic.gain(f"{name}_update", np.hstack([A, B]), v, about, unit=state.unit)
+        prove_stable(arithmetic, update.rounded[:, :n], name, exactly=False)
+        start = arithmetic.constant(f"{name}_start", x0, state.unit, f"the first state of the {name}")
+        drift = from_state @ np.maximum(update.output.error, np.abs(start.values * state.unit - x0))
+        reached = exact_peak + drift
+        if (reached[:n] <= bound).all():
+            break
+        bound = np.maximum(bound, reached[:n] * 1.1)
+    else:
+        problem = f"in {arithmetic.name}, the rounding errors of the {name} cannot be bounded"
+        raise Infeasible(problem, remedy="Its slowest mode needs more precision.")
+    prove_stable(arithmetic, update.rounded[:, :n], name)
+
+    if unit is None:
+        reach = reached[n:] * 1.01 + np.abs(np.hstack([C, D])) @ v.peak / 2**13
+        unit = arithmetic.units(np.full(len(C), np.linalg.norm(reach)) if common else reach)
+    about = f"[C D] of the {name}: its output, from its state and its inputs"
+    output = arithmetic.gain(f"{name}_output", np.hstack([C, D]), v, about, unit=unit)
+    error, own = inherited + drift, output.output
+    return Filter(
+        (*update.fields, *output.fields, start),
+        replace(state, error=error[:n]),
+        Signal(reached[n:] + own.error, own.unit, error[n:] + own.error),
+    )
+
+
+def prove_stable(arithmetic: Arithmetic, A: Floats, name: str, *, exactly: bool = True) -> None:
+    """Refuse unless the rounded matrix is stable: by an exact Lyapunov check, or else by its eigenvalues."""
+    if not len(A):
+        return
+    radius = spectral_radius(A)
+    if radius >= 1:
+        problem = f"in {arithmetic.name} the {name} is unstable, with a mode of magnitude {radius:.7g}"
+    elif exactly and not stable(exact(A), exact(lyapunov_certificate(A))):
+        problem = f"in {arithmetic.name} the {name} cannot be proved stable"
+    else:
+        return
+    remedy = "Export with --number float32." if arithmetic.fixed else "Compute in double precision."
+    raise Infeasible(problem, remedy=remedy)
+
+
+def _absolute_response(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]:
+    """Bounds on the sum and on the largest, over k >= 0, of |C A^k [I B]|. A is stable."""
+    n = len(A)
+    inputs = np.hstack([np.eye(n), B])
+    terms, power, count = C[None], A, 1
+    while 2 * terms.size <= 2**16 and not _has_died(power):
+        terms, power, count = np.concatenate([terms, terms @ power]), power @ power, 2 * count
+    stride, rows = power, terms.reshape(len(terms) * len(C), n)
+    sums, peaks = np.zeros((2, len(C), inputs.shape[1]))
+    done = 0
+    while True:
+        while done < count:
+            block = np.abs(np.hstack([rows, rows @ B])).reshape(len(terms), *sums.shape)
+            sums, peaks = sums + block.sum(axis=0), np.maximum(peaks, block.max(axis=0))
+            rows, done = rows @ stride, done + len(terms)
+        if _has_died(power) or count * len(C) * (n + 8) ** 2 > _WORK / 2:
+            break
+        power, count = power @ power, 2 * count
+    # The next `count` terms are the first ones times A^count, and so on, doubling.
+    summed = sums
+    while not _has_died(power):
+        sums, power = sums + sums[:, :n] @ np.abs(power @ inputs), power @ power
+    tail = sums[:, :n] @ np.linalg.solve(np.eye(n) - np.abs(power), np.abs(power @ inputs))
+    sums = sums + np.abs(tail)
+    return sums * (1 + 1e-6), np.maximum(peaks, sums - summed) * (1 + 1e-6)
+
+
+def _has_died(power: Floats) -> bool:
+    if not np.isfinite(power).all():
+        raise Infeasible("the filter's response overflows", remedy="Write the plant in other units.")
+    return not len(power) or spectral_radius(np.abs(power)) < _NEGLIGIBLE

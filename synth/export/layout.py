@@ -1,0 +1,109 @@
+"""The parameters of one build, from which its struct, its block and its data files all come."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from synth.errors import Infeasible
+
+BLOCK_VERSION = 1
+_HEAD = struct.Struct("<4s6HII")
+_HEX_RECORD = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A member of `synth_parameters`: a number, or an array stored row by row.
+
+    A matrix also gets SYNTH_ROWS_<name> and SYNTH_COLUMNS_<name>.
+    """
+
+    name: str
+    values: NDArray[Any]
+    """In the very type that C holds."""
+    about: str
+
+    @property
+    def declaration(self) -> str:
+        kind = "float" if self.values.dtype == np.float32 else f"{self.values.dtype}_t"
+        length = " * ".join(map(str, self.values.shape)) if self.values.size else "1"
+        return f"{kind} {self.name}[{length}]" if self.values.ndim else f"{kind} {self.name}"
+
+    @property
+    def content(self) -> bytes:
+        """Little-endian. An empty array holds one zero, because C has no empty arrays."""
+        values = self.values if self.values.size else np.zeros(1, self.values.dtype)
+        return values.astype(values.dtype.newbyteorder("<")).tobytes()
+
+
+def reals(name: str, values: ArrayLike, about: str) -> Field:
+    """Float32, to the nearest. Infinity becomes FLT_MAX, since small compilers have no other."""
+    exact, largest = np.asarray(values, dtype=float), float(np.finfo(np.float32).max)
+    if np.isnan(exact).any() or (np.isfinite(exact) & (np.abs(exact) > largest)).any():
+        raise Infeasible(f"float32 cannot hold {name}", remedy="Write the plant in other units.")
+    rounded = np.asarray(np.clip(exact, -largest, largest), dtype=np.float32)
+    return Field(name, np.where(np.abs(rounded) < np.finfo(np.float32).tiny, np.float32(0), rounded), about)
+
+
+def integers(name: str, values: ArrayLike, about: str) -> Field:
+    """Counts, indices and switches, as int32_t. A count that does not fit becomes the largest that does."""
+    return Field(name, np.asarray(np.minimum(np.asarray(values, dtype=float), 2**31 - 1), np.int32), about)
+
+
+@dataclass(frozen=True)
+class Layout:
+    method: str
+    macros: Mapping[str, int | str]
+    """What the C is compiled with, each under SYNTH_<key>."""
+    fields: tuple[Field, ...]
+    """Widest first, so that no compiler pads between them."""
+
+    @classmethod
+    def of(cls, method: str, macros: Mapping[str, int | str], fields: Iterable[Field]) -> "Layout":
+        """Both sides of a method may declare the same field."""
+        by_name: dict[str, Field] = {}
+        for field in fields:
+            if by_name.setdefault(field.name, field).content != field.content:
+                raise ValueError(f"two different parameters are called {field.name}")
+        return cls(method, macros, tuple(sorted(by_name.values(), key=lambda field: -field.values.itemsize)))
+
+    @cached_property
+    def identifier(self) -> int:
+        """Changes with whatever is compiled in, and not with the parameters' values."""
+        members = [field.declaration for field in self.fields]
+        return zlib.crc32(json.dumps([self.method, dict(self.macros), members]).encode())
+
+    def end_of(self, bits: int) -> int:
+        """The offset at which the members of at least this width end."""
+        return sum(len(field.content) for field in self.fields if field.values.itemsize * 8 >= bits)
+
+    def block(self) -> bytes:
+        """parameters.bin, as runtime/block.c reads it."""
+        payload = b"".join(field.content for field in self.fields)
+        dimensions = (self.macros[key] for key in ("STATES", "INPUTS", "OUTPUTS", "FAULTS"))
+        flags = int(self.macros["FIXED"]) | int(self.macros["IS_REMOTE"]) << 1
+        body = _HEAD.pack(b"SYNB", BLOCK_VERSION, *dimensions, flags, self.identifier, len(payload)) + payload
+        return body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def intel_hex(content: bytes) -> bytes:
+    """The bytes from address 0."""
+
+    def record(kind: int, address: int, data: bytes) -> str:
+        body = struct.pack(">BHB", len(data), address, kind) + data
+        return f":{body.hex().upper()}{-sum(body) & 0xFF:02X}\n"
+
+    lines = []
+    for start in range(0, len(content), _HEX_RECORD):
+        page, address = divmod(start, 2**16)
+        if page and not address:
+            lines.append(record(4, 0, page.to_bytes(2, "big")))
+        lines.append(record(0, address, content[start : start + _HEX_RECORD]))
+    return "".join([*lines, record(1, 0, b"")]).encode()

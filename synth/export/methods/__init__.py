@@ -1,0 +1,1 @@
+"""Each method's C, and the module that lays out and rounds its parameters."""

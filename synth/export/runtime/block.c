@@ -1,0 +1,56 @@
+#include "block.h"
+
+#include <string.h>
+
+#define MARK 0x424E5953UL /* "SYNB" */
+#define VERSION 1
+
+enum { AT_VERSION = 4, AT_LAYOUT = 16, AT_LENGTH = 20 };
+
+/* The members stand in order of width, so the only padding is at the end. */
+typedef char members_must_be_packed[sizeof(synth_parameters) - SYNTH_PAYLOAD_SIZE < 4 ? 1 : -1];
+
+/* The CRC-32 of zlib and Ethernet. A block is loaded too seldom to deserve a table. */
+static uint32_t crc32(const uint8_t *bytes, size_t size)
+{
+    uint32_t crc = UINT32_MAX;
+    while (size--) {
+        crc ^= *bytes++;
+        for (uint8_t bit = 0; bit < 8; bit++) {
+            bool odd = crc & 1;
+            crc >>= 1;
+            if (odd) crc ^= 0xEDB88320UL;
+        }
+    }
+    return ~crc;
+}
+
+static synth_status examine(const uint8_t *block, size_t size)
+{
+    size_t body = size - 4;
+    if (size < SYNTH_BLOCK_HEAD + 4) return SYNTH_WRONG_SIZE;
+    if (synth_read32(block) != MARK) return SYNTH_DAMAGED;
+    if (synth_read16(block + AT_VERSION) != VERSION) return SYNTH_WRONG_VERSION;
+    if (synth_read32(block + AT_LENGTH) != body - SYNTH_BLOCK_HEAD) return SYNTH_WRONG_SIZE;
+    if (synth_read32(block + body) != crc32(block, body)) return SYNTH_DAMAGED;
+    /* The layout's identifier covers the dimensions and the flags too. */
+    if (synth_read32(block + AT_LAYOUT) != SYNTH_LAYOUT || size != SYNTH_BLOCK_SIZE) return SYNTH_MISMATCHED;
+    return SYNTH_OK;
+}
+
+synth_status synth_block_load(synth_parameters *parameters, const uint8_t *block, size_t size)
+{
+    const uint16_t one = 1;
+    uint8_t *to = (uint8_t *)parameters;
+    synth_status status = examine(block, size);
+    if (status != SYNTH_OK) return status;
+
+    block += SYNTH_BLOCK_HEAD;
+    memcpy(to, block, SYNTH_PAYLOAD_SIZE);
+    if (*(const uint8_t *)&one == 0) { /* a big-endian machine: reverse each number's bytes */
+        for (size_t at = 0; at < SYNTH_END_OF_16_BITS; at++) {
+            to[at] = block[at ^ (at < SYNTH_END_OF_32_BITS ? 3 : 1)];
+        }
+    }
+    return SYNTH_OK;
+}

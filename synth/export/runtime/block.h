@@ -1,0 +1,20 @@
+/* New parameters without reflashing: the loader of parameters.bin.
+ *
+ * Its CRC finds damage. It is not authentication: anyone can compute one. */
+#ifndef SYNTH_BLOCK_H
+#define SYNTH_BLOCK_H
+
+#include "bytes.h"
+
+#define SYNTH_BLOCK_HEAD 24
+#define SYNTH_BLOCK_SIZE (SYNTH_BLOCK_HEAD + SYNTH_PAYLOAD_SIZE + 4)
+
+SYNTH_BEGIN_DECLARATIONS
+
+/* Writes to `parameters` only if the whole block is good, so that a bad one leaves the old ones at work.
+ * After SYNTH_OK, start the node or the remote side again before its next step. */
+synth_status synth_block_load(synth_parameters *parameters, const uint8_t *block, size_t size);
+
+SYNTH_END_DECLARATIONS
+
+#endif

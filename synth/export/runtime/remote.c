@@ -1,0 +1,101 @@
+#include "remote.h"
+
+#include <string.h>
+
+static void receive(synth_remote *remote, const synth_packet *packet)
+{
+    synth_received *received = &remote->received;
+    bool in_step;
+    received->fresh = received->gap = false;
+    if (!packet || (remote->heard && packet->step == remote->last_step &&
+                    (uint16_t)(packet->sequence + 1U) == remote->next_sequence)) {
+        return;
+    }
+    in_step = packet->step == remote->known.step;
+    received->fresh = remote->heard = true;
+    received->gap = !in_step || packet->sequence != remote->next_sequence;
+    received->flag = packet->alarm;
+    synth_copy(received->y, packet->y, SYNTH_OUTPUTS);
+    remote->next_sequence = (uint16_t)(packet->sequence + 1U);
+    remote->last_step = remote->known.step = packet->step;
+}
+
+static synth_link watch_link(synth_remote *remote)
+{
+    const synth_parameters *p = remote->parameters;
+    bool recovering;
+    if (remote->received.fresh) {
+        remote->age = 0;
+    } else if (remote->age < p->heartbeat) {
+        remote->age++;
+    }
+    if (remote->received.gap) remote->wait = p->settle;
+    recovering = remote->wait > 0;
+    if (recovering) remote->wait--;
+    if (!remote->heard || remote->age >= p->heartbeat) return SYNTH_LINK_OVERDUE;
+    return recovering || remote->received.gap ? SYNTH_LINK_RECOVERING : SYNTH_LINK_UP;
+}
+
+/* Silence is only known to have been silence once the next packet shows no gap in the sequence. */
+static bool confirm(synth_remote *remote, bool exceeded)
+{
+    if (remote->link != SYNTH_LINK_UP) {
+        remote->findings.suspended = true;
+        remote->raised = remote->pending = false;
+    } else if (remote->received.fresh) {
+        remote->raised = exceeded || remote->pending;
+        remote->pending = false;
+    } else {
+        remote->raised = remote->raised && exceeded;
+        remote->pending = (remote->pending || exceeded) && !remote->raised;
+    }
+    return remote->raised;
+}
+
+/* Changes the alarm once enough consecutive samples contradict it. */
+static void persist(synth_remote *remote, bool exceeded)
+{
+    const synth_parameters *p = remote->parameters;
+    if (exceeded == remote->alarm) {
+        remote->streak = 0;
+    } else if (++remote->streak >= (exceeded ? p->persistence : p->release)) {
+        remote->alarm = exceeded;
+        remote->streak = 0;
+    }
+}
+
+void synth_remote_start(synth_remote *remote, const synth_parameters *parameters, synth_delivery delivery)
+{
+    memset(remote, 0, sizeof *remote);
+    remote->parameters = parameters;
+    remote->guarded = delivery == SYNTH_LOSSY && parameters->settle >= 0;
+    synth_fill(remote->received.y, synth_missing(), SYNTH_OUTPUTS);
+#ifdef SYNTH_REMOTE_METHOD
+    synth_remote_method_start(&remote->method, parameters);
+#endif
+}
+
+bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const synth_inputs *inputs)
+{
+    const synth_parameters *p = remote->parameters;
+    synth_findings *findings = &remote->findings;
+    bool exceeded;
+
+    receive(remote, packet);
+    remote->link = watch_link(remote);
+    remote->out_of_range =
+        !synth_know(&remote->known, p, inputs) || !synth_within(remote->received.y, p->y_range, SYNTH_OUTPUTS);
+
+    findings->evidence.exceeded = remote->received.flag;
+    findings->isolated = -1;
+    findings->suspended = false;
+#ifdef SYNTH_REMOTE_METHOD
+    synth_remote_method_step(&remote->method, p, &remote->received, &remote->known, findings);
+#endif
+
+    exceeded = findings->evidence.exceeded && !findings->suspended;
+    persist(remote, remote->guarded ? confirm(remote, exceeded) : exceeded);
+    if (!remote->alarm) findings->isolated = -1;
+    remote->known.step++;
+    return remote->alarm;
+}

@@ -1,0 +1,47 @@
+#include "signals.h"
+
+static synth_real deviation(synth_reading reading, synth_reading offset)
+{
+#if SYNTH_FIXED
+    /* Compared before they are subtracted, which could overflow. The export keeps offsets below 2^30. */
+    if (reading == SYNTH_NO_READING) return synth_missing();
+    if (reading > offset + SYNTH_REAL_MAX) return SYNTH_REAL_MAX;
+    if (reading < offset - SYNTH_REAL_MAX) return -SYNTH_REAL_MAX;
+    return (synth_real)(reading - offset);
+#else
+    return synth_is_missing(reading) ? synth_missing() : reading - offset;
+#endif
+}
+
+void synth_deviate(synth_real *out, const synth_reading *readings, const synth_reading *offset, int count)
+{
+    while (count-- > 0) *out++ = deviation(*readings++, *offset++);
+}
+
+bool synth_within(const synth_real *values, const synth_real *range, int count)
+{
+    for (; count > 0; count--, values++, range++) {
+        if (!synth_is_missing(*values) && synth_abs(*values) > *range) return false;
+    }
+    return true;
+}
+
+bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs)
+{
+    bool within = true;
+#if SYNTH_INPUTS
+    synth_deviate(known->u, inputs->u, p->u0, SYNTH_INPUTS);
+    within = synth_within(known->u, p->u_range, SYNTH_INPUTS);
+    for (int i = 0; i < SYNTH_INPUTS; i++) {
+        if (synth_is_missing(known->u[i])) {
+            known->u[i] = 0;
+            within = false;
+        }
+    }
+#endif
+#if SYNTH_SCHEDULED
+    known->scheduled = inputs->scheduled;
+#endif
+    (void)known, (void)p, (void)inputs;
+    return within;
+}

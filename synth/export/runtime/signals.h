@@ -1,0 +1,58 @@
+/* What passes between the application, the runtime and a method at each step. */
+#ifndef SYNTH_SIGNALS_H
+#define SYNTH_SIGNALS_H
+
+#include "numbers.h"
+
+/* What the application knows at this step, at both ends of the link. */
+typedef struct {
+    synth_reading u[SYNTH_ROOM(SYNTH_INPUTS)];
+#if SYNTH_SCHEDULED
+    float scheduled[SYNTH_SCHEDULED]; /* what varies in the plant; README.md lists it */
+#endif
+} synth_inputs;
+
+/* The same as a method sees it. */
+typedef struct {
+    uint32_t step;
+    synth_real u[SYNTH_ROOM(SYNTH_INPUTS)]; /* less the operating point; never missing */
+#if SYNTH_SCHEDULED
+    const float *scheduled;
+#endif
+} synth_known;
+
+/* A test's outcome, before the link's state and alarm persistence are applied. */
+typedef struct {
+    synth_real residual[SYNTH_ROOM(SYNTH_RESIDUALS)];
+    synth_square statistic, threshold; /* in fixed point, in a unit that the two share */
+    bool exceeded;
+} synth_evidence;
+
+/* The link as the remote side sees it. */
+typedef struct {
+    synth_real y[SYNTH_OUTPUTS]; /* the last packet's, less the operating point; missing before the first */
+    bool fresh;                  /* a packet arrived at this step */
+    bool flag;                   /* the last packet's alarm flag */
+    bool gap;                    /* this step's packet shows that others were lost before it */
+} synth_received;
+
+/* What the remote side makes of a step. */
+typedef struct {
+    synth_evidence evidence;
+#if SYNTH_ESTIMATES
+    float fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
+#endif
+    int isolated;   /* index of the fault, or -1 */
+    bool suspended; /* no promise holds at this step, and no alarm is raised */
+} synth_findings;
+
+/* out = readings - offset */
+void synth_deviate(synth_real *out, const synth_reading *readings, const synth_reading *offset, int count);
+
+/* Whether no value is larger than its range. A missing one is not. */
+bool synth_within(const synth_real *values, const synth_real *range, int count);
+
+/* Fills `known` but for its step. Returns false if an input is out of range, or missing and so taken as u0. */
+bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs);
+
+#endif

@@ -1,0 +1,212 @@
+"""Test vectors: what the Python reference does with a short run. The C side is runtime/check.c."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synth.arrays import Flags, Floats
+from synth.designs import Design
+from synth.export.arithmetic import LARGEST
+from synth.export.builds import Build, as_readings
+from synth.export.program import Test
+from synth.export.stimulus import Stimulus
+from synth.export.text import literal
+from synth.methods.protocol import Known
+from synth.monitor import Monitor, Trace
+from synth.network.packets import Packet, Receiver, design_id, encode, packet_size, transmit
+
+_REPEATED, _MISSING = (31, 32, 33), -12
+"""Steps at which the measurement stands still, so that some are silent; and the one that lacks a reading."""
+_LOST = (20, 21, 70)
+"""A lossy pass loses the first packet at or after each of these steps."""
+_ANY_FAULT = -2
+_ESTIMATE_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Vectors:
+    rows: list[list[str]]
+    tables: dict[str, NDArray[Any]]
+    """Further constants, by their declarations."""
+    undefined: Any
+    """Stands for a value that the reference leaves undefined."""
+    alarms: int
+    silent: int
+    near: int
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """One run of the reference from step 0."""
+
+    trace: Trace
+    packets: list[Packet]
+    lossy: bool
+
+
+def prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
+    """The run within the ranges, with silence and a missing reading, and no sample on the trigger's edge.
+
+    One decision to send that rounding turned would change every later step.
+    """
+    model, node = design.model, build.sender
+    y, u = (
+        np.clip(run.y - model.y0, -node.y.peak, node.y.peak),
+        np.clip(run.u - model.u0, -node.u.peak, node.u.peak),
+    )
+    if node.arithmetic.fixed:
+        y, u = np.round(y / node.y.unit) * node.y.unit, np.round(u / node.u.unit) * node.u.unit
+    if trigger := build.trigger:
+        y[list(_REPEATED)] = y[_REPEATED[0] - 1]
+    y[_MISSING, -1] = np.nan
+    if trigger:
+        doubt = 2 * (
+            trigger.slack + 3 * np.linalg.norm(np.abs(trigger.M) @ node.y.error) * (not node.arithmetic.fixed)
+        )
+        sender, last = design.method.detector(design, 1).node, np.full(y.shape[1], np.nan)
+        for k in range(len(y)):
+            if abs(trigger.excess(last, y[k])) <= doubt:
+                y[k] = last
+            known = Known(k, u[k : k + 1], {name: values[k : k + 1] for name, values in run.signals.items()})
+            if sender.advance(y[None, k : k + 1], known).sent[0, 0]:
+                last = y[k]
+    return Stimulus(y + model.y0, u + model.u0, run.signals)
+
+
+def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
+    passes = _passes(design, build, run)
+    own, test = build.own, build.test
+    undefined = np.int16(-LARGEST - 1) if own.arithmetic.fixed else np.finfo(np.float32).max
+    tables: dict[str, NDArray[Any]] = {}
+    if build.node:
+        tables["uint8_t first_packet"] = _start_of_first_packet(design, passes[0].packets[0])
+    if test and test.residual:
+        tolerance = test.residual.error + (
+            test.residual.unit if own.arithmetic.fixed else 2e-7 * test.residual.peak
+        )
+        tables["synth_real residual_tolerance"] = _as_reals(tolerance, test.residual.unit, build, undefined)
+    if build.estimates:
+        estimates = passes[0].trace.fault_estimate
+        assert estimates is not None
+        largest = np.nan_to_num(np.abs(estimates)).max(initial=0)
+        tables["float estimate_tolerance"] = np.full(
+            estimates.shape[1], _ESTIMATE_TOLERANCE * largest, np.float32
+        )
+    rows = [row for played in passes for row in _rows(design, build, run, played, undefined)]
+    counts = [(p.trace.alarm.sum(), (~p.trace.sent).sum(), _near(p.trace, test).sum()) for p in passes]
+    return Vectors(rows, tables, undefined, *map(int, np.sum(counts, axis=0)))
+
+
+def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
+    """A clean link, and for the remote side a lossy one as well."""
+    model = design.model
+    whole = Monitor(design).advance(run.y[None], run.u, run.signals).of_run(0)
+    y, known = run.y - model.y0, Known(0, run.u - model.u0, run.signals)
+    on_node = design.method.detector(design, 1).node.advance(y[None], known).evidence
+    packets = transmit(design_id(design), y, whole.sent, on_node.exceeded[0] if on_node else None)
+    packets = [replace(packet, fixed_point=build.sender.arithmetic.fixed) for packet in packets]
+    if build.node:  # What the remote side suspends is nothing to a node that only sends.
+        suspended = whole.suspended & bool(build.remote)
+        return [_Pass(replace(whole, suspended=suspended), packets, lossy=False)]
+    lost = {next((packet.step for packet in packets if packet.step >= step), None) for step in _LOST}
+    arrived = [packet for packet in packets if packet.step not in lost]
+    received = Receiver(len(model.outputs)).receive(arrived, len(y))
+    lossy = Monitor(design, lossy=True).receive(received, run.u, run.signals).of_run(0)
+    return [_Pass(whole, packets, lossy=False), _Pass(lossy, arrived, lossy=True)]
+
+
+def _start_of_first_packet(design: Design, packet: Packet) -> NDArray[np.uint8]:
+    """All of it, unless subtracting y0 may round differently from machine to machine."""
+    content = np.frombuffer(encode(packet), dtype=np.uint8)
+    return content[: packet_size(0) - 2] if design.model.y0.any() and not packet.fixed_point else content
+
+
+def _rows(design: Design, build: Build, run: Stimulus, played: _Pass, undefined: Any) -> list[list[str]]:
+    trace, own, test, model = played.trace, build.own, build.test, design.model
+    near = _near(trace, test)
+    columns = [_flags(design, played, near)]
+    if build.node:
+        y = as_readings(np.nan_to_num(run.y - model.y0), own.y, own.arithmetic)
+        y = y + as_readings(model.y0, own.y, own.arithmetic) if own.arithmetic.fixed else np.nan_to_num(run.y)
+        missing = np.where(np.isnan(run.y).any(axis=1), np.isnan(run.y).argmax(axis=1), -1)
+        columns += [_cells(y if own.arithmetic.fixed else y.astype(np.float32)), _cells(missing)]
+    else:
+        by_step = {packet.step: ",".join(map(str, encode(packet))) for packet in played.packets}
+        columns.append([f"{{{by_step.get(k, 0)}}}" for k in range(len(run.y))])
+    u, scheduled = _cells(as_readings(run.u, own.u, own.arithmetic)), build.scheduled(run).astype(np.float32)
+    if scheduled.size:
+        u = [f"{inputs}, {values}" for inputs, values in zip(u, _cells(scheduled), strict=True)]
+    columns.append([f"{{{inputs}}}" for inputs in u])
+    if test and test.residual:
+        columns.append(_cells(_as_reals(trace.residual, test.residual.unit, build, undefined)))
+    if test and not own.arithmetic.fixed:
+        values = np.array([trace.statistic, trace.threshold, _margin(trace, test)])
+        defined = (np.abs(values) < undefined).all(axis=0)
+        columns += map(_cells, np.where(defined, values, -1).astype(np.float32))
+    if build.estimates:
+        assert trace.fault_estimate is not None
+        columns.append(_cells(_as_reals(trace.fault_estimate, 1.0, build, undefined)))
+    columns.append(_cells(_sure_isolation(trace.isolated)))
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _flags(design: Design, played: _Pass, near: Flags) -> list[str]:
+    trace, first = played.trace, np.arange(len(near)) == 0
+    flags = {
+        "START_LOSSY" if played.lossy else "START_RELIABLE": first,
+        "SENT": trace.sent,
+        "EXCEEDED": trace.statistic > trace.threshold,
+        "ALARM": trace.alarm,
+        "SUSPENDED": trace.suspended,
+        "NEAR": near,
+        "UNSETTLED": _unsettled(design, played, near),
+    }
+    return [" | ".join(name for name in flags if flags[name][k]) or "0" for k in range(len(near))]
+
+
+def _margin(trace: Trace, test: Test) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(test.margin(trace), trace.statistic.shape)
+
+
+def _near(trace: Trace, test: Test | None) -> Flags:
+    if test is None:
+        return np.zeros_like(trace.alarm)
+    with np.errstate(invalid="ignore"):
+        distance = np.abs(trace.statistic - trace.threshold)
+    return np.asarray(np.isfinite(distance) & (distance <= _margin(trace, test)))
+
+
+def _unsettled(design: Design, played: _Pass, near: Flags) -> Flags:
+    """The steps whose alarm may depend on a near one, until guard and persistence forget it."""
+    trace, settings = played.trace, design.settings
+    exceeded = (trace.statistic > trace.threshold) & ~trace.suspended
+    needed = max(settings.persistence, settings.release)
+    unsettled, doubt, held, agreeing = np.zeros_like(near), False, False, 0
+    for k in range(len(near)):
+        touched = near[k] or held
+        held = played.lossy and (near[k] or (held and not trace.sent[k]))
+        agreeing = 0 if touched else agreeing + 1 if exceeded[k] == exceeded[k - 1] else 1
+        unsettled[k] = doubt = touched or (doubt and agreeing < needed)
+    return unsettled
+
+
+def _sure_isolation(isolated: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where the verdict changes, two faults may be tied to within rounding."""
+    steady = (isolated == np.roll(isolated, 1)) & (isolated == np.roll(isolated, -1))
+    return np.where(steady, isolated, _ANY_FAULT)
+
+
+def _as_reals(values: Floats, unit: Floats | float, build: Build, undefined: Any) -> NDArray[Any]:
+    if build.own.arithmetic.fixed:
+        values = np.clip(np.round(values / unit), -LARGEST, LARGEST)
+    return np.where(np.isfinite(values), values, undefined).astype(undefined.dtype)
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    """One C initialiser for each step."""
+    if values.ndim == 1:
+        return [literal(value) for value in values]
+    return [f"{{{', '.join(map(literal, row)) or 0}}}" for row in values]
