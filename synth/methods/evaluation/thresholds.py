@@ -49,7 +49,9 @@ def refuse_unused(settings: EvaluationSettings) -> None:
             raise InputError(problem, key=f"detector.{key}", remedy=f'Remove it, or choose "{users[0]}".')
 
 
-def threshold_for(settings: EvaluationSettings, channels: int, healthy: Healthy, *, white: bool) -> Threshold:
+def threshold_for(
+    settings: EvaluationSettings, channels: int, healthy: Healthy, *, white: bool, most: int = MOST_SAMPLES
+) -> Threshold:
     """`white` says that the tested innovations are Gaussian and independent from step to step."""
     if settings.threshold is not None:
         threshold = Threshold(levels=np.array([settings.threshold]), basis="given")
@@ -60,7 +62,7 @@ def threshold_for(settings: EvaluationSettings, channels: int, healthy: Healthy,
         )
     else:
         power = 2 if settings.evaluation == "rms" else 1
-        threshold = simulated_threshold(settings.false_alarm_rate, healthy, power)
+        threshold = simulated_threshold(settings.false_alarm_rate, healthy, power, most)
     if settings.evaluation == "cusum" and threshold.levels[0] >= settings.ceiling:
         problem = f"the threshold {threshold.levels[0]:.4g} is not below it, so no alarm could be raised"
         raise Infeasible(problem, key="detector.ceiling", remedy="Raise the ceiling or the drift.")
@@ -71,9 +73,9 @@ def chi_square_levels(rate: float, freedom: int) -> Floats:
     return np.asarray(chdtri(np.arange(1, freedom + 1), rate))
 
 
-def gather(rate: float, healthy: Healthy) -> Floats:
-    """Enough seeded runs to count alarms at this rate, as far as MOST_SAMPLES allows."""
-    wanted, batches = min(max(_WANTED_ALARMS / rate, 1e6), MOST_SAMPLES), []
+def gather(rate: float, healthy: Healthy, most: int) -> Floats:
+    """Enough seeded runs to count alarms at this rate, but not many more than `most` samples."""
+    wanted, batches = min(max(_WANTED_ALARMS / rate, 1e6), most, MOST_SAMPLES), []
     for seed in count():
         batches.append(healthy(seed))
         if len(batches) * batches[0].size >= wanted:
@@ -87,9 +89,9 @@ def relative_error(exceeded: Floats) -> float:
     return float(rates.std() / math.sqrt(len(rates)) / rates.mean()) if rates.any() else math.inf
 
 
-def simulated_threshold(rate: float, healthy: Healthy, power: int = 1) -> Threshold:
+def simulated_threshold(rate: float, healthy: Healthy, power: int = 1, most: int = MOST_SAMPLES) -> Threshold:
     """The healthy statistic's quantile. `statistic ** power` is taken to have an exponential tail."""
-    values = gather(rate, healthy)
+    values = gather(rate, healthy, most)
     counted = max(rate, _FEWEST_ALARMS / values.size)
     level, lower = np.quantile(values, [1 - counted, max(1 - 10 * counted, 0)])
     error = relative_error(values > level)

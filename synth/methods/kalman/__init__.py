@@ -1,0 +1,16 @@
+"""A Kalman filter and a test of its innovations, after Zhang et al., Neurocomputing 2020."""
+
+from synth.methods.kalman.detector import detector
+from synth.methods.kalman.settings import Parameters, Settings
+from synth.methods.kalman.synthesis import require, synthesise
+from synth.methods.protocol import Method
+
+METHOD = Method(
+    settings=Settings,
+    parameters=Parameters,
+    features=frozenset({"relative", "send-on-delta", "time-varying", "uncertainty", "published"}),
+    require=require,
+    synthesise=synthesise,
+    detector=detector,
+    exhibits=lambda design, effort: [],
+)

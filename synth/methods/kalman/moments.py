@@ -1,0 +1,109 @@
+"""The model that the filter sees, in which disturbances and uncertain entries have become noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case import Case
+from synth.case.schedule import schedule
+from synth.jit import kernel
+from synth.methods import gaussian
+from synth.methods.kalman.settings import Parameters, output_order
+from synth.methods.protocol import Known
+
+
+class Plant(NamedTuple):
+    """Stacks with one matrix per step, or one for all. The outputs are in `output_order`."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    Bf: Floats
+    Df: Floats
+    Q: Floats
+    R: Floats
+    S: Floats
+
+
+def is_constant(case: Case) -> bool:
+    return not case.varying and not case.tables.uncertainty
+
+
+class Moments:
+    """Follows the healthy state's mean and covariance, on which the effect of [uncertainty] depends."""
+
+    def __init__(self, case: Case, parameters: Parameters) -> None:
+        self._case, self._parameters = case, parameters
+        self._mean, self._covariance = case.model.x0.copy(), parameters.P0.copy()
+        self._work = gaussian.scratch(len(self._mean), 0)
+        self._plant: Plant | None = None
+
+    def advance(self, known: Known) -> Plant:
+        if self._plant is None or not is_constant(self._case):
+            self._plant = self._next_block(known)
+        return self._plant
+
+    def _next_block(self, known: Known) -> Plant:
+        case, parameters, steps = self._case, self._parameters, len(known.u)
+        given = schedule(case, known.start, steps, known.signals)
+        Q, R, S = given.Q, given.R, given.S
+        if case.model.bound.size:
+            Q, R, S = gaussian.with_disturbance(Q, R, S, given.Bd, given.Dd, case.model.bound)
+        Q, R = Q + np.diag(parameters.state_floor), R + np.diag(parameters.output_floor)
+        if case.tables.uncertainty:
+            Q, R = (np.broadcast_to(M, (steps, *M.shape[1:])).copy() for M in (Q, R))
+            errors = (given.Sigma_A, given.Sigma_B, given.Sigma_C)
+            _add_uncertainty(
+                given.A, given.B, *errors, known.u, self._mean, self._covariance, Q, R, self._work
+            )
+        order, fused = output_order(case)
+        C, D, Df = given.C, given.D, given.Df
+        if fused < len(order):
+            C, D, Df, R, S = C[:, order], D[:, order], Df[:, order], R[:, order][..., order], S[..., order]
+        return Plant(*map(np.ascontiguousarray, (given.A, given.B, C, D, given.Bf, Df, Q, R, S)))
+
+
+@kernel
+def at(stack: Floats, k: int) -> Floats:
+    matrix: Floats = stack[min(k, len(stack) - 1)]
+    return matrix
+
+
+@kernel
+def _add_uncertainty(
+    A: Floats,
+    B: Floats,
+    Sigma_A: Floats,
+    Sigma_B: Floats,
+    Sigma_C: Floats,
+    u: Floats,
+    mean: Floats,
+    covariance: Floats,
+    Q: Floats,
+    R: Floats,
+    work: gaussian.Scratch,
+) -> None:
+    """Add what the errors of A and B make of x and u to Q, and what those of C make of x to R."""
+    steps, m = u.shape
+    drive, certain = np.empty(len(mean)), np.zeros((m, m))
+    for k in range(steps):
+        _add_product(at(Sigma_A, k), mean, covariance, Q[k])
+        _add_product(at(Sigma_B, k), u[k], certain, Q[k])
+        _add_product(at(Sigma_C, k), mean, covariance, R[k])
+        for i in range(len(mean)):
+            drive[i] = gaussian.dot(at(B, k)[i], u[k])
+        gaussian.predict(mean, covariance, at(A, k), drive, Q[k], work)
+
+
+@kernel
+def _add_product(Sigma: Floats, mean: Floats, covariance: Floats, total: Floats) -> None:
+    """total += E[M x x' M'], where M's entries, row by row, have zero mean and the covariance Sigma."""
+    columns = len(mean)
+    for a in range(columns):
+        for b in range(columns):
+            moment = covariance[a, b] + mean[a] * mean[b]
+            for i in range(len(total)):
+                for j in range(len(total)):
+                    total[i, j] += Sigma[i * columns + a, j * columns + b] * moment
