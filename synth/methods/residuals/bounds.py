@@ -1,0 +1,217 @@
+"""Deriving the envelope. With e = T x - z and the transmission error ey = ybar - y,
+
+    e+ = F e + (T Bd - L Dd) d - L ey + (T A - F T - L C) x + (T B - O - L D) u
+    r  = N e + V Dd d + V ey + (V C - N T) x + (V D - Q) u
+
+The terms in x and u vanish but for rounding. They are carried all the same, so that the envelope
+holds for the numbers as they are shipped.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from synth.arrays import Floats
+from synth.case import Case, Model
+from synth.case.schema import Trigger
+from synth.errors import Infeasible
+from synth.methods.residuals.amplitudes import certain_amplitudes
+from synth.methods.residuals.envelope import Arithmetic, Envelope, Relation, trigger_weight
+from synth.methods.residuals.generator import Generator
+from synth.methods.residuals.parity import find_relations
+from synth.methods.residuals.signals import (
+    defect,
+    initial_box,
+    magnitudes,
+    noise_entry,
+    reach,
+    state_bound,
+)
+from synth.methods.residuals.sums import SLACK, IllConditioned, Response, covariance_root
+from synth.methods.residuals.taps import Cover, cover
+from synth.methods.residuals.window import Window
+from synth.numerics.modes import spectral_radius
+
+MARGIN = 1.001
+"""Every constant is this much above its bound."""
+
+_FORGOTTEN = 1e-9
+
+
+def bound_residuals(
+    case: Case, generator: Generator, false_alarm_rate: float, *, parity: bool = False
+) -> Envelope:
+    """The envelope of a generator. With `parity`, also the relations that find smaller faults than it."""
+    analysis = Analysis(case, generator, Arithmetic())
+    envelope = analysis.envelope(_quantile(case.model, false_alarm_rate, len(analysis.generator.V)), [])
+    if not parity:
+        return envelope
+    to_beat = certain_amplitudes(case, generator, envelope).min(axis=0)
+    relations = find_relations(case, envelope.quantile, to_beat)
+    tests = len(envelope.level) + len(relations)
+    return analysis.envelope(_quantile(case.model, false_alarm_rate, tests), relations)
+
+
+def _quantile(model: Model, rate: float, tests: int) -> float:
+    """Each test gets an equal share of the rate, half on either side."""
+    return float(-ndtri(rate / (2 * tests))) * (1 + 1e-9) if model.noisy else 0.0
+
+
+class Analysis:
+    """What does not depend on the quantile or the relations, computed once."""
+
+    def __init__(self, case: Case, generator: Generator, arithmetic: Arithmetic) -> None:
+        self.model = model = case.model
+        self.generator = g = generator.fitted(model)
+        self._trigger, self._arithmetic = case.tables.trigger, arithmetic
+        self._omega = trigger_weight(self._trigger, len(model.C))
+        self._U = np.linalg.inv(np.linalg.cholesky(self._omega)).T
+        self._decay = _decay(g.F, arithmetic.unit)
+        try:
+            self._response = Response(g.F, g.N, self._rate(self._decay))
+            self._state = state_bound(model, self._decay, arithmetic.unit)
+        except IllConditioned as error:
+            error.key, error.remedy = "plant.A", "Give the plant in modal or balanced coordinates."
+            raise
+        self._signals = magnitudes(model, len(g.F), self._U, self._state, arithmetic)
+        self._states = self._response.total(np.eye(len(g.F)), self._rate(self._state.memory))
+        self._cover = self._transmission()
+
+    def envelope(self, quantile: float, relations: list[Relation]) -> Envelope:
+        """The constants, with each relation's level and rounding filled in."""
+        rows, state, arithmetic = len(self.generator.V), self._state, self._arithmetic
+        pairs = [(Window(self.model, relation.lags), relation) for relation in relations]
+        memory = self._rate(state.memory)
+        in_relations = [window.rounding_errors(r, self._signals, memory, arithmetic) for window, r in pairs]
+        errors = np.vstack([self._rounding_errors(), *in_relations])
+        constants = [window.level(relation.on_y, quantile) for window, relation in pairs]
+        levels = MARGIN * (np.append(self._level(quantile), constants) + errors[:, -1])
+        rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1])
+        relative, absolute = _error_bound(self._trigger, self._omega, self._U, arithmetic)
+        unseen = reach(self.model, self._omega, state, arithmetic)
+        return Envelope(
+            level=levels[:rows],
+            initial=MARGIN * self._initial(quantile),
+            taps=self._cover.taps,
+            geometric=self._cover.geometric,
+            ratio=self._cover.ratio,
+            tail=self._cover.tail,
+            rounding=rounding[:rows],
+            weights=weights,
+            relative=relative,
+            absolute=absolute,
+            decay=self._decay,
+            memory=state.memory,
+            quantile=quantile,
+            K=state.K,
+            reach=None if unseen is None else MARGIN * (unseen + math.sqrt(arithmetic.underflow)),
+            settle=self._settle() if unseen is None else 0,
+            relations=tuple(
+                relation.model_copy(update={"level": float(level), "rounding": float(share)})
+                for relation, level, share in zip(relations, levels[rows:], rounding[rows:], strict=True)
+            ),
+        )
+
+    def _rate(self, factor: float) -> float:
+        """The rate at which a peak fades if each multiplication by `factor` is rounded down."""
+        return factor * (1 - 2 * self._arithmetic.unit)
+
+    def _uncancelled(self, B: Floats, D: Floats) -> Floats:
+        g = self.generator
+        return SLACK * (self._states @ (abs(g.T) @ abs(B) + abs(g.L) @ abs(D)) + abs(g.V) @ abs(D)).sum(
+            axis=1
+        )
+
+    def _level(self, quantile: float) -> Floats:
+        model, g = self.model, self.generator
+        bounded, noise = (model.Bd * model.bound, model.Dd * model.bound), noise_entry(model)
+        G, direct = g.entry(*bounded)
+        worst = (self._response.total(G) + abs(direct)).sum(axis=1) + self._uncancelled(*bounded)
+        G, direct = g.entry(*noise)
+        deviation = np.hypot(self._response.deviation(G), np.linalg.norm(direct, axis=1))
+        return np.asarray(worst + quantile * (deviation + self._uncancelled(*noise)))
+
+    def _initial(self, quantile: float) -> Floats:
+        model, T, arithmetic = self.model, self.generator.T, self._arithmetic
+        box, spread = initial_box(model), quantile * covariance_root(model.P0)
+        misplaced = 2 * (len(model.A) + 2) * arithmetic.unit * abs(T) @ abs(model.x0)
+        cancelled = SLACK * abs(T) @ abs(np.hstack([box, spread])).sum(axis=1)
+        peak = self._response.peak
+        return peak(T @ box, 1) + peak(T @ spread, 2) + peak(np.diag(misplaced + cancelled), 1)
+
+    def _transmission(self) -> Cover:
+        g, decay = self.generator, self._rate(self._decay)
+        G = g.L @ self._U
+        norms = np.linalg.norm(np.concatenate([[g.V @ self._U], self._response.head @ G]), axis=2).T
+        found = cover(norms, self._response.norms_beyond(G, decay) / decay, decay)
+        slack = self._uncancelled(np.zeros((len(self.model.A), 1)), abs(self._U).sum(axis=1, keepdims=True))
+        slack += 2 * self._response.drift(G).sum(axis=1)
+        return Cover(
+            MARGIN * (found.taps + slack[:, None]),
+            MARGIN * found.geometric,
+            found.ratio / self._rate(1.0),
+            MARGIN * (found.tail + slack),
+        )
+
+    def _rounding_errors(self) -> Floats:
+        """What rounding adds to each row, as a matrix on the peaks of [ybar; u; z; eb; 1]."""
+        model, g, arithmetic = self.model, self.generator, self._arithmetic
+        s = self._signals
+        rows, memory, inputs = len(g.V), self._rate(self._state.memory), np.eye(len(model.inputs))
+        step = abs(g.step_matrix())
+        absolute = np.full(len(step), arithmetic.underflow) + arithmetic.step_error
+        errors = (step.shape[1] + 4) * arithmetic.unit * step @ s.seen + np.outer(absolute, s.one)
+        errors[:rows] += (
+            defect((g.V, model.C), (-g.N, g.T)) @ s.x + defect((g.V, model.D), (-g.Q, inputs)) @ s.u
+        )
+        errors[rows:] += defect((g.T, model.A), (-g.F, g.T), (-g.L, model.C)) @ s.x
+        errors[rows:] += defect((g.T, model.B), (-g.O, inputs), (-g.L, model.D)) @ s.u
+        total = errors[:rows] + self._states @ errors[rows:] / memory
+        for (G, direct), error in (((g.L, g.V), s.y_error), (g.entry(model.B, model.D), s.u_error)):
+            total += (self._response.total(G, memory) / memory + abs(direct)) @ error
+        return np.asarray(total + np.outer(self._response.drift(g.L @ self._U).sum(axis=1) / memory, s.eb))
+
+    def _settle(self) -> int:
+        """Samples until a wrong reading has all but left the residual."""
+        effect = abs(self._response.head @ self.generator.L)
+        largest = np.maximum(effect.max(axis=(0, 2)), abs(self.generator.V).max(axis=1))
+        felt = np.flatnonzero((effect.max(axis=2) > _FORGOTTEN * largest).any(axis=1))
+        if len(felt) and felt[-1] == len(effect) - 1:
+            return math.ceil(math.log(_FORGOTTEN) / math.log(self._decay**2))
+        return int(felt.max(initial=-1)) + 1
+
+
+def _decay(F: Floats, unit: float) -> float:
+    """Halfway, in time constants, between the slowest pole and no decay at all."""
+    radius = spectral_radius(F)
+    if radius >= 1 - max(1e-12, 32 * unit):
+        problem = f"the residual generator has a pole of magnitude {radius:.12g}, which never decays"
+        raise Infeasible(problem, key="detector", remedy="Let a disturbance or noise reach that mode.")
+    # Even with all its poles at zero, a filter may take as many steps to empty as it has states.
+    return math.sqrt(max(radius, 0.25, 1 - 4 / np.clip(len(F), 1, 40)))
+
+
+def _error_bound(trigger: Trigger, omega: Floats, U: Floats, arithmetic: Arithmetic) -> tuple[float, float]:
+    """While the node is silent, |ey| <= relative |ybar| + absolute."""
+    if trigger.delta is None:
+        return 0.0, 0.0
+    cancellation = (abs(U).T @ abs(omega) @ abs(U)).sum(axis=1).max()
+    doubt = 4 * (len(omega) ** 2 + 8) * arithmetic.unit * cancellation
+    share, change = (math.sqrt(trigger.delta), 0.0) if trigger.kind == "relative" else (0.0, trigger.delta)
+    share, change = share * (1 + 2 * doubt), change * (1 + 2 * doubt)
+    if share >= 1 or doubt > 0.1:
+        raise Infeasible(
+            "within rounding, this trigger may stay silent whatever the measurement does",
+            key="trigger.delta" if doubt <= 0.1 else "trigger.omega",
+            remedy="Lower delta, or make omega less nearly singular.",
+        )
+    scale = MARGIN * (1 + doubt) / (1 - share)
+    return scale * share, scale * (change + 4 * math.sqrt(arithmetic.underflow))
+
+
+def _rank_one_bound(matrix: Floats) -> tuple[Floats, Floats]:
+    """A column and a row whose product is nowhere below the matrix."""
+    column = np.maximum(matrix.sum(axis=1), 1e-100)
+    row = np.maximum((matrix / column[:, None]).max(axis=0), 1e-20)
+    return np.maximum((matrix / row).max(axis=1), 1e-100), row

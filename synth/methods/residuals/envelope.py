@@ -1,0 +1,86 @@
+"""The constants of the envelope, and the arithmetic that they allow for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from synth.arrays import Array, Floats, Record
+from synth.case.schema import Trigger
+
+
+class Relation(Record):
+    """A parity relation between the last packets, which carry no transmission error.
+
+    Its value is the sum of on_y[a] . y(k - lags[a]) less the sum of on_u[j] . u(k - j). In a healthy
+    plant that stays within level + rounding * size(k).
+    """
+
+    lags: tuple[int, ...]
+    """The ages, from 0 upwards, that the last packets must have for the relation to apply."""
+    on_y: Array
+    on_u: Array
+    level: float
+    rounding: float
+
+
+class Envelope(Record):
+    """In a healthy plant each row of the residual obeys
+
+        |r(k)| <= level + initial decay^k + rounding size(k)
+                  + sum over j < J of taps[:, j] eb(k - j) + geometric total(k) + tail peak(k)
+
+        total(k) = ratio total(k - 1) + eb(k - J)
+        peak(k)  = max(decay peak(k - 1), eb(k - J))
+        size(k)  = max(memory size(k - 1), weights . |[ybar; u; z; eb]|)
+
+    eb bounds the transmission error in the trigger's norm: it is 0 when a packet arrives, and else
+    relative |ybar| + absolute.
+    """
+
+    level: Array
+    initial: Array
+    taps: Array
+    geometric: Array
+    ratio: float
+    tail: Array
+    rounding: Array
+    weights: Array
+    relative: float
+    absolute: float
+    decay: float
+    memory: float
+    quantile: float
+    """Standard deviations of the noise within `level` and `initial`."""
+    K: Array
+    """Makes A - K C stable, which bounds the state that rounding errors multiply. Zero if A is stable."""
+    reach: Array | None
+    """With K = 0, a reading that never arrived is within reach[-1] + the fading peak of reach[:-1] . |u|."""
+    settle: int
+    """Without `reach`, the samples for which such a reading suspends the test."""
+    relations: tuple[Relation, ...] = ()
+
+    @property
+    def transmission_gain(self) -> Floats:
+        """What a constant eb of 1 adds to each row."""
+        return self.taps.sum(axis=1) + self.geometric / (1 - self.ratio) + self.tail
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """How far a runtime's numbers may be from the true ones."""
+
+    unit: float = 2.0**-53
+    """Relative error of each operation, and of each stored coefficient."""
+    reading: float = 2.0**-20
+    """Relative error of y and u as they are given: enough for float32, or seven digits in a log."""
+    underflow: float = 1e-280
+    """Absolute error of a sum of products that are too small for the format."""
+    y_error: Floats | float = 0.0
+    u_error: Floats | float = 0.0
+    step_error: Floats | float = 0.0
+    """Further absolute errors, as fixed point has them: of y, of u, and of each row of [r; z+]."""
+
+
+def trigger_weight(trigger: Trigger, outputs: int) -> Floats:
+    """The omega of the norm in which transmission errors are measured."""
+    return np.eye(outputs) if trigger.omega is None else trigger.omega

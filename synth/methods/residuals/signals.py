@@ -1,0 +1,135 @@
+"""Bounds on the plant's signals, in terms of those that the remote side can see."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case import Model
+from synth.errors import Infeasible
+from synth.methods.residuals.envelope import Arithmetic
+from synth.methods.residuals.sums import SLACK, Energy, IllConditioned, covariance_root, l1_factor
+from synth.numerics.modes import spectral_radius
+from synth.numerics.riccati import solve_predictor
+from synth.numerics.scaling import rescaled, state_units
+
+SURE = 10.0
+"""Standard deviations that a weighted sum of noise magnitudes passes with a chance below 1e-18."""
+
+_SHORTEST_MEMORY, _NEARLY_UNSTABLE = 0.9, 1 - 1e-7
+
+
+def noise_entry(model: Model) -> tuple[Floats, Floats]:
+    """The B and D through which independent sources of unit variance cover the noise."""
+    root = covariance_root(np.block([[model.Q, model.S], [model.S.T, model.R]]))
+    return root[: len(model.A)], root[len(model.A) :]
+
+
+def initial_box(model: Model) -> Floats:
+    """Columns whose multiples from -1 to 1 add up to any bounded error of the initial state."""
+    return np.diag(model.x0_bound)[:, model.x0_bound > 0]
+
+
+class StateBound:
+    """Bounds x through x+ = (A - K C) x + K y + (B - K D) u + ..., which is stable even if A is not."""
+
+    def __init__(self, model: Model, K: Floats, least_memory: float, unit: float) -> None:
+        A, (Bw, Dw) = model.A - K @ model.C, noise_entry(model)
+        self.K = K
+        self.memory = max(least_memory, _SHORTEST_MEMORY, math.sqrt(spectral_radius(A)))
+        rate = self.memory * (1 - 2 * unit)
+        inner = rate**1.5
+        if spectral_radius(A) >= inner:
+            raise IllConditioned("the plant is too slow for this number format")
+        unknown = np.hstack(
+            [
+                (model.Bd - K @ model.Dd) * model.bound,
+                SURE * (Bw - K @ Dw),
+                model.x0[:, None],
+                initial_box(model),
+                SURE * covariance_root(model.P0),
+            ]
+        )
+        known = np.hstack([K, model.B - K @ model.D])
+        self._energies = [Energy(A, column[:, None], inner) for column in known.T]
+        self._energies.append(Energy(A, unknown * math.sqrt(unknown.shape[1]), inner))
+        self._factors = [l1_factor(inner, rate) / rate] * known.shape[1] + [l1_factor(inner, 1.0)]
+
+    def of(self, rows: Floats) -> Floats:
+        """|rows x| is at most this times [y; u; 1], with y and u at their fading peaks."""
+        return np.column_stack([energy.of(rows) for energy in self._energies]) * self._factors
+
+
+def state_bound(model: Model, least_memory: float, unit: float) -> StateBound:
+    if spectral_radius(model.A) < _NEARLY_UNSTABLE:
+        try:
+            return StateBound(model, np.zeros_like(model.C.T), least_memory, unit)
+        except IllConditioned:
+            pass  # Output injection moves the clustered slow poles apart.
+    return StateBound(model, _injection(model), least_memory, unit)
+
+
+def _injection(model: Model) -> Floats:
+    units = state_units(model.A, C=model.C)
+    C = model.C * units
+    lengths = np.linalg.norm(C, axis=1)
+    lengths[lengths == 0] = 1.0
+    try:
+        gain = solve_predictor(
+            rescaled(model.A, units), C / lengths[:, None], np.eye(len(units)), np.eye(len(C))
+        ).L
+    except Infeasible:
+        raise Infeasible(
+            "no output sees a mode that does not decay, so no threshold can cover its rounding errors",
+            key="plant.C",
+            remedy="Measure that mode, or leave it out of the model.",
+        ) from None
+    return np.asarray(units[:, None] * gain / lengths)
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    """Each signal's magnitude as a matrix on the fading peaks of [ybar; u; z; eb; 1]."""
+
+    seen: Floats
+    """[ybar; u; z], as the runtime has them."""
+    held: Floats
+    u: Floats
+    eb: Floats
+    one: Floats
+    y_error: Floats
+    """From the true measurement to the node's reading."""
+    u_error: Floats
+    x: Floats
+
+
+def magnitudes(model: Model, order: int, U: Floats, state: StateBound, arithmetic: Arithmetic) -> Magnitudes:
+    """U U' is the inverse of the trigger's weight."""
+    p, m = model.D.shape
+    every = np.eye(p + m + order + 2)
+    held, u, eb, one = every[:p], every[p : p + m], every[-2], every[-1]
+    y = held + np.outer(np.linalg.norm(U, axis=1), eb)
+    y_error = arithmetic.reading * y + np.outer(arithmetic.reading * abs(model.y0) + arithmetic.y_error, one)
+    u_error = arithmetic.reading * u + np.outer(arithmetic.reading * abs(model.u0) + arithmetic.u_error, one)
+    x = state.of(np.eye(len(model.A))) @ np.vstack([y + y_error, u + u_error, one])
+    return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
+
+
+def reach(model: Model, omega: Floats, state: StateBound, arithmetic: Arithmetic) -> Floats | None:
+    """The envelope's `reach`: how large a healthy reading can be, from the inputs alone."""
+    if state.K.any():
+        return None
+    p, m = model.D.shape
+    unknown = abs(model.Dd) @ model.bound + SURE * abs(noise_entry(model)[1]).sum(axis=1)
+    y = state.of(model.C)[:, p:] + np.column_stack([abs(model.D), unknown])
+    y[:, -1] += y[:, :m] @ (arithmetic.reading * abs(model.u0) + arithmetic.u_error)
+    y[:, -1] += arithmetic.reading * abs(model.y0) + arithmetic.y_error
+    # One peak stands for all the inputs, and each of them may have set it at another time.
+    return np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * arithmetic.reading)
+
+
+def defect(*terms: tuple[Floats, Floats]) -> Floats:
+    """The magnitude of a sum of products that should be zero, with room for the plant's own rounding."""
+    total = sum(left @ right for left, right in terms)
+    return np.asarray(np.abs(total) + SLACK / 10 * sum(abs(left) @ abs(right) for left, right in terms))

@@ -1,0 +1,121 @@
+"""Upper bounds on infinite sums over an impulse response.
+
+The first lags are added up. The Cauchy-Schwarz inequality and a Gramian bound all the others, so
+the cost does not grow with the slowest time constant. Each bound leaves room for the rounding errors
+that the checker must allow for when it derives the same bound.
+"""
+
+import math
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.errors import Infeasible
+from synth.numerics.scaling import power_sum
+
+SLACK = 1e-11
+"""The share of a sum's terms that is kept where they cancel."""
+
+_EPSILON = float(np.finfo(float).eps)
+_MOST_LAGS, _MOST_ENTRIES = 2**16, 4_000_000
+
+
+class IllConditioned(Infeasible):
+    """Rounding errors swamp a Gramian in these coordinates."""
+
+
+def horizon(decay: float, rows: int, order: int) -> int:
+    """How many lags to add up: until nothing is left, or as many as is quick."""
+    wanted = math.ceil(math.log(1e-7) / math.log(decay)) + 2 * order + 40 if decay < 1 else _MOST_LAGS
+    return min(wanted, _MOST_LAGS, max(_MOST_ENTRIES // max(rows * order, 1), 64))
+
+
+def impulse_rows(F: Floats, C: Floats, lags: int) -> Floats:
+    """C F^j for j from 0 to `lags`."""
+    rows = np.empty((lags + 1, *C.shape))
+    rows[0] = C
+    for j in range(lags):
+        np.dot(rows[j], F, out=rows[j + 1])
+    return rows
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """A square G with G G' a little above the covariance."""
+    spread = np.sqrt(np.abs(covariance.diagonal()))
+    spread = np.maximum(spread, 1e-50 * spread.max(initial=0))
+    if not spread.any():
+        return np.zeros((len(covariance), 0))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    return spread[:, None] * vectors * np.sqrt(values + 4 * max(1e-10, -values[0]))
+
+
+class Energy:
+    """Bounds the root of the sum over t of |c F^t G|^2 / rate^(2t), for any row c."""
+
+    def __init__(self, F: Floats, G: Floats, rate: float) -> None:
+        self._scale, self._gramian = np.abs(G).max(initial=0), np.zeros_like(F)
+        if self._scale:
+            F, G, n = F / rate, G / self._scale, len(F)
+            plain = power_sum(F, G @ G.T)
+            spread = np.sqrt(np.abs(plain.diagonal()))
+            spread = 2 * spread + np.abs(F) @ spread
+            spread = np.maximum(spread, 1e-50 * spread.max())
+            padding = power_sum(F, np.diag(64 * n * (n + 4) * _EPSILON * spread**2))
+            felt = spread > 1e-40 * spread.max()
+            if not (np.isfinite(padding).all() and (padding.diagonal() <= spread**2)[felt].all()):
+                raise IllConditioned("rounding errors swamp the sums that bound the residual")
+            self._gramian = plain + padding
+
+    def of(self, rows: Floats) -> Floats:
+        return self._scale * np.sqrt(np.abs(np.sum(rows @ self._gramian * rows, axis=1)))
+
+
+def l1_factor(inner: float, rate: float) -> float:
+    """From an `Energy` at the rate `inner` to the sum of |c F^t G| / rate^t."""
+    return 1 / math.sqrt(1 - (inner / rate) ** 2)
+
+
+class Response:
+    """The rows c(j) = C F^j. They must fade faster than decay^1.5, and every rate be `decay` or more."""
+
+    def __init__(self, F: Floats, C: Floats, decay: float) -> None:
+        self._decay, self._inner, order = decay, decay**1.5, len(F)
+        rows = impulse_rows(F, C, horizon(decay, *C.shape))
+        self.head = rows[:-1]
+        self._tails = [Energy(F.T, row[:, None], self._inner) for row in rows[-1]]
+        drifts = 8 * (order + 2) * _EPSILON * self._weighted(np.abs(self.head), decay) @ np.abs(F) / decay
+        self._drifts = [Energy(F.T, np.diag(math.sqrt(order) * drift), self._inner) for drift in drifts]
+
+    def total(self, G: Floats, rate: float = 1.0) -> Floats:
+        """The sum of |c(j) G| / rate^j, entry by entry."""
+        tail = self._beyond(G, rate) * l1_factor(self._inner, rate)
+        return self._weighted(np.abs(self.head @ G), rate) + tail + self.drift(G)
+
+    def norms_beyond(self, G: Floats, rate: float) -> Floats:
+        """For each row the sum of |c(j) G|_2 / rate^j over the lags after the head, without the drift."""
+        return np.asarray(np.linalg.norm(self._beyond(G, rate), axis=1) * l1_factor(self._inner, rate))
+
+    def deviation(self, G: Floats) -> Floats:
+        """For each row the root of the sum of |c(j) G|^2."""
+        squares = np.sum((self.head @ G) ** 2, axis=(0, 2)) + np.sum(self._beyond(G, 1.0) ** 2, axis=1)
+        return np.asarray(np.sqrt(squares) + self.drift(G).sum(axis=1))
+
+    def peak(self, G: Floats, norm: int) -> Floats:
+        """For each row the largest |c(j) G| / decay^j, in the 1-norm or the 2-norm."""
+        sizes = np.linalg.norm(self.head @ G, norm, axis=2) / self._powers(len(self.head), self._decay)
+        tail = np.linalg.norm(self._beyond(G, self._decay), norm, axis=1)
+        return np.asarray(np.maximum(sizes.max(axis=0), tail) + self.drift(G).sum(axis=1))
+
+    def drift(self, G: Floats) -> Floats:
+        """What `total` could miss because the rows were computed in floating point."""
+        return np.array([drift.of(G.T) for drift in self._drifts]) * l1_factor(self._inner, self._decay)
+
+    def _beyond(self, G: Floats, rate: float) -> Floats:
+        return np.array([tail.of(G.T) for tail in self._tails]) / rate ** len(self.head)
+
+    @staticmethod
+    def _powers(count: int, rate: float) -> Floats:
+        return rate ** np.arange(count, dtype=float)[:, None]
+
+    def _weighted(self, terms: Floats, rate: float) -> Floats:
+        return np.tensordot(1 / self._powers(len(terms), rate)[:, 0], terms, 1)
