@@ -4,14 +4,33 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from verify.claims import Claim, Malformed, Verification
+from verify.origin import check_origin
+from verify.reading import Part
 
 __all__ = ["Claim", "Malformed", "Verification", "check"]
 
+METHODS = ("diagnostic-observer", "residual-bank", "attack-robust", "kalman", "tobit", "imm")
+
+_CALIBRATED = (
+    "Noise levels and thresholds were fitted to a log. The false-alarm rate is empirical, not proved, "
+    "and holds only as far as that log is typical."
+)
+
 
 def check(design: Mapping[str, Any]) -> Verification:
-    """Judge the content of a design.json."""
-    verification: Verification = import_module(f"verify.methods.{design['method'].replace('-', '_')}").check(
-        design
-    )
-    return verification
+    """Judge the content of a design.json. Raises Malformed if it is too damaged to be judged."""
+    if not isinstance(design, Mapping):
+        raise Malformed("a design must be a table")
+    method = Part(design).text("method", *METHODS)
+    Part(design)["case"]["detector"].text("method", method)
+    claims_of = import_module(f"verify.methods.{method.replace('-', '_')}").check
+    try:
+        # Floating point only guesses here, and a guess that overflows costs a verdict, not soundness.
+        with np.errstate(all="ignore"):
+            verification: Verification = check_origin(design) + claims_of(design)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise Malformed(f"its parts do not fit together ({type(error).__name__}: {error})") from error
+    return verification + Verification((), simulated=(_CALIBRATED,) if design.get("calibration") else ())

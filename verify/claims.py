@@ -28,6 +28,13 @@ class Verification:
     simulated: tuple[str, ...] = ()
     """What no claim covers, and rests on simulation or on a log alone."""
 
+    def __add__(self, other: "Verification") -> "Verification":
+        return Verification(
+            self.claims + other.claims,
+            tuple(dict.fromkeys(self.assumed + other.assumed)),
+            tuple(dict.fromkeys(self.simulated + other.simulated)),
+        )
+
     @property
     def failures(self) -> list[Claim]:
         return [claim for claim in self.claims if claim.required and claim.verdict != "proved"]

@@ -153,4 +153,7 @@ def read_model(design: Mapping[str, Any]) -> Model:
             matrices[key] = model.matrix(key, rows, count)
     matrices |= {key: model.symmetric(key, size) for key, size in (("Q", n), ("R", p), ("P0", n))}
     matrices |= {key: model.vector(key, n) for key in ("x0", "x0_bound")}
+    for key, peaks in (("bound", bound), ("x0_bound", matrices["x0_bound"])):
+        if peaks.min() < 0:
+            raise model.malformed(key, "has a negative entry")
     return Model(faults=model.names("faults"), bound=bound, **matrices)

@@ -115,7 +115,7 @@ def _gain_is_rounding(A: Matrix, b: Matrix, C: Matrix, d: Matrix) -> bool:
 def fault_claims(
     names: tuple[str, ...], A: Matrix, Bf: Matrix, C: Matrix, Df: Matrix, signal: str = "residual"
 ) -> list[Claim]:
-    """For each fault that it reaches the signal, which is required, and that it lasts there, which informs."""
+    """That each fault reaches the signal, which is required, and that it lasts there, which informs."""
     claims = []
     for i, name in enumerate(names):
         system = (A, Bf[:, i], C, Df[:, i])

@@ -128,7 +128,7 @@ class Sweep:
         direct, error, source = self._blocks()
         if not self._problem.uncertain:
             return float(largest_gains(direct).max()) or _NO_GAIN, 1.0
-        # With the worst e put in, gamma^2 >= direct* (I - error error* / beta)^-1 direct + beta source* source.
+        # For the worst e: gamma^2 >= direct* (I - error error* / beta)^-1 direct + beta source* source.
         values, vectors = np.linalg.eigh(error @ _adjoint(error))
         rotated, floor = _adjoint(vectors) @ direct, values.max()
         driven = stretch**2 * _adjoint(source) @ source
