@@ -78,7 +78,7 @@ class Equation:
         n = len(self.A)
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             cross, reach = np.split(np.linalg.solve(self.R, np.hstack([self.S.T, self.B.T])), 2, axis=1)
-            A, G, H = self.A - self.B @ cross, self.B @ reach, self.Q - self.S @ cross
+            A, G, H = self.A - self.B @ cross, self.B @ reach, symmetric(self.Q - self.S @ cross)
             for _ in range(60):
                 to_A, to_G = np.split(np.linalg.solve(np.eye(n) + G @ H, np.hstack([A, G])), 2, axis=1)
                 step = symmetric(A.T @ H @ to_A)

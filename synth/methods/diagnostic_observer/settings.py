@@ -25,8 +25,10 @@ class Settings(DetectorSettings):
     """The 2-norm of d over a window, for the `lmi` threshold; the most that the bounds allow if absent."""
     false_alarm_rate: Rate = 1e-6
     """Chance per sample that [noise] raises an alarm."""
+    parity: bool = True
+    """Whether the envelope also tests parity relations between packets."""
     solver: Literal["auto", "riccati", "clarabel", "scs"] = "auto"
-    """How the LMIs are solved. `auto` takes the Riccati route, and Clarabel if that fails on a small plant."""
+    """How the LMIs are solved. `auto` is the Riccati route, then Clarabel if that fails on a small plant."""
 
     @property
     def windowed(self) -> bool:

@@ -1,0 +1,164 @@
+"""Theorem 1 and Algorithm 1: the optimal gain and weight, and the observer around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from synth.arrays import Floats
+from synth.case import Model
+from synth.case.shapes import shaped
+from synth.errors import Infeasible, InputError
+from synth.methods.diagnostic_observer.parameters import PostFilter
+from synth.methods.diagnostic_observer.settings import Settings
+from synth.methods.diagnostic_observer.unknowns import Unknowns
+from synth.methods.residuals import Generator
+from synth.numerics.lyapunov import gramian
+from synth.numerics.modes import describe_mode, unstable_modes
+from synth.numerics.norms import System
+from synth.numerics.riccati import Predictor, solve_predictor
+from synth.numerics.scaling import state_units
+
+FLOOR = 1e-3
+"""The noise given to each output if the Riccati weight is singular, relative to the output's size."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's matrices, at their full sizes."""
+
+    T: Floats
+    V: Floats
+    L: Floats | None
+
+    @classmethod
+    def of(cls, settings: Settings, model: Model) -> "Choices":
+        p, n = model.C.shape
+        T, V, L = np.eye(n), np.eye(p), None
+        if settings.T is not None:
+            T = shaped(settings.T, None, n, "detector.T", "observer states x states")
+        if settings.V is not None:
+            V = shaped(settings.V, p, p, "detector.V", "outputs x outputs")
+        if settings.L is not None:
+            L = shaped(settings.L, len(T), p, "detector.L", "observer states x outputs")
+        if (rank := _rank(T)) < n:
+            problem = f"the rank is {rank} but must be {n}, the number of states"
+            raise InputError(problem, key="detector.T", remedy="Make its columns independent, or remove it.")
+        if (rank := _rank(V)) < p:
+            problem = f"the matrix is singular: its rank is {rank} and not {p}"
+            raise InputError(problem, key="detector.V", remedy="Make it invertible, or remove it.")
+        return cls(T, V, L)
+
+
+def _rank(M: Floats) -> int:
+    """The rank, judged with rows and columns brought to one size."""
+    for _ in range(30 if M.size else 0):
+        for axis in (0, 1):
+            M = M / np.sqrt(np.abs(M).max(axis=axis, keepdims=True) + 1e-300)
+    return int(np.linalg.matrix_rank(M, rtol=1e-10)) if M.size else 0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The solution of (16) for T = I. For any other T, X is T X T' and the gain is T times this one."""
+
+    predictor: Predictor
+    floor: Floats
+    """The variance added to each output."""
+    units: Floats
+    """The sizes that the states have in this design."""
+
+
+def solve_optimum(unknowns: Unknowns, gamma_d: float) -> Optimum:
+    plant, error = unknowns.plant, unknowns.error_entry(gamma_d)
+    weight = plant.D @ plant.D.T + error @ error.T
+    sizes = _output_sizes(unknowns, weight)
+    singular = np.linalg.eigvalsh(weight / np.outer(sizes, sizes))[0] < 1e-12
+    floor = (FLOOR * sizes) ** 2 * singular
+    R = weight + np.diag(floor)
+    predictor = solve_predictor(plant.A, plant.C, plant.B @ plant.B.T, R, plant.B @ plant.D.T)
+    seen = plant.C / np.sqrt(predictor.innovation.diagonal())[:, None]
+    return Optimum(predictor, floor, state_units(plant.A, plant.B, seen))
+
+
+def _output_sizes(unknowns: Unknowns, weight: Floats) -> Floats:
+    """Each output's RMS under a white d or, if d does not reach it, under a white fault or input."""
+    model, variances = unknowns.case.model, weight.diagonal().copy()
+    for system in (
+        unknowns.plant,
+        System(model.A, model.Bf, model.C, model.Df),
+        System(model.A, model.B, model.C, model.D),
+    ):
+        missing = (variances == 0) | (system is unknowns.plant)
+        if missing.any():
+            variances[missing] += output_variances(system)[missing]
+    return np.sqrt(np.where(variances > 0, variances, 1.0))
+
+
+def output_variances(system: System) -> Floats:
+    """Under unit white noise. Terms that cancel leave a small share, so that rounding never sets a size."""
+    X, C = gramian(system.A, system.B @ system.B.T), system.C
+    return np.abs((C @ X * C).sum(axis=1)) + 1e-8 * C**2 @ np.abs(X.diagonal()) + (system.D**2).sum(axis=1)
+
+
+def build_observer(model: Model, choices: Choices, optimum: Optimum) -> Generator:
+    """(15), (24) and (25)."""
+    T, V = choices.T, choices.V
+    L = T @ optimum.predictor.L if choices.L is None else choices.L
+    inverse = _left_inverse(T, optimum.units)
+
+    def divided(M: Floats) -> Floats:
+        """M T^+, refined once so that it gives M again when multiplied by T."""
+        rough = M @ inverse
+        return rough + (M - rough @ T) @ inverse
+
+    F = divided(T @ model.A - L @ model.C)
+    for mode in unstable_modes(F):
+        problem = f"the observer has the unstable mode {describe_mode(mode)}"
+        if choices.L is None:
+            raise Infeasible(
+                problem, key="detector.T", remedy="Choose one of better condition, or remove it."
+            )
+        raise Infeasible(problem, key="detector.L", remedy="Change it, or remove it to get the optimal gain.")
+    W = _whitener(optimum.predictor.innovation, V)
+    O, N, Q = T @ model.B - L @ model.D, divided(V @ model.C), V @ model.D
+    return Generator(T=T, F=F, O=O, L=L, V=V, N=N, Q=Q, W=W)
+
+
+def _left_inverse(T: Floats, units: Floats) -> Floats:
+    """The pseudo-inverse. Where that would mix rows of very different size, they are evened out first."""
+    if np.array_equal(T, np.eye(len(units))):
+        return T
+    scaled = T * units
+    sizes = np.ones(len(T))
+    if np.linalg.cond(scaled) > 1e4:
+        sizes = np.where(T.any(axis=1), np.linalg.norm(scaled, axis=1), 1.0)
+    scaled = scaled / sizes[:, None]
+    if np.linalg.cond(scaled) > 1e7:
+        problem = "it mixes states of such different sizes that rounding would lose the smaller"
+        raise Infeasible(problem, key="detector.T", remedy="Scale its columns to the states, or remove it.")
+    return units[:, None] * np.linalg.pinv(scaled) / sizes
+
+
+def _whitener(innovation: Floats, V: Floats) -> Floats:
+    """(V innovation V')^(-1/2), as the polar factor of a triangular whitener, which any units suit."""
+    whitener = solve_triangular(np.linalg.cholesky(innovation), np.linalg.inv(V), lower=True)
+    left, _, right = np.linalg.svd(whitener)
+    return (left @ right).T @ whitener
+
+
+def post_filter(observer: Generator, optimum: Optimum) -> PostFilter:
+    """(22) and (26): q+ = (F - L0 N) q + L0 r0 and r = W (r0 - N q), with r0 = V ybar - N z - Q u."""
+    T, F, O, L, V, N, Q = (getattr(observer, symbol) for symbol in "TFOLVNQ")
+    L0 = np.linalg.solve(V.T, (T @ optimum.predictor.L - L).T).T
+    cascade = Generator(
+        T=np.vstack([T, np.zeros(T.shape)]),
+        F=np.block([[F, np.zeros(F.shape)], [-L0 @ N, F - L0 @ N]]),
+        O=np.vstack([O, -L0 @ Q]),
+        L=np.vstack([L, L0 @ V]),
+        V=V,
+        N=np.hstack([N, N]),
+        Q=Q,
+        W=observer.W,
+    )
+    return PostFilter(L0=L0, cascade=cascade)

@@ -1,0 +1,112 @@
+"""From a case to a diagnostic observer and the certificates that `verify` judges it by."""
+
+from typing import Any
+
+import numpy as np
+
+from synth.case import Case
+from synth.errors import Infeasible, blaming
+from synth.methods.diagnostic_observer import lmis
+from synth.methods.diagnostic_observer.observer import (
+    Choices,
+    build_observer,
+    output_variances,
+    post_filter,
+    solve_optimum,
+)
+from synth.methods.diagnostic_observer.parameters import Parameters
+from synth.methods.diagnostic_observer.settings import Settings
+from synth.methods.diagnostic_observer.unknowns import Unknowns
+from synth.methods.protocol import Synthesis
+from synth.methods.residuals import bound_residuals
+from synth.numerics.gains import MARGINS, GainCertificate, GainProblem, storage_for
+from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.modes import describe_mode, undetectable_modes, unstable_modes
+from synth.numerics.norms import System, peak_gain
+
+
+def require(case: Case) -> None:
+    """The paper assumes a stable plant. Each fault must also reach an output."""
+    model, settings = case.model, _settings(case)
+    choices = Choices.of(settings, model)
+    for mode in undetectable_modes(model.A, model.C):
+        problem = f"the pair (A, C) is not detectable: no output sees the unstable mode {describe_mode(mode)}"
+        raise Infeasible(problem, key="plant.C", remedy="Add a sensor that sees it.")
+    for mode in unstable_modes(model.A):
+        if case.tables.controller:
+            problem = f"the closed loop has the unstable mode {describe_mode(mode)}"
+            raise Infeasible(problem, key="controller", remedy="Choose a controller that stabilises it.")
+        remedy = "Add the [controller] that stabilises it, or run `synth check` for methods that need none."
+        raise Infeasible(
+            f"the plant has the unstable mode {describe_mode(mode)}", key="plant.A", remedy=remedy
+        )
+    for i, name in enumerate(model.faults):
+        if not output_variances(System(model.A, model.Bf[:, [i]], model.C, model.Df[:, [i]])).any():
+            remedy = "Add a sensor that sees it, or remove the fault."
+            raise Infeasible(f"the fault {name!r} reaches no output", key="fault", remedy=remedy)
+    states = len(model.A) + len(choices.T) * (1 if choices.L is None else 2)
+    if settings.solver in ("clarabel", "scs") and states > lmis.MAX_SOLVER_STATES:
+        problem = (
+            f"plant and observer have {states} states, over this solver's limit of {lmis.MAX_SOLVER_STATES}"
+        )
+        raise Infeasible(problem, key="detector.solver", remedy='Use "auto", which finds the same optimum.')
+
+
+def synthesise(case: Case) -> Synthesis:
+    model, settings, unknowns = case.model, _settings(case), Unknowns(case)
+    choices = Choices.of(settings, model)
+    gamma_d, norm_certificate = _disturbance_gain(unknowns.plant)
+    with blaming(key="disturbance" if case.tables.disturbance else "noise"):
+        optimum = solve_optimum(unknowns, gamma_d)
+    observer = build_observer(model, choices, optimum)
+    filtered = None if choices.L is None else post_filter(observer, optimum)
+    running = filtered.cascade if filtered else observer
+    first, second = (lmis.certify(running, unknowns, settings, known=known) for known in (False, True))
+    parameters = Parameters(
+        **{symbol: getattr(observer, symbol) for symbol in "TVLWFONQ"},
+        gamma_d=gamma_d,
+        gamma1=first.gamma if first else None,
+        gamma2=second.gamma if second else None,
+        post_filter=filtered,
+        window_terms=lmis.window_terms(unknowns, settings, first),
+        envelope=bound_residuals(case, running, settings.false_alarm_rate, parity=settings.parity),
+    )
+    certificates = {
+        "plant": lyapunov_certificate(model.A).tolist(),
+        "observer": lyapunov_certificate(running.F).tolist(),
+        "state_units": optimum.units.tolist(),
+        "noise_entry": unknowns.noise_entry.tolist(),
+        "gamma_d": norm_certificate,
+        "riccati": {
+            "X": optimum.predictor.P.tolist(),
+            "K": optimum.predictor.L.tolist(),
+            "floor": optimum.floor.tolist(),
+        },
+        "gamma1": _stored(first),
+        "gamma2": _stored(second),
+    }
+    return Synthesis(parameters, certificates)
+
+
+def _settings(case: Case) -> Settings:
+    assert isinstance(case.tables.detector, Settings)
+    return case.tables.detector
+
+
+def _disturbance_gain(plant: System) -> tuple[float, dict[str, Any]]:
+    """gamma_d, with an input that attains it and a storage function that bounds it."""
+    gamma_d, angle = peak_gain(plant)
+    if not gamma_d:
+        return 0.0, {}
+    direction = np.linalg.svd(plant.response(np.array([angle]))[0])[2][0].conj()
+    bounds = (storage_for(GainProblem(plant), gamma_d * (1 + margin), 1.0, margin) for margin in MARGINS[:2])
+    bound = next(filter(None, bounds), None)
+    return gamma_d, {
+        "angle": angle,
+        "direction": [direction.real.tolist(), direction.imag.tolist()],
+        "bound": bound and {"gamma": bound.gamma, "P": bound.P.tolist()},
+    }
+
+
+def _stored(certificate: GainCertificate | None) -> dict[str, Any] | None:
+    return {"beta": certificate.beta, "P": certificate.P.tolist()} if certificate else None
