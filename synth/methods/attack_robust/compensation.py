@@ -127,7 +127,7 @@ def _output_moment(case: Case, limits: dict[str, Any]) -> tuple[Floats, list[flo
         (model.Bd * model.bound, model.Dd * model.bound),
     ]
     groups = [(model.C @ rest + model.D @ u + model.y0)[:, None]]
-    groups += [np.hstack([D, np.hstack(rows @ B)]) for B, D in entries]
+    groups += [np.hstack([D, np.hstack(rows @ B[:, B.any(axis=0)])]) for B, D in entries]
     terms = np.hstack(groups)
     lengths = np.linalg.norm(terms, axis=0)
     bounded = lengths.sum() * (terms / np.where(lengths > 0, lengths, 1)) @ terms.T
@@ -178,7 +178,7 @@ def error_bound(
 
 def _best_scalars(sizes: Any) -> Floats:
     """Young's t for each RMS size against the sum of those after it; 0 where either is absent."""
-    sizes = np.asarray(sizes)
+    sizes = np.where(np.asarray(sizes) > 1e-9 * np.sum(sizes, axis=0), sizes, 0.0)
     later = np.cumsum(sizes[::-1], axis=0)[::-1][1:]
     return np.divide(later, sizes[:-1], out=np.zeros_like(later), where=sizes[:-1] > 0)
 

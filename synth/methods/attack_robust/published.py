@@ -22,7 +22,7 @@ from synth.methods.attack_robust.synthesis import chi_square_limit, design_detec
 from synth.methods.protocol import Synthesis
 from synth.numerics.covariance import factor
 
-MAX_STATES = 40
+MAX_STATES = 24
 _LARGEST_GROWTH = 1e20
 """The schedule ends early once a bound has grown by this factor: beyond it the gains are rounding error."""
 _TUNING_ROUNDS = 3
@@ -179,7 +179,10 @@ def synthesise(case: Case) -> Synthesis:
     threshold = settings.published_threshold or float(np.sqrt(chi_square_limit(case, p1) * spread))
     xh = xh[: len(schedule["K1"])]
     parameters = Parameters(T=T, S=S, n1=n1, p1=p1, threshold=threshold, b1=b1, xh=xh, **schedule)
-    return Synthesis(parameters, basis.certificates())
+    # A filter that is stable on the first subsystem is what proves the rank assumptions.
+    return Synthesis(
+        parameters, basis.certificates() | {"reference": basis.detector.filter.model_dump(mode="json")}
+    )
 
 
 def _healthy_trajectory(case: Case) -> Floats:

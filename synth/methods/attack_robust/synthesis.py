@@ -45,9 +45,9 @@ class Basis:
     fault_step: Floats
 
     def certificates(self) -> dict[str, Any]:
-        """Those of the transforms."""
+        """Those of the transforms, and of the detector's stability and covariance."""
         split = self.split
-        parts = {"C11": split.first.Cs, "C22": split.C22}
+        parts = {"C22": split.C22, "P": self.detector.P}
         parts |= {"state_units": split.units.states, "output_units": split.units.outputs}
         return {key: value.tolist() for key, value in parts.items()}
 
@@ -125,9 +125,7 @@ def synthesise(case: Case) -> Synthesis:
         recovery=_recovery(case.model, detector, X),
         **estimator,
     )
-    return Synthesis(
-        parameters, basis.certificates() | {"P": detector.P.tolist(), "X": X.tolist()} | certificates
-    )
+    return Synthesis(parameters, basis.certificates() | {"X": X.tolist()} | certificates)
 
 
 def _startup(case: Case, detector: Fitted, X: Floats) -> int:

@@ -229,7 +229,7 @@ def _subsystem(plant: _Scaled, T: Floats, S: Floats, n1: int) -> tuple[Subsystem
     n, direct = len(T), plant.D_direct.shape[1]
     p1 = len(S) - direct - (n - n1)
     N, S1, measuring = T[:n1], S[:p1], S[p1:]
-    lengths = np.linalg.norm(plant.D_direct, axis=0)
+    lengths = np.linalg.norm(plant.D_direct, axis=0) / (np.abs(plant.C).max() or 1.0)
     # N x and the measuring outputs together determine the state and the direct disturbances.
     known = np.block(
         [[N, np.zeros((n1, direct))], [measuring @ plant.C, measuring @ plant.D_direct / lengths]]
