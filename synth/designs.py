@@ -1,5 +1,6 @@
 """A finished design, and design.json."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -109,6 +110,9 @@ def from_document(document: Mapping[str, Any], source: str) -> Design:
         if case.tables.detector is None or case.tables.detector.method != document["method"]:
             remedy = "Restore the file, or run `synth design` again."
             raise InputError("it differs from the case's method", key="method", remedy=remedy)
+        if not _same(case.resolved(), document["case"]):
+            remedy = "Edit the case file instead, and run `synth design` again."
+            raise InputError("they do not give the numbers that were verified", key="formulas", remedy=remedy)
         # The stored model is the one that was verified; sampling anew could differ in the last bits.
         model = validated(Model, document["model"], key="model")
         parameters = validated(
@@ -117,6 +121,17 @@ def from_document(document: Mapping[str, Any], source: str) -> Design:
     return Design(
         replace(case, model=model), parameters, document["certificates"], document.get("calibration")
     )
+
+
+def _same(evaluated: Any, stored: Any) -> bool:
+    """Equal to rounding, wherever both have a value."""
+    if isinstance(evaluated, dict) and isinstance(stored, dict):
+        return all(_same(evaluated[key], stored[key]) for key in evaluated.keys() & stored.keys())
+    if isinstance(evaluated, list) and isinstance(stored, list):
+        return evaluated == stored or (len(evaluated) == len(stored) and all(map(_same, evaluated, stored)))
+    if isinstance(evaluated, float) and isinstance(stored, float):
+        return math.isclose(evaluated, stored, rel_tol=1e-12)
+    return bool(evaluated == stored)
 
 
 def _columns(values: ArrayLike, steps: int | None, count: int, name: str) -> Floats:

@@ -97,7 +97,7 @@ def respond(
     y: Floats = np.empty((len(x), len(u), len(model.outputs)))
     states = np.empty((0, 0, 0)) if states is None else states
     dynamics = _joined([_joined([matrices.A, matrices.C], axis=1), drawn.entry], axis=2)
-    _respond(dynamics, drive, gain, u, drawn.additive, drawn.errors, x, y, states)
+    _respond(dynamics, drive, gain, u, drawn.additive, drawn.errors, x, np.empty(x.shape[1]), y, states)
     if case.tables.sensor:
         y = read_sensor(case.tables.sensor, y)
     return y + model.y0 if model.y0.any() else y
@@ -121,13 +121,13 @@ def _respond(
     additive: Floats,
     errors: Floats,
     x: Floats,
+    following: Floats,
     y: Floats,
     states: Floats,
 ) -> None:
     """[x+; y] = dynamics [x; additive] + drive, with the matrices' errors and the sensors' gains."""
     runs, steps, p = y.shape
     n, m, sources = x.shape[1], u.shape[1], additive.shape[2]
-    following = np.empty(n)
     for run in range(runs):
         for k in range(steps):
             now = min(k, len(dynamics) - 1)
