@@ -36,7 +36,7 @@ from synth.numerics.modes import spectral_radius
 MARGIN = 1.001
 """Every constant is this much above its bound."""
 
-_FORGOTTEN = 1e-9
+_FORGOTTEN, _NEGLIGIBLE = 1e-9, 1e-100
 
 
 def bound_residuals(
@@ -91,8 +91,8 @@ class Analysis:
         relative, absolute = _error_bound(self._trigger, self._omega, self._U, arithmetic)
         unseen = reach(self.model, self._omega, state, arithmetic)
         return Envelope(
-            level=levels[:rows],
-            initial=MARGIN * self._initial(quantile),
+            level=levels[:rows] + _NEGLIGIBLE,
+            initial=MARGIN * self._initial(quantile) + _NEGLIGIBLE,
             taps=self._cover.taps,
             geometric=self._cover.geometric,
             ratio=self._cover.ratio,
@@ -146,7 +146,7 @@ class Analysis:
         norms = np.linalg.norm(np.concatenate([[g.V @ self._U], self._response.head @ G]), axis=2).T
         found = cover(norms, self._response.norms_beyond(G, decay) / decay, decay)
         slack = self._uncancelled(np.zeros((len(self.model.A), 1)), abs(self._U).sum(axis=1, keepdims=True))
-        slack += 2 * self._response.drift(G).sum(axis=1)
+        slack += 2 * self._response.drift(G).sum(axis=1) + _NEGLIGIBLE
         return Cover(
             MARGIN * (found.taps + slack[:, None]),
             MARGIN * found.geometric,
@@ -185,7 +185,7 @@ class Analysis:
 def _decay(F: Floats, unit: float) -> float:
     """Halfway, in time constants, between the slowest pole and no decay at all."""
     radius = spectral_radius(F)
-    if radius >= 1 - max(1e-12, 32 * unit):
+    if radius >= 1 - max(1e-10, 32 * unit):
         problem = f"the residual generator has a pole of magnitude {radius:.12g}, which never decays"
         raise Infeasible(problem, key="detector", remedy="Let a disturbance or noise reach that mode.")
     # Even with all its poles at zero, a filter may take as many steps to empty as it has states.
@@ -212,6 +212,6 @@ def _error_bound(trigger: Trigger, omega: Floats, U: Floats, arithmetic: Arithme
 
 def _rank_one_bound(matrix: Floats) -> tuple[Floats, Floats]:
     """A column and a row whose product is nowhere below the matrix."""
-    column = np.maximum(matrix.sum(axis=1), 1e-100)
+    column = np.maximum(matrix.sum(axis=1), _NEGLIGIBLE)
     row = np.maximum((matrix / column[:, None]).max(axis=0), 1e-20)
-    return np.maximum((matrix / row).max(axis=1), 1e-100), row
+    return np.maximum((matrix / row).max(axis=1), _NEGLIGIBLE), row

@@ -5,7 +5,7 @@ zonotope. Its facets are the sharpest tests there are, and a linear program find
 only decides what is found: any weights get a level that a healthy plant cannot pass.
 """
 
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from synth.methods.residuals.window import Window, patterns
 
 _MOST_PACKETS, _MOST_PATTERNS, _MOST_RELATIONS = 12, 16, 32
 _MOST_FACETS, _CORNERS = 4, 32
+_NEAR_EDGES = (-0.9999, 0.9999)
 _GAP_WITHOUT_HEARTBEAT = 4
 
 
@@ -87,10 +88,8 @@ def _directions(window: Window, fault: Floats, quantile: float, count: int) -> l
         return []
     unknown, signature = unknown[:, unknown.any(axis=0)] / scale, space @ fault
     direction = signature / np.linalg.norm(signature)
-    corners = np.random.default_rng(0).choice(
-        [-0.9999, 0.9999], (_CORNERS if count > 1 else 0, unknown.shape[1])
-    )
-    facets = [_exit_facet(unknown, direction, start) for start in (np.zeros(unknown.shape[1]), *corners)]
+    starts = [np.zeros(unknown.shape[1]), *(_near_corners(unknown.shape[1]) if count > 1 else ())]
+    facets = [_exit_facet(unknown, direction, start) for start in starts]
     if window.noise.size:
         facets.append(np.linalg.solve(unknown @ unknown.T + 1e-12 * np.eye(len(space)), direction))
     weights = [facet @ space / (facet @ signature) for facet in facets if facet is not None]
@@ -99,6 +98,13 @@ def _directions(window: Window, fault: Floats, quantile: float, count: int) -> l
         if window.level(w, quantile) > 0 and not _among(w, best, window):
             best.append(w)
     return best[:count]
+
+
+def _near_corners(dimension: int) -> Floats:
+    """Just inside the corners of the unit box, or of some of them if there are many."""
+    if 2**dimension <= _CORNERS:
+        return np.array(list(product(_NEAR_EDGES, repeat=dimension)))
+    return np.random.default_rng(0).choice(_NEAR_EDGES, (_CORNERS, dimension))
 
 
 def _exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats | None:

@@ -63,7 +63,7 @@ class _State(NamedTuple):
     signals: Floats
     """[ybar; u; z]"""
     scalars: Floats
-    """decay^k, total, peak, size; the norm of ybar; the inputs' part of the reach; eb if packets were lost."""
+    """decay^k, total, peak, size; the norm of ybar; the inputs' part of the reach; eb in case of a loss."""
     errors: Floats
     packets: Floats
     ages: Integers

@@ -1,0 +1,238 @@
+"""A healthy residual never leaves its envelope. With e = T x - z and ey = ybar - y,
+
+    e+ = F e + (T Bd - L Dd) d - L ey + (T A - F T - L C) x + (T B - O - L D) u
+    r  = N e + V Dd d + V ey + (V C - N T) x + (V D - Q) u
+
+so r is a sum of convolutions with N F^j. Each claim holds one of them under its own term of
+
+    level + initial decay^k + taps * eb + geometric total + tail peak + rounding size.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from verify.claims import Claim, Verification
+from verify.decisions import Decision, all_of, holds
+from verify.methods.envelope_parity import relation_bounds
+from verify.methods.envelope_reading import (
+    Arithmetic,
+    Envelope,
+    Generator,
+    Plant,
+    read_envelope,
+    read_generator,
+    read_plant,
+)
+from verify.methods.envelope_signals import StateBound, Trigger, magnitudes, reach
+from verify.methods.envelope_sums import (
+    INFLATION,
+    Ball,
+    Energy,
+    Floats,
+    Response,
+    Unbounded,
+    ball,
+    below,
+    lengths,
+)
+from verify.reading import Part
+
+_METHOD = "floating point with a bound on every rounding error"
+_RATES = (
+    "envelope rates",
+    "The residual forgets faster than the envelope's `decay`, and A - K C faster than its `memory`.",
+)
+_FORGOTTEN = 1.01e-9
+
+
+def check_envelope(
+    design: Mapping[str, Any], generator: Part, envelope: Part, arithmetic: Arithmetic | None = None
+) -> Verification:
+    """The claims on a generator's envelope, for a runtime in double precision or in `arithmetic`."""
+    case = Part(design)["case"]
+    try:
+        with np.errstate(all="ignore"):
+            plant = read_plant(design)
+            gains = read_generator(generator, plant)
+            constants = read_envelope(envelope, plant, gains)
+            proof = _Proof(plant, gains, constants, case["trigger"], arithmetic or Arithmetic())
+            claims = list(proof.claims())
+    except (Unbounded, OverflowError):
+        detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
+        return Verification((Decision("undecided", _METHOD, detail=detail).claim(*_RATES),))
+    if plant.noisy:
+        claims.append(_quantile_claim(constants, case["detector"]))
+    return Verification(tuple(claims), assumed=tuple(_assumptions(constants, case)))
+
+
+def _assumptions(envelope: Envelope, case: Part) -> Iterator[str]:
+    yield (
+        "The envelope takes the model, the disturbance bounds and the initial state as stated, readings "
+        "and inputs as right to one part in a million, and every signal as smaller than 1e100."
+    )
+    if envelope.reach is None:
+        yield (
+            f"A lost packet or a missing reading is taken to be forgotten after {envelope.settle} samples: "
+            "nothing bounds what this plant's outputs were meanwhile."
+        )
+    if case["channel"].number("attack_probability"):
+        yield "No packet is forged. A forged one can raise an alarm."
+
+
+def _quantile_claim(envelope: Envelope, settings: Part) -> Claim:
+    tests, rate = len(envelope.level) + len(envelope.relations), float(settings.number("false_alarm_rate"))
+    chance = tests * (arb(envelope.quantile) / arb(2).sqrt()).erfc()
+    decision = holds(bool(chance <= rate), "ball arithmetic", 1 - float(chance) / rate if rate else None)
+    statement = f"Noise takes one of the {tests} tests past its quantile in at most {rate:g} of the samples."
+    return decision.unless(f"The chance is {float(chance):.3g}.").claim(
+        "envelope false-alarm rate", statement
+    )
+
+
+def _covers(given: Floats | float, needed: Floats | float, what: str) -> Decision:
+    given, needed = (np.ravel(values) for values in np.broadcast_arrays(given, needed))
+    short = np.flatnonzero(~(needed <= given))
+    if len(short):
+        detail = (
+            f"{what} is {given[short[0]]:.9g} in entry {short[0] + 1}, and must be {needed[short[0]]:.9g}."
+        )
+        return Decision("refuted", _METHOD, detail=detail)
+    return Decision("proved", _METHOD, float(1 - (needed / given)[given > 0].max(initial=0)))
+
+
+class _Proof:
+    def __init__(
+        self, plant: Plant, g: Generator, e: Envelope, trigger: Part, arithmetic: Arithmetic
+    ) -> None:
+        if not (0 < e.decay <= e.memory < 1 and 0 <= e.ratio < 1):
+            raise Unbounded
+        self._plant, self._g, self._e, self._arithmetic = plant, g, e, arithmetic
+        self._decay, self._memory = below(e.decay, arithmetic.unit), below(e.memory, arithmetic.unit)
+        Energy(g.F, np.eye(len(g.F)), self._decay**1.5)
+        self._trigger = Trigger(trigger, len(plant.C), arithmetic)
+        self._response, self._state = Response(g.F, g.N, self._decay), StateBound(plant, e.K, self._memory)
+        self._signals = magnitudes(plant, len(g.F), self._trigger, self._state, arithmetic)
+        self._from_ey = ball(g.L) @ self._trigger.U * self._trigger.stretch
+        # The runtime adds its thresholds up from nonnegative terms, and may round each step down.
+        self._room = INFLATION / (1 - (e.taps.shape[1] + len(e.weights) + 16) * arithmetic.unit)
+
+    def claims(self) -> Iterator[Claim]:
+        e, errors = self._e, self._rounding_errors()
+        yield holds(True, f"Lyapunov inequality, in {_METHOD}").claim(*_RATES)
+        yield self._covers(e.level, self._level() + errors[:, -1], "level").claim(
+            "envelope level",
+            "`level` covers every past disturbance within the bounds, and the noise's quantile.",
+        )
+        yield self._covers(e.initial, self._initial(), "initial").claim(
+            "envelope start", "`initial` decay^k covers every initial state that the case allows."
+        )
+        relative, absolute = self._trigger.error_bound()
+        yield all_of(
+            self._covers(e.relative, relative, "relative"), self._covers(e.absolute, absolute, "absolute")
+        ).claim("transmission error", "While the node is silent, |ey| <= relative |ybar| + absolute.")
+        yield self._transmission().claim(
+            "envelope taps", "The taps, the geometric sum and the tail cover the response to ey at every lag."
+        )
+        yield self._covers_rounding(e.rounding, errors).claim(
+            "envelope rounding",
+            "`rounding` size(k) covers the Luenberger defects, the readings' last digits and the arithmetic.",
+        )
+        yield self._recovery()
+        if e.relations:
+            yield all_of(*self._relations()).claim(
+                "parity relations",
+                f"A healthy plant keeps all {len(e.relations)} relations between packets within bounds.",
+            )
+
+    def _covers(self, given: Floats | float, needed: Floats | float, what: str) -> Decision:
+        return _covers(given, self._room * needed, what)
+
+    def _covers_rounding(self, rounding: Floats, errors: Floats) -> Decision:
+        signs = _covers(np.append(rounding, self._e.weights), 0.0, "rounding and weights")
+        return all_of(
+            signs, self._covers(np.outer(rounding, self._e.weights), errors[:, :-1], "rounding weights")
+        )
+
+    def _entry(self, B: Ball | Floats, D: Ball | Floats) -> tuple[Ball, Ball]:
+        """How a signal that enters the plant through B and D enters e, and r."""
+        return ball(self._g.T) @ B - ball(self._g.L) @ D, ball(self._g.V) @ D
+
+    def _level(self) -> Floats:
+        G, direct = self._entry(self._plant.Bd, self._plant.Dd)
+        worst = (self._response.total(G) + abs(direct)).sum(axis=1)
+        G, direct = self._entry(self._plant.Bw, self._plant.Dw)
+        return np.asarray(
+            worst + abs(self._e.quantile) * np.hypot(self._response.deviation(G), lengths(direct))
+        )
+
+    def _initial(self) -> Floats:
+        """The last term is for the rounding of z(0) = T x0."""
+        plant, T, peak = self._plant, ball(self._g.T), self._response.peak
+        misplaced = (len(plant.A) + 2) * self._arithmetic.unit * abs(T) @ abs(plant.x0[:, 0])
+        gaussian = abs(self._e.quantile) * peak(T @ plant.initial_spread, euclidean=True)
+        return peak(T @ plant.initial_box) + gaussian + peak(np.diag(misplaced))
+
+    def _transmission(self) -> Decision:
+        """The drift of the computed lags is left to the rounding term, which also watches eb."""
+        e, count = self._e, self._e.taps.shape[1]
+        direct = lengths(ball(self._g.V) @ self._trigger.U * self._trigger.stretch)
+        norms = self._room * np.vstack([direct, lengths(self._response.head(self._from_ey))]).T
+        lags = np.arange(norms.shape[1] - count)
+        summed = np.outer(e.geometric, below(e.ratio, self._arithmetic.unit) ** lags)
+        left = np.maximum(norms[:, count:] - summed, 0) @ self._decay ** -lags.astype(float)
+        beyond = lengths(self._response.sum_beyond(self._from_ey, self._decay)) * self._decay ** (count - 1)
+        return all_of(
+            _covers(e.taps, norms[:, :count], "taps"),
+            _covers(e.geometric, 0.0, "geometric"),
+            _covers(e.tail, INFLATION * left + self._room * beyond, "tail"),
+        )
+
+    def _rounding_errors(self) -> Floats:
+        """What rounding adds to each row, as a matrix on the peaks of [ybar; u; z; eb; 1]."""
+        plant, g, s, arithmetic = self._plant, self._g, self._signals, self._arithmetic
+        response, memory, rows = self._response, self._memory, len(g.V)
+        step = abs(np.block([[g.V, g.Q, g.N], [g.L, g.O, g.F]]))
+        floor = np.full(len(step), arithmetic.underflow) + arithmetic.step_error
+        errors = (step.shape[1] + 3) * arithmetic.unit * step @ s.seen + np.outer(floor, s.one)
+        from_x, x_direct = self._entry(plant.A, plant.C)
+        from_u, u_direct = self._entry(plant.B, plant.D)
+        in_e = errors[rows:] + abs(from_x - ball(g.F) @ g.T) @ s.x + abs(from_u - g.O) @ s.u
+        in_r = errors[:rows] + abs(x_direct - ball(g.N) @ g.T) @ s.x + abs(u_direct - g.Q) @ s.u
+        return np.asarray(
+            in_r
+            + response.total(np.eye(len(g.F)), memory) @ in_e / memory
+            + (response.total(g.L, memory) / memory + abs(g.V)) @ s.y_error
+            + (response.total(from_u, memory) / memory + abs(u_direct)) @ s.u_error
+            + np.outer(response.drift(self._from_ey).sum(axis=1) / memory, s.eb)
+        )
+
+    def _recovery(self) -> Claim:
+        e = self._e
+        if e.reach is not None:
+            # The runtime adds the computed |ybar|, which a healthy plant keeps within the reach as well.
+            needed = reach(self._plant, self._trigger, self._state, self._arithmetic)
+            needed = needed * (1 + self._trigger.doubt + 8 * self._arithmetic.unit)
+            decision = all_of(
+                holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
+            )
+            return decision.claim("envelope after a loss", "`reach` bounds any reading that did not arrive.")
+        effect = self._response.head(self._g.L).max(axis=2)
+        largest = np.maximum(effect.max(axis=0), abs(self._g.V).max(axis=1))
+        faded = (effect[min(e.settle, len(effect) - 1) :] <= _FORGOTTEN * largest).all()
+        slowest_faded = e.settle * math.log(e.decay**2) <= math.log(_FORGOTTEN)
+        return holds(bool(faded or slowest_faded), _METHOD).claim(
+            "envelope after a loss",
+            "A wrong reading, or the slowest pole, fades to 1e-9 in `settle` samples.",
+        )
+
+    def _relations(self) -> Iterator[Decision]:
+        for number, relation in enumerate(self._e.relations, 1):
+            level, errors = relation_bounds(
+                relation, self._plant, abs(self._e.quantile), self._memory, self._signals, self._arithmetic
+            )
+            yield self._covers(relation.level, level + errors[-1], f"the level of relation {number}")
+            yield self._covers_rounding(np.array([relation.rounding]), errors[None])

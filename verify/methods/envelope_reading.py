@@ -1,0 +1,154 @@
+"""The plant, a residual generator and its envelope, as the floats that the runtime is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from verify.methods.envelope_sums import Ball, Floats, ball, covariance_root
+from verify.reading import Part, read_model
+
+_LONGEST_SPAN = 1000
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """The runtime's errors: relative ones of each operation and each reading, then absolute ones."""
+
+    unit: float = 2.0**-53
+    reading: float = 2.0**-20
+    underflow: float = 1e-280
+    y_error: Floats | float = 0.0
+    u_error: Floats | float = 0.0
+    step_error: Floats | float = 0.0
+
+
+@dataclass(frozen=True)
+class Plant:
+    """Disturbances are scaled to a peak of 1, and Bw and Dw to independent noises of variance 1."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    Bd: Ball
+    Dd: Ball
+    Bw: Floats
+    Dw: Floats
+    x0: Floats
+    initial_box: Floats
+    initial_spread: Floats
+    u0: Floats
+    y0: Floats
+    noisy: bool
+
+
+def read_plant(design: Mapping[str, Any]) -> Plant:
+    model, table = read_model(design), Part(design)["model"]
+    m = {part.name: getattr(model, part.name).floats() for part in fields(model) if part.name != "faults"}
+    (p, inputs), n = m["D"].shape, len(m["A"])
+    noise, box = covariance_root(np.block([[m["Q"], m["S"]], [m["S"].T, m["R"]]])), m["x0_bound"][:, 0]
+    return Plant(
+        *(m[symbol] for symbol in "ABCD"),
+        *(ball(m[symbol]) * m["bound"].T for symbol in ("Bd", "Dd")),
+        *(noise[:n], noise[n:], m["x0"], np.diag(box)[:, box != 0], covariance_root(m["P0"])),
+        *(_vector(table, "u0", inputs), _vector(table, "y0", p), model.noisy),
+    )
+
+
+@dataclass(frozen=True)
+class Generator:
+    """z+ = F z + O u + L ybar,  r = V ybar - N z - Q u."""
+
+    T: Floats
+    F: Floats
+    O: Floats
+    L: Floats
+    V: Floats
+    N: Floats
+    Q: Floats
+
+
+def read_generator(table: Part, plant: Plant) -> Generator:
+    (p, m), order, rows = plant.D.shape, len(table.matrix("L", None, len(plant.C))), len(table.matrix("V"))
+    shapes = {"T": (order, len(plant.A)), "F": (order, order), "O": (order, m), "L": (order, p)}
+    shapes |= {"V": (rows, p), "N": (rows, order), "Q": (rows, m)}
+    matrices = {symbol: table.matrix(symbol, *shape).floats() for symbol, shape in shapes.items()}
+    if "W" in table:
+        # The runtime folds W in once, adding in this order. What it gets is what is judged.
+        W = table.matrix("W", None, rows).floats()
+        matrices |= {name: sum(np.outer(W[:, i], matrices[name][i]) for i in range(rows)) for name in "VNQ"}
+    if not len(matrices["V"]):
+        raise table.malformed("V", "has no rows")
+    return Generator(**matrices)
+
+
+@dataclass(frozen=True)
+class Relation:
+    lags: list[int]
+    on_y: Floats
+    on_u: Floats
+    level: float
+    rounding: float
+
+
+@dataclass(frozen=True)
+class Envelope:
+    level: Floats
+    initial: Floats
+    geometric: Floats
+    tail: Floats
+    rounding: Floats
+    relative: float
+    absolute: float
+    ratio: float
+    decay: float
+    memory: float
+    quantile: float
+    taps: Floats
+    weights: Floats
+    K: Floats
+    reach: Floats | None
+    settle: int
+    relations: list[Relation]
+
+
+def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
+    (p, m), (rows, order) = plant.D.shape, generator.N.shape
+    envelope = Envelope(
+        *(_vector(table, key, rows) for key in ("level", "initial", "geometric", "tail", "rounding")),
+        *(
+            float(table.number(key))
+            for key in ("relative", "absolute", "ratio", "decay", "memory", "quantile")
+        ),
+        taps=table.matrix("taps", rows).floats(),
+        weights=_vector(table, "weights", p + m + order + 1),
+        K=table.matrix("K", len(plant.A), p).floats(),
+        reach=_vector(table, "reach", m + 1) if "reach" in table else None,
+        settle=table.integer("settle"),
+        relations=[_relation(part, p, m) for part in table.parts("relations")],
+    )
+    if not 1 <= envelope.taps.shape[1] <= 40:
+        raise table.malformed("taps", "must have from 1 to 40 columns")
+    if len({len(relation.lags) for relation in envelope.relations}) > 1:
+        raise table.malformed("relations", "must all span the same number of packets")
+    return envelope
+
+
+def _relation(table: Part, p: int, m: int) -> Relation:
+    ages = table.vector("lags").entries()
+    rising = all(early < late for early, late in pairwise(ages))
+    if not (
+        ages and rising and ages[0] == 0 and ages[-1] <= _LONGEST_SPAN and not any(age % 1 for age in ages)
+    ):
+        raise table.malformed("lags", f"must be whole numbers that rise from 0 to at most {_LONGEST_SPAN}")
+    lags = [int(age) for age in ages]
+    on_y, on_u = table.matrix("on_y", len(lags), p), table.matrix("on_u", lags[-1] + 1, m)
+    bounds = (float(table.number(key)) for key in ("level", "rounding"))
+    return Relation(lags, on_y.floats(), on_u.floats(), *bounds)
+
+
+def _vector(table: Part, key: str, size: int) -> Floats:
+    return table.vector(key, size).floats()[:, 0]

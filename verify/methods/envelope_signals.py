@@ -1,0 +1,133 @@
+"""Bounds on the transmission error, and on the signals that rounding errors multiply."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from verify.methods.envelope_reading import Arithmetic, Plant
+from verify.methods.envelope_sums import (
+    INFLATION,
+    UNIT,
+    Energy,
+    Floats,
+    Unbounded,
+    ball,
+    l1_factor,
+    lengths,
+    side_by_side,
+)
+from verify.reading import Part
+
+SURE = 10.0
+"""By Gaussian concentration, a weighted sum of noise magnitudes passes this many standard
+deviations with a chance below exp(-(10 - 0.8)^2 / 2) < 1e-18."""
+
+
+class Trigger:
+    """The node stays silent only if e' omega e <= delta y' omega y, or <= delta^2, as it computes them."""
+
+    def __init__(self, table: Part, outputs: int, arithmetic: Arithmetic) -> None:
+        self._kind = table.text("kind", "periodic", "relative", "send-on-delta")
+        periodic = self._kind == "periodic"
+        self._delta = 0.0 if periodic else abs(float(table.number("delta")))
+        self.omega = np.eye(outputs) if periodic else table.symmetric("omega", outputs).floats()
+        try:
+            guess = np.linalg.inv(np.linalg.cholesky(self.omega)).T
+        except np.linalg.LinAlgError:
+            raise table.malformed("omega", "must be positive definite") from None
+        miss = abs(ball(guess.T) @ self.omega @ guess - np.eye(outputs)).sum(axis=1).max()
+        if not miss < 0.1:
+            raise Unbounded
+        self.U = guess
+        """With `stretch`: every e is U t for some t no longer than stretch |e| in omega's norm."""
+        self.stretch = 1 / math.sqrt(1 - miss)
+        cancellation = (abs(guess).T @ abs(self.omega) @ abs(guess)).sum(axis=1).max() / (1 - miss)
+        self.doubt = float((outputs**2 + 8) * arithmetic.unit * cancellation)
+        """The relative error of a computed quadratic form in omega."""
+        self._underflow = math.sqrt(arithmetic.underflow)
+
+    def error_bound(self) -> tuple[float, float]:
+        """The least `relative` and `absolute`, from |e| <= share |y| + change and |y| <= |ybar| + |e|."""
+        if self._kind == "periodic":
+            return 0.0, 0.0
+        if self.doubt > 0.2:
+            return math.inf, math.inf
+        widening = math.sqrt((1 + self.doubt) / (1 - self.doubt)) * (1 + 4 * UNIT)
+        share = math.sqrt(self._delta) * widening if self._kind == "relative" else 0.0
+        change = 0.0 if self._kind == "relative" else self._delta * widening
+        if share >= 1:
+            return math.inf, math.inf
+        return share * widening / (1 - share), (change + 3 * self._underflow) / (1 - share)
+
+
+class StateBound:
+    """x obeys x+ = (A - K C) x + K y + (B - K D) u + (Bd - K Dd) d + (Bw - K Dw) w, whatever K is."""
+
+    def __init__(self, plant: Plant, K: Floats, memory: float) -> None:
+        gain, inner = ball(K), memory**1.5
+        A = ball(plant.A) - gain @ plant.C if K.any() else plant.A
+        unknown = side_by_side(
+            plant.Bd - gain @ plant.Dd,
+            (ball(plant.Bw) - gain @ plant.Dw) * SURE,
+            plant.x0,
+            plant.initial_box,
+            ball(plant.initial_spread) * SURE,
+        )
+        drive = ball(plant.B) - gain @ plant.D
+        columns = [
+            *(ball(column[:, None]) for column in K.T),
+            *(drive @ pick[:, None] for pick in np.eye(len(plant.u0))),
+        ]
+        self._energies = [Energy(A, column, inner) for column in (*columns, unknown)]
+        self._factors = [l1_factor(inner, memory) / memory] * len(columns)
+        self._factors.append(l1_factor(inner, 1.0) * math.sqrt(unknown.middle.shape[1]))
+
+    def of(self, rows: Floats) -> Floats:
+        """|rows x| is at most this times [y; u; 1], with y and u at their fading peaks."""
+        return np.column_stack([energy.of(rows) for energy in self._energies]) * self._factors
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    """Each signal's magnitude as a matrix on the fading peaks of [ybar; u; z; eb; 1]."""
+
+    seen: Floats
+    held: Floats
+    u: Floats
+    eb: Floats
+    one: Floats
+    y_error: Floats
+    u_error: Floats
+    x: Floats
+
+
+def magnitudes(
+    plant: Plant, order: int, trigger: Trigger, state: StateBound, arithmetic: Arithmetic
+) -> Magnitudes:
+    p, m = plant.D.shape
+    every = np.eye(p + m + order + 2)
+    held, u, eb, one = every[:p], every[p : p + m], every[-2], every[-1]
+    read = held + np.outer(trigger.stretch * lengths(trigger.U), eb)
+    y_floor, u_floor = _reading_floors(plant, arithmetic)
+    y_error = arithmetic.reading * read + np.outer(y_floor, one)
+    u_error = arithmetic.reading * u + np.outer(u_floor, one)
+    x = state.of(np.eye(len(plant.A))) @ np.vstack([read + y_error, u + u_error, one])
+    return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
+
+
+def _reading_floors(plant: Plant, arithmetic: Arithmetic) -> tuple[Floats, Floats]:
+    """A reading is rounded before its operating point is subtracted."""
+    reading = arithmetic.reading
+    return reading * abs(plant.y0) + arithmetic.y_error, reading * abs(plant.u0) + arithmetic.u_error
+
+
+def reach(plant: Plant, trigger: Trigger, state: StateBound, arithmetic: Arithmetic) -> Floats:
+    """With K = 0: the weights on |u| whose fading peak, plus the last entry, bounds a reading's norm."""
+    p, m = plant.D.shape
+    y_floor, u_floor = _reading_floors(plant, arithmetic)
+    through_state = state.of(plant.C)
+    on_u = through_state[:, p:-1] + abs(plant.D)
+    rest = through_state[:, -1] + abs(plant.Dd).sum(axis=1) + SURE * abs(plant.Dw).sum(axis=1)
+    each = np.column_stack([m * on_u * (1 + arithmetic.reading), rest + on_u @ u_floor + y_floor])
+    return np.asarray(np.sqrt(trigger.omega.diagonal()) @ each * INFLATION / (1 - arithmetic.reading))
