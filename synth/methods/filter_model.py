@@ -1,0 +1,119 @@
+"""The plant as a filter needs it that takes in one channel at a time, and perhaps only as an interval."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from synth.arrays import Array, Flags, Floats, Record, symmetric
+from synth.case import Model
+from synth.errors import Infeasible
+from synth.methods.gaussian import noise_floor, start_covariance, with_disturbance
+from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes
+from synth.numerics.riccati import solve_predictor
+
+
+class FilterModel(Record):
+    """x+ = A x + B u + Bf f + w,  y = C x + D u + Df f + v, where w and each component of v are independent.
+
+    An interval cannot be whitened. So if the plant's measurement noise is correlated, across
+    channels or with w, it follows the plant's states as a state of its own, and `r` is zero.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    Bf: Array
+    Df: Array
+    Q: Array
+    r: Array
+    """The variances of v."""
+    sigma: Array
+    """The standard deviation of each output's measurement noise, be it in v or in the state."""
+    floor: Array
+    """Variance added to each output's noise, because the case's R is singular."""
+    x0: Array
+    P0: Array
+
+
+def filter_model(model: Model, *, correlations: bool = True) -> FilterModel:
+    """Disturbances and `x0_bound` count as Gaussian, with their bounds as standard deviations.
+
+    Without `correlations`, S and what lies off R's diagonal are left out.
+    """
+    Q, R, S = with_disturbance(model.Q, model.R, model.S, model.Bd, model.Dd, model.bound)
+    P0, floor = start_covariance(model), noise_floor(model, Q, R)
+    R = R + np.diag(floor)
+    r, p = np.diag(R).copy(), len(R)
+    parts = {key: getattr(model, key) for key in ("A", "B", "C", "D", "Bf", "Df", "x0")}
+    plain = FilterModel(**parts, Q=Q, r=r, sigma=np.sqrt(r), floor=floor, P0=P0)
+    if not (correlations and (S.any() or (R - np.diag(r)).any())):
+        return plain
+    J = np.linalg.solve(R, S.T).T
+    changes = {key: np.pad(parts[key], ((0, p), (0, 0))) for key in ("B", "Bf")} | {
+        "A": np.pad(np.hstack([model.A, J]), ((0, p), (0, 0))),
+        "C": np.hstack([model.C, np.eye(p)]),
+        "Q": block_diag(_remainder(Q, J @ S.T), R),
+        "r": np.zeros(p),
+        "x0": np.pad(model.x0, (0, p)),
+        "P0": block_diag(P0, R),
+    }
+    return FilterModel(**dict(plain) | changes)
+
+
+def _remainder(Q: Floats, explained: Floats) -> Floats:
+    """Q - explained, without the negative eigenvalues that rounding leaves where the two cancel."""
+    scale = np.sqrt(np.diag(Q))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(symmetric(Q - explained) / np.outer(divisor, divisor))
+    root = scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    return symmetric(root @ root.T)
+
+
+def step_responses(model: Model | FilterModel, steps: int) -> Floats:
+    """(steps, outputs, faults): what each fault does to the outputs from the step at which it becomes 1."""
+    x, responses = np.zeros_like(model.Bf), []
+    for _ in range(steps):
+        responses.append(model.C @ x + model.Df)
+        x = model.A @ x + model.Bf
+    return np.array(responses)
+
+
+def early_effect(model: FilterModel, steps: int) -> Floats:
+    """For each fault, the sum of squares of the first `steps` samples in which a step of 1 shows.
+
+    Each output is measured against the noise that one step brings it.
+    """
+    spread = np.sum(model.C @ model.Q * model.C, axis=1) + model.r
+    squares = np.sum(step_responses(model, len(model.A) + steps) ** 2 / spread[:, None], axis=1)
+    return np.array([np.trim_zeros(column, "f")[:steps].sum() for column in squares.T])
+
+
+def require_visible(model: Model, working: Flags | slice = slice(None)) -> None:
+    """Raise unless the `working` outputs show every unstable mode and every fault, and all are noisy."""
+    filter_model(model)
+    for mode in undetectable_modes(model.A, model.C[working])[:1]:
+        problem = f"no output sees the mode at {describe_mode(mode)}, so no filter can follow it"
+        raise Infeasible(problem, key="plant.C", remedy="Add a sensor that does, or remove the mode.")
+    shown = step_responses(model, len(model.A) + 1)[:, working].any(axis=(0, 1))
+    for name in np.array(model.faults)[~shown][:1]:
+        remedy = "Add a sensor that it affects, or remove the fault."
+        raise Infeasible(f"the fault {name} reaches no output", key="fault", remedy=remedy)
+
+
+def detectability_certificate(model: Model, working: Flags | slice = slice(None)) -> dict[str, Any]:
+    """A gain L, zero but for the `working` outputs, and a P that shows A - L C to be stable.
+
+    Empty if floating point finds none; the checker then decides a small plant without it.
+    """
+    C, L = model.C[working], np.zeros(model.C.T.shape)
+    try:
+        if spectral_radius(model.A) >= 1 - 1e-9:
+            sizes = np.maximum(np.sum(C**2, axis=1), 1e-300)
+            L[:, working] = solve_predictor(model.A, C, np.eye(len(model.A)), np.diag(sizes)).L
+        P = lyapunov_certificate(model.A - L @ model.C)
+    except Infeasible:
+        return {}
+    return {"detectability": {"L": L.tolist(), "P": P.tolist()}}

@@ -1,0 +1,34 @@
+"""The healthy behaviour that a simulated threshold must tolerate, where that depends on the operating point."""
+
+from dataclasses import replace
+
+from synth.arrays import Floats
+from synth.case.schema import Scenario
+from synth.designs import Design
+from synth.methods.evaluation.thresholds import Healthy
+from synth.simulation.runs import play
+
+_BATCH_SAMPLES = 200_000
+_LONGEST = 20_000
+
+
+def healthy_statistics(design: Design) -> list[Healthy]:
+    """A source of the design's statistic for each different way in which the judged scenarios drive the plant.
+
+    The plant is the nominal one, and the link has the case's losses but no attacker.
+    """
+    judged = [scenario for scenario in design.case.tables.scenario if scenario.judged] or [Scenario()]
+    distinct = {(each.steps, each.input, each.disturbance, str(each.signals)): each for each in judged}
+    if design.case.tables.channel.attack_probability:
+        design = replace(design, case=design.case.replace({"channel.attack_probability": 0}))
+    return [_source(design, scenario) for scenario in distinct.values()]
+
+
+def _source(design: Design, scenario: Scenario) -> Healthy:
+    steps = min(scenario.steps, _LONGEST)
+    nominal = scenario.model_copy(update={"steps": steps, "parameters": {}})
+
+    def statistic(seed: int) -> Floats:
+        return play(design, nominal, _BATCH_SAMPLES // steps, seed, faulty=False).trace.statistic
+
+    return statistic

@@ -1,0 +1,119 @@
+"""The IMM's two ends.
+
+With the innovation trigger both run the filter on what the link carries, and the node's verdict is
+the alarm. With any other trigger the node only sends, and the remote side tests.
+"""
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from synth.arrays import Flags, Floats
+from synth.methods.gaussian import scratch
+from synth.methods.imm.modes import first_bank, modes_of
+from synth.methods.imm.published import PublishedFilter
+from synth.methods.imm.step import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Space, run_filters
+from synth.methods.imm.verdict import Output, empty_output, first_memory
+from synth.methods.intervals import silence
+from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
+from synth.network.triggers import NO_HEARTBEAT, HoldTrigger
+
+if TYPE_CHECKING:
+    from synth.designs import Design
+
+
+class Filter(Protocol):
+    def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
+        """Filter on the node, and choose the samples to send."""
+        ...
+
+    def follow(self, received: Received, known: Known) -> Output:
+        """Filter on the remote side."""
+        ...
+
+
+class RecommendedFilter:
+    def __init__(self, design: "Design", runs: int) -> None:
+        parameters, trigger, model = design.parameters, design.case.tables.trigger, design.model
+        self._sizes = (len(model.outputs), len(model.faults), len(model.states))
+        self._modes = modes_of(parameters, len(model.states), reset=design.settings.amplitude_reset)
+        self._B, self._D = np.pad(parameters.B, ((0, 1), (0, 0))), parameters.D
+        self._threshold = parameters.threshold
+        role = {"periodic": PERIODIC, "innovation": MIRRORED}.get(trigger.kind, HOLDING)
+        self._link = Link(role, silence(trigger, parameters.sigma), trigger.max_interval or NO_HEARTBEAT)
+        self._banks = first_bank(parameters, self._modes, runs, 2)
+        self._memory = first_memory(runs, design.settings.window, len(model.faults))
+        p = len(model.outputs)
+        self._space = Space(first_bank(parameters, self._modes), *np.zeros((3, p)), scratch(len(self._B), p))
+
+    def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
+        sent = np.ones(y.shape[:2], dtype=bool)
+        return sent, self._run(self._link._replace(role=DECIDING), y, sent, sent, known)
+
+    def follow(self, received: Received, known: Known) -> Output:
+        return self._run(self._link, received.y, received.fresh, received.gap, known)
+
+    def _run(self, link: Link, y: Floats, sent: Flags, gap: Flags, known: Known) -> Output:
+        out = empty_output(*sent.shape, *self._sizes)
+        signals = (y, sent, gap, known.u @ self._B.T, known.u @ self._D.T)
+        run_filters(self._modes, link, self._threshold, *signals, self._banks, self._memory, out, self._space)
+        return out
+
+
+def _evidence(out: Output, threshold: float) -> Evidence:
+    level = np.broadcast_to(threshold, out.statistic.shape)
+    return Evidence(out.residual, out.statistic, level, out.statistic > threshold)
+
+
+def _findings(out: Output, evidence: Evidence | None = None) -> Findings:
+    extras = {
+        "state_estimate": out.state,
+        "mode_probabilities": out.probabilities,
+        "dropout_probability": out.dropout,
+    }
+    return Findings(evidence, out.fault_estimate, out.isolated, extras=extras)
+
+
+class Node:
+    def __init__(self, own: Filter, threshold: float) -> None:
+        self._filter, self._threshold = own, threshold
+        self.latest: Output | None = None
+
+    def advance(self, y: Floats, known: Known) -> Uplink:
+        sent, self.latest = self._filter.decide(y, known)
+        return Uplink(sent, _evidence(self.latest, self._threshold))
+
+
+class Mirror:
+    """The remote copy of the node's filter, which names the fault and estimates its size."""
+
+    def __init__(self, own: Filter, twin: Node | None) -> None:
+        """`twin` is the node at the other end of a clean link, whose results this copy would only repeat."""
+        self._filter, self._twin = own, twin
+
+    def advance(self, received: Received, known: Known) -> Findings:
+        if self._twin and self._twin.latest:
+            return _findings(self._twin.latest)
+        return _findings(self._filter.follow(received, known))
+
+
+class RemoteTest:
+    def __init__(self, own: Filter, threshold: float) -> None:
+        self._filter, self._threshold = own, threshold
+
+    def advance(self, received: Received, known: Known) -> Findings:
+        out = self._filter.follow(received, known)
+        return _findings(out, _evidence(out, self._threshold))
+
+
+def detector(design: "Design", runs: int) -> Detector:
+    trigger, channel = design.case.tables.trigger, design.case.tables.channel
+    threshold = design.parameters.threshold
+    make = PublishedFilter if design.settings.variant == "published" else RecommendedFilter
+    if trigger.kind != "innovation":
+        settle = None if trigger.kind == "periodic" else design.settings.window - 1
+        sender = HoldTrigger(trigger, len(design.model.outputs), runs)
+        return Detector(sender, RemoteTest(make(design, runs), threshold), settle)
+    node = Node(make(design, runs), threshold)
+    clean = not (channel.loss_probability or channel.attack_probability)
+    return Detector(node, Mirror(make(design, runs), node if clean else None), settle=0)

@@ -1,0 +1,107 @@
+"""From a case to the IMM's chains, priors and threshold."""
+
+import math
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.case import Case
+from synth.case.shapes import shaped, vector
+from synth.designs import Design
+from synth.errors import InputError
+from synth.methods.evaluation.thresholds import Healthy, simulated_threshold
+from synth.methods.filter_model import (
+    FilterModel,
+    detectability_certificate,
+    early_effect,
+    filter_model,
+    require_visible,
+)
+from synth.methods.healthy_runs import healthy_statistics
+from synth.methods.imm.parameters import Parameters
+from synth.methods.imm.settings import Settings
+from synth.methods.imm.verdict import MAJORITY
+from synth.methods.protocol import Synthesis
+
+_EXPECTED_DEVIATIONS, _EXPECTED_SAMPLES = 20, 3
+_DRIFT_SHARE = 1 / 200
+_SUREST = 1 - 1e-12
+
+
+def require(case: Case) -> None:
+    require_visible(case.model)
+    _parameters(case)
+
+
+def synthesise(case: Case) -> Synthesis:
+    parameters, settings = _parameters(case), _settings(case)
+    if settings.threshold is None and settings.false_alarm_rate:
+        sources = healthy_statistics(Design(case, parameters, {}))
+        threshold = max(_quantile(settings.false_alarm_rate, source) for source in sources)
+        parameters = parameters.model_copy(update={"threshold": threshold})
+    return Synthesis(parameters, detectability_certificate(case.model))
+
+
+def _settings(case: Case) -> Settings:
+    assert isinstance(case.tables.detector, Settings)
+    return case.tables.detector
+
+
+def _parameters(case: Case) -> Parameters:
+    settings, model = _settings(case), filter_model(case.model)
+    published, count = settings.variant == "published", len(case.model.faults) + 1
+    s_f = _amplitudes(settings, model)
+    drift = s_f * (0 if published else _DRIFT_SHARE)
+    if settings.drift is not None:
+        drift = vector(settings.drift, len(s_f), "detector.drift", "fault")
+    Pi_f, mu_f = _even_chain(count, *((0.9, 0.9) if published else (0.995, 0.99))), np.eye(count)[0]
+    if settings.fault_transition is not None:
+        key, layout = "detector.fault_transition", "no fault and then each fault, both ways"
+        Pi_f = _distributions(shaped(settings.fault_transition, count, count, key, layout), key)
+    if settings.fault_prior is not None:
+        key = "detector.fault_prior"
+        mu_f = _distributions(vector(settings.fault_prior, count, key, "fault, after one for no fault"), key)
+    p, q = settings.dropout_probability, settings.recovery_probability
+    return Parameters(
+        **dict(model),
+        Pi_f=Pi_f,
+        Pi_delta=np.array([[1 - p, p], [q, 1 - q]]) if p else np.ones((1, 1)),
+        mu_f=mu_f,
+        s_f=s_f,
+        q_f=drift**2,
+        threshold=settings.threshold or MAJORITY,
+    )
+
+
+def _amplitudes(settings: Settings, model: FilterModel) -> Floats:
+    if settings.amplitude is None:
+        return np.asarray(_EXPECTED_DEVIATIONS / np.sqrt(early_effect(model, _EXPECTED_SAMPLES)))
+    amplitudes = vector(settings.amplitude, model.Bf.shape[1], "detector.amplitude", "fault")
+    if (amplitudes <= 0).any():
+        remedy = "Give the size that the fault is expected to have, without its sign."
+        raise InputError(f"{amplitudes.min():g} is not positive", key="detector.amplitude", remedy=remedy)
+    return amplitudes
+
+
+def _even_chain(count: int, health_lasts: float, fault_lasts: float) -> Floats:
+    if count == 1:
+        return np.ones((1, 1))
+    lasts = np.array([health_lasts] + [fault_lasts] * (count - 1))[:, None]
+    return np.where(np.eye(count, dtype=bool), lasts, (1 - lasts) / (count - 1))
+
+
+def _distributions(rows: Floats, key: str) -> Floats:
+    """The rows, scaled to add up to 1 as nearly as floats can."""
+    sums = rows.sum(axis=-1, keepdims=True)
+    if (rows < 0).any():
+        raise InputError(f"{rows.min():g} is not a probability", key=key, remedy="Give numbers from 0 to 1.")
+    for row in np.flatnonzero(np.abs(sums - 1) > 1e-6)[:1]:
+        what = f"row {row + 1}" if rows.ndim == 2 else "the list"
+        raise InputError(f"{what} adds up to {sums.flat[row]:.7g}", key=key, remedy="Make it add up to 1.")
+    return np.asarray(rows / sums)
+
+
+def _quantile(rate: float, healthy: Healthy) -> float:
+    """Found for -log(1 - p), which unlike a probability has a tail that can be continued."""
+    found = simulated_threshold(rate, lambda seed: -np.log1p(-np.minimum(healthy(seed), _SUREST)))
+    return min(-math.expm1(-found.levels[0]), _SUREST)

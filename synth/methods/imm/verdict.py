@@ -1,0 +1,117 @@
+"""From the modes' probabilities to an alarm, a culprit and its size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synth.arrays import Flags, Floats, Integers
+from synth.jit import kernel
+from synth.methods.imm.modes import Bank
+
+MAJORITY = 0.5
+"""The probability over which a fault is named, and by default the alarm is raised."""
+
+
+class Memory(NamedTuple):
+    """What each run keeps beside its filters."""
+
+    history: Floats
+    """(runs, window, 2 + faults): the chance of a dropout, of the likeliest fault against none, and of each."""
+    judged: Integers
+    """Samples that have entered the history."""
+    age: Integers
+    """Samples since the node's last packet."""
+    alarm: Flags
+    """What that packet said."""
+
+
+class Output(NamedTuple):
+    """Each is (runs, steps, ...)."""
+
+    residual: Floats
+    statistic: Floats
+    isolated: Integers
+    fault_estimate: Floats
+    probabilities: Floats
+    """Of no fault, then of each."""
+    dropout: Floats
+    state: Floats
+
+
+def first_memory(runs: int, window: int, faults: int) -> Memory:
+    judged, age = np.zeros((2, runs), dtype=np.int64)
+    return Memory(np.zeros((runs, window, 2 + faults)), judged, age, np.zeros(runs, dtype=bool))
+
+
+def empty_output(runs: int, steps: int, outputs: int, faults: int, states: int) -> Output:
+    def empty(*shape: int) -> Floats:
+        return np.empty((runs, steps, *shape))
+
+    isolated = np.empty((runs, steps), dtype=np.int64)
+    return Output(empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states))
+
+
+@kernel
+def judge(bank: Bank, memory: Memory, out: Output, run: int, k: int, blind: bool) -> float:
+    """Fill in the step's output and return its statistic. A blind step stays out of the window.
+
+    The likeliest fault is weighed against health alone, so that faults which look alike do not
+    hide each other by sharing the probability.
+    """
+    count, kinds = len(bank.mu), out.probabilities.shape[2]
+    history, chances = memory.history[run], out.probabilities[run, k]
+    likeliest, dropout = 0, 0.0
+    for m in range(kinds):
+        chances[m] = bank.mu[m]
+        if count > kinds:
+            chances[m] += bank.mu[kinds + m]
+            dropout += bank.mu[kinds + m]
+        if m == 1 or chances[m] > chances[likeliest]:
+            likeliest = m
+    if not blind:
+        slot = memory.judged[run] % len(history)
+        history[slot, 0] = dropout
+        history[slot, 1] = chances[likeliest] / (chances[likeliest] + chances[0]) if likeliest else 0.0
+        for m in range(1, kinds):
+            history[slot, 1 + m] = chances[m]
+    out.dropout[run, k] = dropout
+    _name_fault(bank, history, out, run, k)
+    for a in range(out.state.shape[2]):
+        mean = 0.0
+        for i in range(count):
+            mean += bank.mu[i] * bank.x[i, a]
+        out.state[run, k, a] = mean
+    statistic = out.statistic[run, k] = max(_sustained(history, 0), _sustained(history, 1))
+    return statistic
+
+
+@kernel
+def _name_fault(bank: Bank, history: Floats, out: Output, run: int, k: int) -> None:
+    """Isolate a fault that held a majority throughout the window, and size the one that led on average.
+
+    The size is the mean amplitude given that fault. The mean over all modes (34) would shrink it.
+    """
+    kinds, last = out.probabilities.shape[2], bank.x.shape[1] - 1
+    out.isolated[run, k], leader, lead, health = -1, 0, 0.0, float(len(history))
+    for m in range(1, kinds):
+        total = 0.0
+        for slot in range(len(history)):
+            total += history[slot, 1 + m]
+        health -= total
+        if total > lead:
+            leader, lead = m, total
+        if _sustained(history, 1 + m) > MAJORITY:
+            out.isolated[run, k] = m - 1
+        out.fault_estimate[run, k, m - 1] = 0.0
+    chance = out.probabilities[run, k, leader]
+    if lead > health and chance > 0:
+        for i in range(leader, len(bank.mu), kinds):
+            out.fault_estimate[run, k, leader - 1] += bank.mu[i] * bank.x[i, last] / chance
+
+
+@kernel
+def _sustained(history: Floats, column: int) -> float:
+    least = 1.0
+    for slot in range(len(history)):
+        least = min(least, history[slot, column])
+    return least

@@ -1,0 +1,18 @@
+"""A filter for sensors with dead zones and saturation, after Huang and He (J. Control Sci. Eng., 2017)."""
+
+from synth.methods.protocol import Method
+from synth.methods.tobit.detector import detector
+from synth.methods.tobit.exhibits import exhibits
+from synth.methods.tobit.parameters import Parameters
+from synth.methods.tobit.settings import Settings
+from synth.methods.tobit.synthesis import require, synthesise
+
+METHOD = Method(
+    settings=Settings,
+    parameters=Parameters,
+    features=frozenset({"relative", "send-on-delta", "sensor", "published"}),
+    require=require,
+    synthesise=synthesise,
+    detector=detector,
+    exhibits=exhibits,
+)

@@ -1,0 +1,64 @@
+"""The Tobit detector's two ends: a node that only sends, and the remote filter and test."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from synth.methods.evaluation.statistics import GLR, prepare
+from synth.methods.gaussian import scratch
+from synth.methods.intervals import silence
+from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
+from synth.methods.tobit.sensor import Curve
+from synth.methods.tobit.step import Constants, Output, State, run_filter
+from synth.network.triggers import HoldTrigger
+
+if TYPE_CHECKING:
+    from synth.designs import Design
+
+
+class Remote:
+    def __init__(self, design: "Design", runs: int) -> None:
+        given, trigger, settings = design.parameters, design.case.tables.trigger, design.settings.in_effect
+        (p, n), faults = given.C.shape, len(design.model.faults)
+        self._B, self._D, self._sizes = given.B, given.D, (p, len(design.model.states), faults)
+        flags = (trigger.kind != "periodic", settings.variant == "published")
+        matrices = (given.A, given.C, given.Bf, given.Df, given.Q, given.r)
+        self._constants = Constants(*matrices, given.threshold.levels, *flags)
+        self._curve = Curve(*(getattr(given, name) for name in Curve._fields))
+        self._box = silence(trigger, given.sigma)
+        self._state = State(
+            np.tile(given.x0, (runs, 2, 1)), np.tile(given.P0, (runs, 2, 1, 1)), *np.zeros((3, p))
+        )
+        self._test = prepare(settings, runs, n, p, faults, given.information_floor)
+        self._work = scratch(n, p)
+
+    def advance(self, received: Received, known: Known) -> Findings:
+        shape, (p, n, faults) = received.fresh.shape, self._sizes
+        floats = (np.empty((*shape, *extra)) for extra in ((p,), (), (), (n,), (faults,)))
+        out = Output(*floats, np.empty(shape, dtype=np.int64))
+        link = (known.start, received.y, received.fresh, received.gap)
+        inputs = (known.u @ self._B.T, known.u @ self._D.T)
+        run_filter(
+            self._constants, self._curve, self._box, *link, *inputs, self._state, *self._test, out, self._work
+        )
+        evidence = Evidence(out.residual, out.statistic, out.threshold, out.statistic > out.threshold)
+        named = (out.fault_estimate, out.isolated) if self._test[0].kind == GLR else (None, None)
+        return Findings(evidence, *named, extras={"state_estimate": out.state})
+
+
+def settle(design: "Design") -> int | None:
+    """Samples until the test has forgotten a loss that passed for silence. The filter forgets it at once."""
+    settings = design.settings.in_effect
+    if design.case.tables.trigger.kind == "periodic":
+        return None
+    return (
+        math.ceil(settings.ceiling / settings.drift)
+        if settings.evaluation == "cusum"
+        else settings.memory - 1
+    )
+
+
+def detector(design: "Design", runs: int) -> Detector:
+    node = HoldTrigger(design.case.tables.trigger, len(design.model.outputs), runs)
+    return Detector(node, Remote(design, runs), settle(design))

@@ -1,0 +1,2 @@
+def exhibits(design, effort):
+    return []

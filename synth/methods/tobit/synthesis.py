@@ -1,0 +1,54 @@
+"""From a case to the Tobit filter's numbers and its threshold."""
+
+import numpy as np
+
+from synth.case import Case
+from synth.designs import Design
+from synth.errors import Infeasible
+from synth.methods.evaluation.thresholds import Threshold, refuse_unused, threshold_for
+from synth.methods.filter_model import detectability_certificate, early_effect, filter_model, require_visible
+from synth.methods.healthy_runs import healthy_statistics
+from synth.methods.protocol import Synthesis
+from synth.methods.tobit.parameters import Parameters
+from synth.methods.tobit.sensor import curve_of
+from synth.methods.tobit.settings import Settings
+
+_FLOOR_SHARE = 0.01
+"""Of the information in one uncensored reading (score), or in a fault's first few (GLR)."""
+_FLOOR_SAMPLES = 6
+
+
+def require(case: Case) -> None:
+    settings, curve = _settings(case), curve_of(case)
+    refuse_unused(settings)
+    working = curve.y_min < curve.y_max
+    if not working.any():
+        raise Infeasible("every reading is constant", key="sensor", remedy="Give some output a slope.")
+    if settings.in_effect.evaluation == "glr" and not case.model.faults:
+        remedy = 'Describe them in [fault], or choose "score".'
+        raise Infeasible("glr looks for known faults", key="detector.evaluation", remedy=remedy)
+    require_visible(case.model, working)
+
+
+def synthesise(case: Case) -> Synthesis:
+    settings, curve = _settings(case).in_effect, curve_of(case)
+    model = filter_model(case.model, correlations=settings.variant != "published")
+    information = early_effect(model, _FLOOR_SAMPLES) if settings.evaluation == "glr" else model.sigma**-2
+    untested = Parameters(
+        **dict(model),
+        **curve._asdict(),
+        information_floor=_FLOOR_SHARE * information,
+        threshold=Threshold(levels=np.array([np.inf]), basis="given"),
+    )
+    white = case.tables.sensor is None and case.tables.trigger.kind == "periodic"
+    thresholds = [
+        threshold_for(settings, len(model.C), source, white=white)
+        for source in healthy_statistics(Design(case, untested, {}))
+    ]
+    parameters = untested.model_copy(update={"threshold": max(thresholds, key=lambda each: each.levels[0])})
+    return Synthesis(parameters, detectability_certificate(case.model, curve.y_min < curve.y_max))
+
+
+def _settings(case: Case) -> Settings:
+    assert isinstance(case.tables.detector, Settings)
+    return case.tables.detector
