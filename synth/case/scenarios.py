@@ -27,6 +27,7 @@ class Script:
     disturbance: Floats | str
     """Its values, or which of RANDOM_DISTURBANCES to draw."""
     signals: Mapping[str, Floats]
+    settled: Flags | None = None
 
     @property
     def faulty(self) -> Flags:
@@ -50,6 +51,7 @@ def script(case: Case, scenario: Scenario, start: int, steps: int, key: str = "s
         if kind in RANDOM_DISTURBANCES
         else part("disturbance", len(model.bound), "disturbance"),
         signals=signals,
+        settled=part("settled", 1, "scenario")[:, 0] != 0 if scenario.settled else None,
     )
 
 

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 _COLUMNS = {
     "false_alarm_rate": "false alarms",
     "detection_rate": "detected",
+    "chance_detection_rate": "by chance",
     "detection_delay": "delay",
+    "missed_alarm_rate": "missed",
     "isolation_rate": "isolated",
     "estimate_rmse": "RMSE",
     "send_rate": "sent",
@@ -64,6 +66,8 @@ def _show_simulation(validation: "Validation") -> None:
         return
     say(f"Simulated, with seed {validation.seed} (95% intervals are in the report):")
     names = [name for name in _COLUMNS if name in validation.legend]
+    if not any(r.figures["chance_detection_rate"].value for r in validation.scenarios if r.onset is not None):
+        names = [name for name in names if name != "chance_detection_rate"]
     rows = [
         (
             result.name + ("" if result.judged else " (not judged)"),

@@ -9,6 +9,8 @@ from synth.jit import kernel
 from synth.numerics.intervals import Ratio
 from synth.simulation.runs import Runs
 
+SETTLING_STEPS = 10
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -35,8 +37,8 @@ class Scorer:
         self._steps = self._since_onset = self._active = 0
         self._peak = 0.0
         self._was_active = False
-        self._episodes_ended = 0
-        self._estimates = self._isolates = False
+        self._episodes_ended = self._scored = 0
+        self._isolates = False
         self._false, self._watched, self._sent, self._faulty_sent = np.zeros((4, runs), dtype=np.int64)
         self._missed, self._lingering = np.zeros((2, runs), dtype=np.int64)
         self._first_alarm, self._first_isolation = np.full((2, runs), -1, dtype=np.int64)
@@ -71,10 +73,12 @@ class Scorer:
         if trace.isolates:
             self._add_isolation(trace.isolated[:, after], fault)
         if trace.fault_estimate is not None:
-            self._estimates = True
-            self._squared_error += np.square(trace.fault_estimate[:, after][:, active] - fault[active]).sum(
-                axis=(1, 2)
-            )
+            settled = faulty.script.settled
+            waited = self._since_onset + np.arange(len(active)) >= SETTLING_STEPS
+            scored = active & (waited if settled is None else settled[after])
+            error = trace.fault_estimate[:, after][:, scored] - fault[scored]
+            self._squared_error += np.square(error).sum(axis=(1, 2))
+            self._scored += int(scored.sum())
         self._since_onset += len(active)
         self._active += int(active.sum())
         self._episodes_ended += int(ended.sum())
@@ -114,9 +118,8 @@ class Scorer:
             "missed_alarm_rate": Ratio.of(self._missed, self._active),
             "clearing_delay": Ratio.of(self._lingering, self._episodes_ended),
             "faulty_send_rate": Ratio.of(self._faulty_sent, self._steps),
+            "estimate_rmse": Ratio.of(self._squared_error, self._scored),
         }
-        if self._estimates:
-            ratios["estimate_rmse"] = Ratio.of(self._squared_error, self._active)
         if not self._isolates:
             return Tally(ratios, self._peak)
         faults = len(self._occurred)

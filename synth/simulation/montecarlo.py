@@ -37,7 +37,7 @@ FIGURES: dict[str, tuple[Kind, str]] = {
     "isolation_rate": ("share", "Runs that mostly name the right fault"),
     "wrong_isolation_rate": ("share", "Runs that ever name a wrong one"),
     "isolation_delay": ("mean", "Mean delay to the right name, samples"),
-    "estimate_rmse": ("root", "RMS error of the estimate while faulty"),
+    "estimate_rmse": ("root", "RMS error of the settled estimate"),
     "send_rate": ("share", "Packets per healthy sample"),
     "faulty_send_rate": ("share", "Packets per sample with the fault"),
     "suspended_rate": ("share", "Healthy samples with alarms suspended"),

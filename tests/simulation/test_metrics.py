@@ -27,7 +27,7 @@ def block(rows, part):
         extras={},
         isolates=True,
     )
-    script = Script(fault[:, :0], fault, fault[:, :0], "uniform", {})
+    script = Script(fault[:, :0], fault, fault[:, :0], "uniform", {}, settled=active)
     return Runs(script, trace.residual, None, trace)
 
 
