@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Model
 from synth.jit import kernel
+from synth.methods.attack_robust.filters import can_coast
 from synth.methods.attack_robust.parameters import Filter, Parameters
 from synth.methods.attack_robust.published import Blocks, stacked_gains
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
@@ -66,14 +67,16 @@ class _Running:
         self._system, self._gate, self._patience = system, gate or np.inf, patience
         self._x, self._accepted = np.tile(system.x0, (runs, 1)), np.tile(system.y0, (runs, 1))
         self._strikes = np.zeros(runs, dtype=np.int64)
+        self._coasts = can_coast(system.predict[:, : len(system.x0)])
 
     def advance(self, y: Floats, known: Known, shown: range = range(0)) -> tuple[Floats, Floats]:
         """The residuals, zero where a reading is missing, and the `shown` states after each step."""
         system = self._system
         residual, states = (np.empty((*y.shape[:2], size)) for size in (len(system.measure), len(shown)))
         gains = system.gains[min(known.start, len(system.gains) - 1) :]
-        settings = (system.measure, system.predict, gains, self._gate, self._patience, shown.start)
-        _filter(y, known.u, *settings, self._x, self._accepted, self._strikes, residual, states)
+        rules = (self._gate, self._patience, self._coasts, shown.start)
+        state = (self._x, self._accepted, self._strikes, np.empty(system.measure.shape[1]))
+        _filter(y, known.u, system.measure, system.predict, gains, *rules, *state, residual, states)
         return residual, states
 
 
@@ -155,7 +158,7 @@ def _realisation(design: "Design", parts: Filter | None) -> Realisation:
 
 
 def _missing(y: Floats) -> Flags:
-    return np.asarray(np.isnan(y @ np.ones(y.shape[2])))
+    return np.asarray(np.isnan(y).any(axis=2))
 
 
 @kernel
@@ -167,37 +170,40 @@ def _filter(
     gains: Floats,
     gate: float,
     patience: int,
+    coasts: bool,
     first_shown: int,
     x: Floats,
     accepted: Floats,
     strikes: Integers,
+    v: Floats,
     residual: Floats,
     states: Floats,
 ) -> None:
     runs, steps, p = y.shape
     n, m, residuals = x.shape[1], u.shape[1], len(measure)
-    v = np.empty(n + p + m)
     for run in range(runs):
         for k in range(steps):
             present = True
+            for i in range(p):
+                present = present and not np.isnan(y[run, k, i])
             for i in range(n):
                 v[i] = x[run, i]
             for i in range(p):
-                v[n + i] = y[run, k, i]
-                present = present and not np.isnan(y[run, k, i])
+                v[n + i] = y[run, k, i] if present else accepted[run, i]
             for i in range(m):
                 v[n + p + i] = u[k, i]
 
             size = 0.0
             for i in range(residuals):
                 total = 0.0
-                for j in range(len(v) if present else 0):
+                for j in range(len(v)):
                     total += measure[i, j] * v[j]
                 residual[run, k, i] = total
                 size += total * total
+            believed = not coasts
             if present:
-                strikes[run] = min(strikes[run], patience) + 1 if size > gate else 0
-            believed = present and (strikes[run] == 0 or strikes[run] > patience)
+                strikes[run] = 0 if size <= gate else min(strikes[run], patience) + 1
+                believed = strikes[run] == 0 or strikes[run] > patience
 
             for i in range(p):
                 accepted[run, i] = v[n + i] = v[n + i] if believed else accepted[run, i]
@@ -208,7 +214,9 @@ def _filter(
                     total += predict[i, j] * v[j]
                 for j in range(residuals if believed else 0):
                     total += gains[now, i, j] * residual[run, k, j]
-                x[run, i] = total
+                x[run, i] = total if np.isfinite(total) else 0.0
+            for i in range(0 if present else residuals):
+                residual[run, k, i] = 0.0
             for i in range(states.shape[2]):
                 states[run, k, i] = x[run, first_shown + i]
 

@@ -43,6 +43,11 @@ class Fitted:
         return np.hstack([self.filter.N, -self.E])
 
 
+def can_coast(As: Floats) -> bool:
+    """Whether a filter may run uncorrected through missing readings. If not, the last one stands in."""
+    return spectral_radius(As) <= 1 + 1e-6
+
+
 def joint_noise(model: Model) -> Floats:
     """The covariance of [w; v]."""
     return np.block([[model.Q, model.S], [model.S.T, model.R]])

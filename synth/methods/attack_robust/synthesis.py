@@ -13,6 +13,7 @@ from synth.errors import Infeasible
 from synth.methods.attack_robust import compensation, faults, transforms
 from synth.methods.attack_robust.filters import (
     Fitted,
+    can_coast,
     covariance_bound,
     energy_bound,
     fading_time,
@@ -147,7 +148,8 @@ def _recovery(model: Model, detector: Fitted, X: Floats) -> int:
     parts = detector.filter
     moved = np.hstack([model.C @ model.Bd, 2 * model.Dd]) * np.tile(model.bound, 2)
     change = moved @ moved.T + model.C @ model.Q @ model.C.T + 2 * model.R
-    error = parts.L @ parts.Sg @ parts.L.T + parts.G @ change @ parts.G.T
+    stale = parts.G if can_coast(parts.As) else detector.E
+    error = parts.L @ parts.Sg @ parts.L.T + stale @ change @ stale.T
     return min(1 + fading_time(detector, X, error), MAX_STARTUP)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
 from verify.claims import Claim, Verification
@@ -134,7 +135,10 @@ def _transients(design: Design, detector: Filter) -> list[Claim]:
     initial = detector.N @ (model.P0 + diagonal(model.x0_bound * model.x0_bound) * uncertain) @ detector.N.T
     moved = block([[model.C @ model.Bd * model.bound.T, model.Dd * model.bound.T * 2]])
     change = moved @ moved.T + model.C @ model.Q @ model.C.T + model.R * 2
-    gap = detector.L @ detector.Sg @ detector.L.T + detector.G @ change @ detector.G.T
+    # A filter that would run away uncorrected is corrected with the stale reading.
+    coasts = np.abs(np.linalg.eigvals(detector.As.floats())).max(initial=0) <= 1 + 1e-6
+    stale = detector.G if coasts else detector.E
+    gap = detector.L @ detector.Sg @ detector.L.T + stale @ change @ stale.T
 
     started = all_of(
         energy, _faded(detector.Phi, X, initial, startup), design.as_set("startup", exact(startup))
