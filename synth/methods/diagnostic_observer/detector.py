@@ -68,8 +68,14 @@ class _WindowRemote:
         return Findings(evidence, suspended=found.suspended)
 
 
-@kernel
 def _moving_rms(signal: Floats, start: int, squares: Floats) -> Floats:
+    rms = np.empty(signal.shape[:2])
+    _fill_rms(signal, start, squares, rms)
+    return rms
+
+
+@kernel
+def _fill_rms(signal: Floats, start: int, squares: Floats, rms: Floats) -> None:
     """A running sum that never subtracts, so that an outlier leaves no rounding error behind.
 
     Each row of `squares` is a ring, with the sum of the present lap after it. Slots that this lap
@@ -77,7 +83,6 @@ def _moving_rms(signal: Floats, start: int, squares: Floats) -> Floats:
     """
     runs, steps, channels = signal.shape
     window = squares.shape[1] - 1
-    rms = np.empty((runs, steps))
     for run in range(runs):
         slot = start % window
         for k in range(steps):
@@ -93,4 +98,3 @@ def _moving_rms(signal: Floats, start: int, squares: Floats) -> Floats:
                 for j in range(window - 2, -1, -1):
                     squares[run, j] += squares[run, j + 1]
                 slot, squares[run, window] = 0, 0.0
-    return rms

@@ -70,6 +70,8 @@ class _State(NamedTuple):
     inputs: Floats
     silence: Integers
     wait: Integers
+    stepped: Floats
+    """Room for [r; z+], which the runs share."""
 
 
 class Assessment(NamedTuple):
@@ -108,6 +110,7 @@ class ResidualRemote:
             inputs=np.zeros((runs, relations.on_u.shape[1])),
             silence=np.zeros(runs, dtype=np.int64),
             wait=np.zeros(runs, dtype=np.int64),
+            stepped=np.empty(len(self._constants.step)),
         )
 
     def assess(self, received: Received, known: Known) -> Assessment:
@@ -141,11 +144,10 @@ def _assess(
     """One function, because numba counts references to every array that a call passes on."""
     step, omega, terms, weights, reach, relative, absolute, ratio, decay, memory, settle = constants
     lags, on_y, on_u, levels, roundings = relations
-    signals, scalars, errors, packets, ages, inputs, silence, wait = state
+    signals, scalars, errors, packets, ages, inputs, silence, wait, stepped = state
     residual, envelope, statistic, suspended = found
     runs, steps, p = y.shape
     m, rows, taps, width = u.shape[1], len(terms), errors.shape[1], signals.shape[1]
-    stepped, too_old = np.empty(len(step)), lags.max() + 1 if len(lags) else 1
     for run in range(runs):
         fading, total, peak, size, norm, drive, if_lost = scalars[run]
         for k in range(steps):
@@ -212,7 +214,7 @@ def _assess(
                 for j in range(inputs.shape[1] - 1, -1, -1):
                     inputs[run, j] = inputs[run, j - m] if j >= m else u[k, j]
                 for a in range(ages.shape[1]):
-                    ages[run, a] = min(ages[run, a] + 1, too_old)
+                    ages[run, a] = ages[run, a] + 1
             if len(lags) and arrived and not missing:
                 for j in range(packets.shape[1] - 1, -1, -1):
                     packets[run, j] = packets[run, j - p] if j >= p else signals[run, j]
@@ -231,4 +233,5 @@ def _assess(
                         worst = max(worst, abs(value) / (levels[i] + roundings[i] * size))
             suspended[run, k] = wait[run] > 0
             statistic[run, k] = 0.0 if wait[run] else worst
-        scalars[run] = (fading, total, peak, size, norm, drive, if_lost)
+        for j, scalar in enumerate((fading, total, peak, size, norm, drive, if_lost)):
+            scalars[run, j] = scalar
