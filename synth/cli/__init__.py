@@ -2,7 +2,7 @@
 
 import typer
 
-from synth.cli import check, design, new, run, simulate, sweep, verify
+from synth.cli import check, design, export, new, run, simulate, sweep, verify
 from synth.cli.console import refusing
 
 app = typer.Typer(
@@ -13,7 +13,16 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (new.new, check.check, design.design, verify.verify, simulate.simulate, sweep.sweep, run.run):
+for command in (
+    new.new,
+    check.check,
+    design.design,
+    verify.verify,
+    simulate.simulate,
+    sweep.sweep,
+    export.export,
+    run.run,
+):
     app.command()(refusing(command))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from synth.designs import Design
@@ -11,12 +12,13 @@ from synth.export.layout import intel_hex
 from synth.export.parameter_files import data_files, describe, design_header
 from synth.export.program import Program, find_program
 from synth.export.sources import RUNTIME, check_files, gather, linker_symbols
-from synth.export.stimulus import Stimulus, stimulus
+from synth.export.stimulus import Stimulus, Survey
 from synth.export.text import identifier, render
-from synth.export.vectors import make_vectors, prepared
+from synth.export.vectors import clearest, make_vectors
 
 __all__ = ["Firmware", "Options", "export", "firmware", "firmware_files"]
 
+_ATTEMPTS = 6
 _LINKER_TAGS = {"node": "tx", "remote": "rx"}
 
 
@@ -32,9 +34,10 @@ class Firmware:
 def export(design: Design, options: Options | None = None, program: Program | None = None) -> Firmware:
     """Both sides with their C. Raises Infeasible if that would break one of the design's promises."""
     options, program = options or Options(), program or find_program(design)
-    run = stimulus(design)
-    builds = make_builds(design, program, options, run)
-    run = prepared(design, builds[0], run)
+    survey = Survey(design)
+    first = survey.stimulus(0)
+    builds = make_builds(design, program, options, survey.peaks(first))
+    run = clearest(design, builds, chain([first], map(survey.stimulus, range(1, _ATTEMPTS))))
     document, prefix = describe(design), options.prefix or identifier(design.case.name)
     shared = {"design.h": design_header(document, prefix)}
     sides = {build.side: shared | _side_files(design, build, run, document, prefix) for build in builds}

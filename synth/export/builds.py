@@ -12,7 +12,7 @@ from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, Arithmetic, Signal
 from synth.export.layout import Field, Layout, integers, reals
 from synth.export.program import Part, Program, Side, Test
-from synth.export.stimulus import Stimulus, peaks
+from synth.export.stimulus import Stimulus
 from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, heartbeat, rounded_trigger
 from synth.network.packets import design_id
@@ -80,13 +80,16 @@ class Build:
         return makers[0](len(run.u), run.signals) if makers else np.zeros((len(run.u), 0))
 
 
-def make_builds(design: Design, program: Program, options: Options, run: Stimulus) -> tuple[Build, Build]:
+def make_builds(
+    design: Design, program: Program, options: Options, peaks: tuple[Floats, Floats]
+) -> tuple[Build, Build]:
+    """The node's and the remote side's, for signals y and u that were seen to reach `peaks`."""
     model = design.model
     fixed = program.fixed_point(design) if options.number == "fixed" else ()
     if options.number == "fixed" and not fixed:
         problem = f"this {design.settings.method} design needs floating point"
         raise Infeasible(problem, remedy="Export with --number float32.")
-    y_range, u_range = _ranges(design, options, run)
+    y_range, u_range = _ranges(design, options, peaks)
 
     here = FIXED_POINT if "node" in fixed else FLOAT32
     y, u = here.reading(y_range, model.y0), here.reading(u_range, model.u0)
@@ -102,18 +105,15 @@ def make_builds(design: Design, program: Program, options: Options, run: Stimulu
     return Build("node", node, local, node, trigger), Build("remote", None, remote, node, trigger)
 
 
-def _ranges(design: Design, options: Options, run: Stimulus) -> list[Floats]:
+def _ranges(design: Design, options: Options, peaks: tuple[Floats, Floats]) -> list[Floats]:
     outputs, inputs = design.model.outputs, design.model.inputs
     for name in options.ranges.keys() - {*outputs, *inputs}:
         remedy = suggestion(name, (*outputs, *inputs))
         raise InputError(f"there is no input or output {name!r}", key="--range", remedy=remedy)
+    headroom = _HEADROOM[options.number]
     ranges = [
-        np.array([options.ranges.get(name, peak) for name, peak in zip(names, seen, strict=True)])
-        for names, seen in zip(
-            (outputs, inputs),
-            (_HEADROOM[options.number] * seen for seen in peaks(design.case, run)),
-            strict=True,
-        )
+        np.array([options.ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
+        for names, seen in zip((outputs, inputs), peaks, strict=True)
     ]
     if not all(((values > 1e-30) & (values < 1e30)).all() for values in ranges):
         raise Infeasible(

@@ -1,5 +1,6 @@
 """Test vectors: what the Python reference does with a short run. The C side is runtime/check.c."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,7 +47,22 @@ class _Pass:
     lossy: bool
 
 
-def prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
+def clearest(design: Design, builds: tuple[Build, Build], runs: Iterable[Stimulus]) -> Stimulus:
+    """The first run with no sample near the threshold, or the one with the fewest.
+
+    An alarm can force a packet or freeze a filter, and so change every later step.
+    """
+    node, remote = builds
+    tried = []
+    for run in (_prepared(design, node, run) for run in runs):
+        trace = Monitor(design).advance(run.y[None], run.u, run.signals).of_run(0)
+        tried.append((int(_near(trace, node.test or remote.test).sum()), run))
+        if not tried[-1][0]:
+            break
+    return min(tried, key=lambda attempt: attempt[0])[1]
+
+
+def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     """The run within the ranges, with silence and a missing reading, and no sample on the trigger's edge.
 
     One decision to send that rounding turned would change every later step.

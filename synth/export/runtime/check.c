@@ -116,11 +116,11 @@ static synth_verdict play(detector *d, const synth_parameters *p, const vector *
     synth_reading y[SYNTH_OUTPUTS];
     memcpy(y, v->y, sizeof y);
     if (v->missing >= 0) y[v->missing] = SYNTH_NO_READING;
-    synth_check_working(true);
+    check_working(true);
     sent = synth_node_step(&d->node, y, &v->inputs, &d->packet);
     if (sent) synth_packet_encode(d->bytes, &d->packet);
 #else
-    synth_check_working(true);
+    check_working(true);
     sent = v->flags & SENT;
     if (sent && synth_packet_decode(&d->packet, p, v->packet, sizeof v->packet) != SYNTH_OK) {
         return SYNTH_CHECK_PACKET;
@@ -129,7 +129,7 @@ static synth_verdict play(detector *d, const synth_parameters *p, const vector *
 #if SYNTH_HAS_REMOTE
     synth_remote_step(&d->remote, sent ? &d->packet : NULL, &v->inputs);
 #endif
-    synth_check_working(false);
+    check_working(false);
 
 #if SYNTH_HAS_NODE
     (void)p;

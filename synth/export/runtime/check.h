@@ -26,7 +26,7 @@ SYNTH_BEGIN_DECLARATIONS
 synth_verdict synth_check(const uint8_t *block, size_t size, int *row);
 
 /* The caller supplies this. It is told when the runtime's work on a sample begins and ends, to time it. */
-void synth_check_working(bool working);
+void check_working(bool working);
 
 SYNTH_END_DECLARATIONS
 

@@ -8,7 +8,7 @@ static const char *const subjects[] = {
     "suspension", "alarm", "isolated fault",
 };
 
-void synth_check_working(bool working)
+void check_working(bool working)
 {
     (void)working;
 }

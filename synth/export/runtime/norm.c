@@ -13,7 +13,7 @@ synth_real synth_norm(const synth_real *values, int count)
             root |= bit;
         }
     }
-    return synth_saturate((int32_t)root + (rest > 0));
+    return synth_saturate((int32_t)root + (rest != 0));
 }
 
 #else

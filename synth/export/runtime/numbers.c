@@ -95,10 +95,10 @@ bool synth_any_missing(const synth_real *values, int count)
 
 void synth_copy(synth_real *to, const synth_real *from, int count)
 {
-    while (count-- > 0) *to++ = *from++;
+    for (int i = 0; i < count; i++) to[i] = from[i];
 }
 
 void synth_fill(synth_real *to, synth_real value, int count)
 {
-    while (count-- > 0) *to++ = value;
+    for (int i = 0; i < count; i++) to[i] = value;
 }

@@ -1,7 +1,9 @@
 /* The number type, float32 or fixed point, and the arithmetic that works in both.
  *
  * A fixed-point signal is a 16-bit multiple of its own unit, a power of two that the export chose.
- * Results saturate; they never wrap. Matrices are stored row by row. */
+ * Results saturate; they never wrap. Matrices are stored row by row.
+ *
+ * No code here tests a signed integer with `> 0`, which SDCC 4.2 can decide from the high byte alone. */
 #ifndef SYNTH_NUMBERS_H
 #define SYNTH_NUMBERS_H
 

@@ -29,8 +29,8 @@ static synth_link watch_link(synth_remote *remote)
     } else if (remote->age < p->heartbeat) {
         remote->age++;
     }
-    if (remote->received.gap) remote->wait = p->settle;
-    recovering = remote->wait > 0;
+    if (remote->received.gap && p->settle >= 0) remote->wait = p->settle;
+    recovering = remote->wait != 0;
     if (recovering) remote->wait--;
     if (!remote->heard || remote->age >= p->heartbeat) return SYNTH_LINK_OVERDUE;
     return recovering || remote->received.gap ? SYNTH_LINK_RECOVERING : SYNTH_LINK_UP;

@@ -15,13 +15,13 @@ static synth_real deviation(synth_reading reading, synth_reading offset)
 
 void synth_deviate(synth_real *out, const synth_reading *readings, const synth_reading *offset, int count)
 {
-    while (count-- > 0) *out++ = deviation(*readings++, *offset++);
+    for (int i = 0; i < count; i++) out[i] = deviation(readings[i], offset[i]);
 }
 
 bool synth_within(const synth_real *values, const synth_real *range, int count)
 {
-    for (; count > 0; count--, values++, range++) {
-        if (!synth_is_missing(*values) && synth_abs(*values) > *range) return false;
+    for (int i = 0; i < count; i++) {
+        if (!synth_is_missing(values[i]) && synth_abs(values[i]) > range[i]) return false;
     }
     return true;
 }

@@ -1,0 +1,7 @@
+/* All that the runtime may take from <string.h>. */
+#include <stddef.h>
+
+int memcmp(const void *, const void *, size_t);
+void *memcpy(void *, const void *, size_t);
+void *memmove(void *, const void *, size_t);
+void *memset(void *, int, size_t);

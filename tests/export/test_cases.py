@@ -1,0 +1,94 @@
+"""Every bundled case, in each number format that it has, through every compiler and emulator."""
+
+import re
+from functools import cache
+
+import pytest
+
+from synth.errors import Infeasible
+from synth.export import Options, export
+from synth.export.program import find_program
+from synth.files import write_files
+from tests.export.support import STRICT, assert_check_passes, budget, make, run
+from tests.support import CASES, bundled_design, need_tool
+
+NAMES = sorted(path.stem for path in CASES.glob("*.toml"))
+FIXED_POINT = ["battery", "three_tank", "vehicle"]
+EXPORTS = [(name, "float32") for name in NAMES] + [(name, "fixed") for name in FIXED_POINT]
+every_export = pytest.mark.parametrize(("name", "number"), EXPORTS)
+
+
+@cache
+def exported(name, number):
+    return export(bundled_design(name), Options(number))
+
+
+@every_export
+def test_make_check_passes_under_strict_flags(name, number, tmp_path):
+    assert_check_passes(exported(name, number), tmp_path, "check")
+    assert " ".join(STRICT[1:]) in (tmp_path / "node/Makefile").read_text()
+
+
+@every_export
+def test_the_sanitizers_find_nothing(name, number, tmp_path):
+    assert_check_passes(exported(name, number), tmp_path, "sanitize")
+
+
+@every_export
+def test_the_vectors_hold_health_alarms_and_silence(name, number):
+    vectors = exported(name, number).files["remote/vectors.h"].decode()
+    flags = [set(row.split(" | ")) for row in re.findall(r"/\* \d+ \*/ \{([^,]*),", vectors)]
+    decided = [row for row in flags if not row & {"UNSETTLED", "SUSPENDED"}]
+    assert sum("ALARM" in row for row in decided) >= 3
+    assert sum("ALARM" not in row for row in decided) >= 50
+    assert any("SENT" not in row for row in flags)
+
+
+@every_export
+def test_the_page_s_code_compiles_as_cpp(name, number, tmp_path):
+    write_files(tmp_path, exported(name, number).files)
+    for folder in (tmp_path / "node", tmp_path / "remote"):
+        (code,) = re.findall(r"```c\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)
+        (folder / "user.cpp").write_text(f'#include "block.h"\n#include "design.h"\n{code}')
+        run(need_tool("g++"), "-std=c++11", *STRICT[1:], "-fsyntax-only", "user.cpp", cwd=folder)
+
+
+@every_export
+def test_the_remote_side_runs_on_the_cortex_m4(name, number):
+    assert max(budget(exported(name, number), "remote", "cortex-m4").costs) > 0
+
+
+@pytest.mark.parametrize("name", ["vehicle", "battery"])
+def test_the_node_meets_the_stm8_budget(name):
+    floating, fixed = (budget(exported(name, number), "node", "stm8") for number in ("float32", "fixed"))
+    for measured in (floating, fixed):
+        assert measured.flash <= 8 * 1024
+        assert measured.ram <= 1024
+    assert max(floating.costs) <= 100_000
+    assert 3 * max(fixed.costs) <= max(floating.costs)
+    assert 3 * sum(fixed.costs) / len(fixed.costs) <= sum(floating.costs) / len(floating.costs)
+
+
+def test_the_vehicle_s_node_holds_the_detector_too():
+    node, _ = exported("vehicle", "float32").builds
+    assert node.trigger and node.remote and node.test
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_changed_parameter_fails_the_check(name, tmp_path):
+    write_files(tmp_path, exported(name, "float32").files)
+    header = tmp_path / "remote/parameters.h"
+    *_, last = re.finditer(r"\d(?=\.\d+f)", text := header.read_text())
+    header.write_text(text[: last.start()] + str(int(last[0]) ^ 1) + text[last.end() :])
+    done = make(tmp_path / "remote", "check", "CFLAGS=-O0")
+    assert done.returncode != 0 and "FAILED" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["roll_rate", "tracking"])
+def test_fixed_point_is_refused_or_leaves_the_filter_in_float32(name):
+    design = bundled_design(name)
+    if "node" in find_program(design).fixed_point(design):
+        assert not exported(name, "fixed").builds[1].own.arithmetic.fixed
+    else:
+        with pytest.raises(Infeasible, match="needs floating point"):
+            exported(name, "fixed")
