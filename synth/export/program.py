@@ -49,6 +49,8 @@ class Part:
     """Whether it fills `findings.fault_estimate`, which takes float32."""
     scheduled: Callable[[int, Mapping[str, Floats]], Floats] | None = None
     """What the application passes as `inputs->scheduled`, (steps, count), given steps and signals."""
+    off_the_edge: Callable[[Floats, Floats], Floats] | None = None
+    """For the test vectors: given y - y0 and u - u0, a y clear of the method's own trigger."""
     notes: tuple[str, ...] = ()
     """Sentences for the page: what was proved about rounding, what was not, and what it cost."""
 

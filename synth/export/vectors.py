@@ -77,6 +77,8 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     if trigger := build.trigger:
         y[list(_REPEATED)] = y[_REPEATED[0] - 1]
     y[_MISSING, -1] = np.nan
+    if node.part and node.part.off_the_edge:
+        y = node.part.off_the_edge(y, u)
     if trigger:
         doubt = 2 * (
             trigger.slack + 3 * np.linalg.norm(np.abs(trigger.M) @ node.y.error) * (not node.arithmetic.fixed)

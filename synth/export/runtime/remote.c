@@ -20,10 +20,11 @@ static void receive(synth_remote *remote, const synth_packet *packet)
     remote->last_step = remote->known.step = packet->step;
 }
 
-static synth_link watch_link(synth_remote *remote)
+/* Updates the link's state. Returns whether lost packets may be misleading the test. */
+static bool watch_link(synth_remote *remote)
 {
     const synth_parameters *p = remote->parameters;
-    bool recovering;
+    bool recovering, overdue;
     if (remote->received.fresh) {
         remote->age = 0;
     } else if (remote->age < p->heartbeat) {
@@ -32,18 +33,20 @@ static synth_link watch_link(synth_remote *remote)
     if (remote->received.gap && p->settle >= 0) remote->wait = p->settle;
     recovering = remote->wait != 0;
     if (recovering) remote->wait--;
-    if (!remote->heard || remote->age >= p->heartbeat) return SYNTH_LINK_OVERDUE;
-    return recovering || remote->received.gap ? SYNTH_LINK_RECOVERING : SYNTH_LINK_UP;
+    overdue = remote->age >= p->heartbeat;
+    remote->link = recovering || remote->received.gap ? SYNTH_LINK_RECOVERING : SYNTH_LINK_UP;
+    if (overdue || !remote->heard) remote->link = SYNTH_LINK_OVERDUE;
+    return recovering || overdue;
 }
 
 /* Silence is only known to have been silence once the next packet shows no gap in the sequence. */
-static bool confirm(synth_remote *remote, bool exceeded)
+static bool confirm(synth_remote *remote, bool exceeded, bool misled)
 {
-    if (remote->link != SYNTH_LINK_UP) {
+    if (misled) {
         remote->findings.suspended = true;
         remote->raised = remote->pending = false;
     } else if (remote->received.fresh) {
-        remote->raised = exceeded || remote->pending;
+        remote->raised = exceeded || (remote->pending && !remote->received.gap);
         remote->pending = false;
     } else {
         remote->raised = remote->raised && exceeded;
@@ -79,10 +82,10 @@ bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const s
 {
     const synth_parameters *p = remote->parameters;
     synth_findings *findings = &remote->findings;
-    bool exceeded;
+    bool exceeded, misled;
 
     receive(remote, packet);
-    remote->link = watch_link(remote);
+    misled = watch_link(remote);
     remote->out_of_range =
         !synth_know(&remote->known, p, inputs) || !synth_within(remote->received.y, p->y_range, SYNTH_OUTPUTS);
 
@@ -94,7 +97,7 @@ bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const s
 #endif
 
     exceeded = findings->evidence.exceeded && !findings->suspended;
-    persist(remote, remote->guarded ? confirm(remote, exceeded) : exceeded);
+    persist(remote, remote->guarded ? confirm(remote, exceeded, misled) : exceeded);
     if (!remote->alarm) findings->isolated = -1;
     remote->known.step++;
     return remote->alarm;
