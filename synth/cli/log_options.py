@@ -1,0 +1,71 @@
+"""The options that say how to read a log, which `run`, `calibrate` and `identify` share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from synth.cli.console import say
+from synth.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from synth.case.signals import Log
+    from synth.logs.reading import LogReader
+
+LogArgument = Annotated[
+    Path, typer.Argument(metavar="LOG", help="The log; - for standard input.", show_default=False)
+]
+Map = Annotated[
+    list[str] | None,
+    typer.Option("--map", metavar="NAME=COLUMN", help="Read an input, output or signal from this column."),
+]
+Scale = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=FACTOR", help="Multiply its cells, as in yaw_rate=pi/180.")
+]
+Offset = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Add this after scaling.")]
+Time = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="The time column, or none to take each row as one sample."),
+]
+TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Its unit: ns, us, ms, s, min, h or d.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, if the log leaves it open.")
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1251.")]
+
+
+def log_table(
+    written: "Log | None", names: Sequence[str], pairs: dict[str, list[str] | None], **settings: str | None
+) -> "Log":
+    """The case's [log] with the options laid over it. `pairs` has those for column, scale and offset."""
+    from synth.case.loading import validated
+    from synth.case.signals import Log
+
+    table: dict[str, Any] = (written or Log()).model_dump()
+    for key, texts in pairs.items():
+        for text in texts or ():
+            name, equals, value = (part.strip() for part in text.partition("="))
+            option = "--map" if key == "column" else f"--{key}"
+            if not equals or not value:
+                raise InputError(f"cannot read {text!r}", key=option, remedy="Write it as NAME=VALUE.")
+            if name not in names:
+                raise InputError(f"no column is read as {name!r}", key=option, remedy=suggestion(name, names))
+            table["columns"].setdefault(name, {})[key] = value
+    return validated(Log, table | {key: value for key, value in settings.items() if value}, key="log")
+
+
+def show_reading(reader: "LogReader") -> None:
+    """Say which columns were taken, unless that is obvious."""
+    taken = [
+        f"{name.strip('<>')} from {header!r}" for name, header in reader.headers.items() if header != name
+    ]
+    if taken:
+        say(f"Read {', '.join(taken)}.")
+    if not reader.time_header:
+        say("No time column was read, so each row counts as one sample.")
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        say(f"warning: {note}", error=True)

@@ -1,0 +1,191 @@
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+
+import typer
+
+from synth.cli.console import say, show_table
+from synth.cli.log_options import (
+    Decimal,
+    Encoding,
+    LogArgument,
+    Map,
+    Offset,
+    Scale,
+    Time,
+    TimeUnit,
+    log_table,
+    show_notes,
+    show_reading,
+)
+from synth.cli.options import FolderArgument
+from synth.errors import InputError
+from synth.files import replacing
+
+if TYPE_CHECKING:
+    from synth.designs import Design
+    from synth.logs.digest import Digest
+    from synth.logs.replay import Answers
+
+_SHOWN_EPISODES = 20
+_IMAGES = ("png", "svg", "pdf")
+
+
+def _file(description: str, *names: str) -> Any:
+    return typer.Option(*names, metavar="FILE", help=description)
+
+
+def run(
+    folder: FolderArgument,
+    log: LogArgument,
+    output: Annotated[
+        Path | None, _file("Write the results here. [default: standard output]", "--output", "-o")
+    ] = None,
+    episodes: Annotated[
+        Path | None, _file("Write every alarm episode to this CSV file.", "--episodes")
+    ] = None,
+    plot: Annotated[Path | None, _file("Draw the statistic as .png, .svg or .pdf.", "--plot")] = None,
+    html: Annotated[Path | None, _file("Write a page with the plot and the episodes.", "--html")] = None,
+    label: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Score against this column, which is 0 while healthy."),
+    ] = None,
+    packets: Annotated[
+        bool, typer.Option("--packets", help="LOG holds only what the node sent: play the remote side alone.")
+    ] = False,
+    known: Annotated[
+        Path | None, _file("A log of the inputs and signals, for binary packets.", "--known")
+    ] = None,
+    column: Map = None,
+    scale: Scale = None,
+    offset: Offset = None,
+    time: Time = None,
+    time_unit: TimeUnit = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Replay a recorded log, or stream one from standard input."""
+    from synth.case.derived import logged_quantities
+    from synth.case.signals import Column
+    from synth.design_file import design_path
+    from synth.designs import load
+    from synth.logs.reading import LABEL, STANDARD_INPUT
+    from synth.logs.sources import open_replay
+
+    design = load(folder)
+    _check_targets([output, episodes, plot, html], [log, known, design_path(folder)])
+    if plot and plot.suffix[1:].lower() not in _IMAGES:
+        raise InputError("this is no kind of image", file=plot, remedy="End the name in .png, .svg or .pdf.")
+    pairs = {"column": column, "scale": scale, "offset": offset}
+    settings = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
+    how = log_table(design.case.tables.log, logged_quantities(design.case), pairs, **settings)
+    if label:
+        how = how.model_copy(update={"columns": how.columns | {LABEL: Column(column=label)}})
+    live = log == STANDARD_INPUT
+    piped = output == STANDARD_INPUT or (output is None and (live or not sys.stdout.isatty()))
+    with (
+        open_replay(design, log, how, packets=packets, known=known) as source,
+        _target(STANDARD_INPUT if piped else output, live) as results,
+        _target(episodes, live) as listed,
+    ):
+        digest = _play(design, source.answers, results, listed, live)
+    with redirect_stdout(sys.stderr if piped or episodes == STANDARD_INPUT else sys.stdout):
+        if source.reader:
+            show_reading(source.reader)
+        show_notes(source.notes)
+        _show(digest)
+        _draw(digest, f"{design.case.name} on {source.name}", source.notes, plot, html)
+        written = [str(path) for path in (output, episodes, plot, html) if path and path != STANDARD_INPUT]
+        if written or not piped:
+            say(f"Wrote {', '.join(written)}" if written else "Add -o FILE to keep the result of every row.")
+
+
+def _check_targets(targets: Sequence[Path | None], sources: Sequence[Path | None]) -> None:
+    """Refuse to write over what is being read, under whatever name, or twice to one place."""
+    read = [path.stat() for path in sources if path and path.exists()]
+    if Path("-") in sources and sys.stdin is sys.__stdin__:
+        read.append(os.fstat(sys.stdin.fileno()))
+    seen = set()
+    for path in filter(None, targets):
+        if path.is_file() and any(os.path.samestat(path.stat(), other) for other in read):
+            raise InputError("this file is being read", file=path, remedy="Write to another.")
+        if path.resolve() in seen:
+            raise InputError("this file is named twice", file=path, remedy="Give each output its own.")
+        seen.add(path.resolve())
+
+
+@contextmanager
+def _target(path: Path | None, live: bool) -> Iterator[BinaryIO | None]:
+    """A file appears only when it is whole, unless someone may be watching it grow."""
+    if path is None or path == Path("-"):
+        yield path and sys.stdout.buffer
+    elif live or (path.exists() and not path.is_file() and not path.is_dir()):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as stream:
+                yield stream
+        except OSError as error:
+            raise InputError(
+                f"cannot write here ({error.strerror})", file=path, remedy="Choose another place."
+            ) from None
+    else:
+        with replacing(path) as scratch, scratch.open("wb") as stream:
+            yield stream
+
+
+def _play(
+    design: "Design",
+    answers: Iterator["Answers"],
+    results: BinaryIO | None,
+    listed: BinaryIO | None,
+    live: bool,
+) -> "Digest":
+    from synth.logs.digest import Digest
+    from synth.logs.results import EpisodeWriter, ResultWriter
+
+    digest = Digest(design.model)
+    rows, episodes = results and ResultWriter(results, design.model), listed and EpisodeWriter(listed)
+    try:
+        for block in answers:
+            ended = digest.advance(block)
+            if rows:
+                rows.write(block)
+            if episodes:
+                episodes.write(ended)
+    except KeyboardInterrupt:
+        # The usual end of a live run.
+        if not live or not digest.rows:
+            raise
+    ended = digest.close()
+    if episodes:
+        episodes.write(ended)
+    return digest
+
+
+def _show(digest: "Digest") -> None:
+    for sentence in digest.sentences():
+        say(sentence)
+    listing = digest.listing(_SHOWN_EPISODES)
+    if listing.rows:
+        show_table(listing.columns, listing.rows)
+    if listing.note:
+        say(listing.note)
+
+
+def _draw(digest: "Digest", title: str, notes: Sequence[str], plot: Path | None, html: Path | None) -> None:
+    if plot:
+        from reports.plots import image
+
+        with replacing(plot) as scratch:
+            scratch.write_bytes(image([digest.plot().model_dump(mode="json")], plot.suffix[1:].lower()))
+    if html:
+        from reports.page import exhibits_page
+
+        exhibits = [exhibit.model_dump(mode="json") for exhibit in digest.exhibits()]
+        with replacing(html) as scratch:
+            scratch.write_bytes(
+                exhibits_page(title, " ".join([*digest.sentences(), *notes]), exhibits).encode()
+            )

@@ -1,0 +1,1 @@
+"""Recorded logs: reading, replay, calibration and identification."""

@@ -1,0 +1,106 @@
+"""Placing a log's rows on the design's steps, through jitter, gaps and coarse stamps."""
+
+import math
+
+import numpy as np
+
+from synth.arrays import Floats, Integers
+from synth.errors import InputError
+from synth.jit import kernel
+from synth.logs.headers import SECONDS
+
+TOLERANCE = 0.05
+"""A sample time further than this share from the design's is refused."""
+_NOTED = 0.01
+_ENOUGH, _SAMPLE = 30, 10_000
+
+
+def resolution(intervals: Floats) -> float:
+    """The tick of stamps that are so coarse that they repeat, or else zero."""
+    ticks = intervals[intervals > 0]
+    return float(np.median(ticks)) if len(ticks) and len(ticks) < 0.9 * len(intervals) else 0.0
+
+
+def sample_time(intervals: Floats) -> tuple[float, float]:
+    """The mean interval with gaps left out, and how far jitter and rounding could have moved it."""
+    if not intervals.any():
+        return 0.0, math.inf
+    tick = resolution(intervals)
+    usual = intervals[intervals < 1.75 * (tick or np.quantile(intervals, 0.4, method="lower") or np.inf)]
+    if not tick and np.ptp(usual) > 0.2 * np.median(usual):
+        # With this much jitter the lower quantile is too low a yardstick.
+        usual = intervals[intervals < 1.75 * np.mean(usual)]
+    stretches = 1 + len(intervals) - len(usual)
+    return float(usual.mean()), float(np.ptp(usual) * math.sqrt(stretches) / len(usual))
+
+
+class Clock:
+    """Says how many steps after the row before it each row comes."""
+
+    def __init__(self, dt: float, place: str, notes: list[str]) -> None:
+        self._dt, self._place, self._notes = dt, place, notes
+        self._intervals, self._last, self._expected = np.zeros(0), math.nan, math.nan
+        self._tick, self._repeats = 0.0, 0
+
+    def strides(self, seconds: Floats, places: Integers) -> Integers:
+        stamped = np.flatnonzero(~np.isnan(seconds))
+        times = np.append(self._last, seconds[stamped])
+        intervals, self._last = np.diff(times), times[-1]
+        for i in np.flatnonzero(intervals < 0)[:1]:
+            remedy = "Sort the rows, split the log here, or pass --time none to take them as they come."
+            raise InputError(
+                f"the time goes back by {-intervals[i]:.6g} s",
+                key=f"{self._place} {places[stamped[i]]}",
+                remedy=remedy,
+            )
+        self._repeats += int((intervals == 0).sum())
+        if len(self._intervals) < _SAMPLE:
+            per_row = intervals / np.diff(stamped, prepend=-1)
+            self._intervals = np.append(self._intervals, per_row[~np.isnan(per_row)][:_SAMPLE])
+            self._tick = resolution(self._intervals)
+            if len(self._intervals) >= _ENOUGH:
+                self._check()
+        strides = np.ones(len(seconds), dtype=np.int64)
+        self._expected = _follow(seconds / self._dt, self._tick / self._dt, self._expected, strides)
+        return strides
+
+    def finish(self) -> None:
+        """Judge the sample time of a log too short to have been judged on the way, and leave notes."""
+        if len(self._intervals) and self._check() > _NOTED:
+            self._notes.append(self._disagreement().capitalize() + ".")
+        if self._repeats and not self._tick:
+            self._notes.append(
+                f"{self._repeats:,} rows repeat the time of the row before; each counts as a sample."
+            )
+
+    def _check(self) -> float:
+        """The share by which the sample time is certainly off."""
+        found, doubt = sample_time(self._intervals)
+        off = (abs(found - self._dt) - doubt) / self._dt
+        if off > TOLERANCE:
+            remedy = f"Design for dt = {found:.4g}, or pass --time none to take each row as one sample."
+            for unit, seconds in SECONDS.items():
+                if abs(found * seconds / self._dt - 1) < TOLERANCE:
+                    remedy = f"If the time is in {unit}, pass --time-unit {unit}. Otherwise d{remedy[1:]}"
+            raise InputError(self._disagreement(), remedy=remedy)
+        return off
+
+    def _disagreement(self) -> str:
+        found = sample_time(self._intervals)[0]
+        return f"the log's sample time is {found:.4g} s but the design's is {self._dt:.4g} s"
+
+
+@kernel
+def _follow(times: Floats, tick: float, expected: float, strides: Integers) -> float:
+    """Track the logger's phase, in steps, so that one late stamp does not pass for a gap."""
+    for row in range(len(times)):
+        expected += 1
+        late = times[row] - expected
+        if math.isnan(late):
+            expected = times[row] if math.isnan(expected) else expected
+        elif late > 0.75 + tick:
+            strides[row] += round(min(late, 1e15))
+            expected = times[row]
+        else:
+            expected += late / (5 + 5 * tick)
+    return expected

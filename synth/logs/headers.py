@@ -1,0 +1,106 @@
+"""Matching a model's names to a log's headers, whatever their case, spacing and units."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+
+from synth.errors import InputError
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+# In order of preference. A lone t comes late, because it may be a temperature.
+_TIME_NAMES = (
+    *("time", "timestamp", "timestamps", "datetime", "elapsedtime", "elapsed", "timeutc", "timestamputc"),
+    *("times", "tout", "zeit", "zeitstempel", "uhrzeit", "temps", "tiempo", "t", "seconds", "sec"),
+)
+_DATE_NAMES = ("date", "datum", "fecha")
+_SPELLINGS = {
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("msec", "millis", "milliseconds"), "ms"),
+    **dict.fromkeys(("μs", "usec", "microseconds"), "us"),
+    **dict.fromkeys(("mins", "minutes"), "min"),
+    **dict.fromkeys(("hr", "hours"), "h"),
+    **dict.fromkeys(("day", "days"), "d"),
+    **dict.fromkeys(("degc", "celsius"), "c"),
+    **dict.fromkeys(("pct", "percent"), "%"),
+    "degf": "f",
+    "degrees": "deg",
+}
+# Without brackets, only these count as units: `ay/vx` and `y1_ref` are other quantities than ay and y1.
+_BARE_UNIT = re.compile(
+    r"(.+?)(?:\s+in\s+|\s*[/,_]\s*|\s+)"
+    r"([nuμm]?s|sec|seconds|min|(?:[mck]?m|rad|deg|°)(?:[/_p]?[sh](?:\^?2)?)?|(?:deg|°)[cf]"
+    r"|[mk]?[vaw]|k?pa|bar|nm|hz|rpm|kg|pct|%)",
+    re.IGNORECASE,
+)
+_BRACKETED_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})")
+
+
+def _folded(text: str) -> str:
+    """Without case and spacing, except between digits, where it tells y1_1 from y11."""
+    text = unicodedata.normalize("NFKC", text).casefold()
+    text = re.sub(r"(?<=\d)[\s_-]+(?=\d)", ".", text)
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", text)
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    """The folded name, and the unit in one spelling, which is empty if the header has none."""
+    header = unicodedata.normalize("NFKC", header).strip()
+    match = _BRACKETED_UNIT.fullmatch(header) or _BARE_UNIT.fullmatch(header)
+    if not match:
+        return _folded(header), ""
+    unit = _folded("".join(filter(None, match.groups()[1:]))).replace("°", "deg").replace("^", "")
+    return _folded(match[1]), _SPELLINGS.get(unit, unit)
+
+
+def candidates(name: str, headers: Sequence[str]) -> list[int]:
+    """The headers that match the name most closely."""
+    stem, unit = name_and_unit(name)
+    likenesses = (
+        lambda header: header == name.strip(),
+        lambda header: _folded(header) == _folded(name),
+        lambda header: name_and_unit(header) == (stem, unit),
+        lambda header: name_and_unit(header)[0] in (stem, _folded(name)),
+    )
+    for alike in likenesses:
+        found = [index for index, header in enumerate(headers) if alike(header)]
+        # A model's T is a temperature, and a log's first column t is the time.
+        if found and not (
+            name[:1] == "T" and found == [0] and name_and_unit(headers[0])[0] == "t" == headers[0][0]
+        ):
+            return found
+    return []
+
+
+def find_column(name: str, headers: Sequence[str]) -> int:
+    found = candidates(name, headers)
+    if len(found) > 1:
+        places = " and ".join(f"{index + 1} ({headers[index]!r})" for index in found[:3])
+        raise InputError(
+            f"{name!r} could be column {places}", remedy="Rename one, or name it in full with --map."
+        )
+    if not found:
+        close = get_close_matches(name, headers, n=1)
+        listed = ", ".join(repr(header[:40]) for header in headers[:30] if header)
+        remedy = (
+            f'Say which it is, as in --map "{name}={close[0] if close else "COLUMN"}", or in [log.columns].'
+        )
+        raise InputError(f"there is no column {name!r} among {listed}", remedy=remedy)
+    wanted, given = name_and_unit(name)[1], name_and_unit(headers[found[0]])[1]
+    if wanted and given and wanted != given and _folded(name) != name_and_unit(headers[found[0]])[0]:
+        remedy = f'Convert it with --map "{name}={headers[found[0]]}" --scale "{name}=FACTOR".'
+        raise InputError(f"column {headers[found[0]]!r} is not in the unit of {name!r}", remedy=remedy)
+    return found[0]
+
+
+def find_time(headers: Sequence[str], taken: Collection[int]) -> list[int]:
+    """The time column; or a date column and a time column; or none."""
+    free = {index: name_and_unit(header) for index, header in enumerate(headers) if index not in taken}
+    times = [
+        index
+        for wanted in _TIME_NAMES
+        for index, (name, unit) in free.items()
+        if name == wanted and (name != "t" or not unit or unit in SECONDS)
+    ]
+    return [index for index, (name, _) in free.items() if name in _DATE_NAMES][:1] + times[:1]

@@ -1,0 +1,197 @@
+"""A log of any kind as blocks of numbers, under the names that the model gives them."""
+
+import gzip
+import sys
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from io import BufferedIOBase
+from pathlib import Path
+from typing import cast
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from synth.arrays import Floats, Integers
+from synth.case.signals import Column, Log
+from synth.errors import InputError, blaming
+from synth.files import check_readable
+from synth.logs.binary import OPENERS, open_binary
+from synth.logs.delimited import open_delimited
+from synth.logs.headers import SECONDS, candidates, find_column, find_time, name_and_unit
+from synth.logs.numbers import Decimals, to_labels, to_numbers
+from synth.logs.sheet import BadCell, Cells, Sheet
+from synth.logs.stamps import Calendar, is_stamp
+
+STANDARD_INPUT = Path("-")
+LABEL = "<label>"
+"""The name to ask for, and to map in `Log.columns`, for a column that marks the faulty rows."""
+_LABEL_HEADERS = ("label", "anomaly", "fault", "faulty")
+
+
+@dataclass(frozen=True)
+class Rows:
+    values: dict[str, Floats]
+    """By name, with NaN for an empty cell."""
+    seconds: Floats | None
+    """The log's own seconds, or those since its first date; None without a time column."""
+    stamps: pa.Array | None
+    """The dates as written."""
+    places: Integers
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, span: slice) -> "Rows":
+        seconds, stamps = (None if part is None else part[span] for part in (self.seconds, self.stamps))
+        return Rows(
+            {name: column[span] for name, column in self.values.items()}, seconds, stamps, self.places[span]
+        )
+
+
+class LogReader:
+    """Iterating reads the log, once, in constant memory."""
+
+    def __init__(
+        self, sheet: Sheet, names: Sequence[str], optional: Sequence[str], how: Log, notes: list[str]
+    ) -> None:
+        self.notes, self.place, self.required = notes, sheet.place, tuple(names)
+        self._sheet, self._how = sheet, how
+        self._indices = _locate(names, sheet.headers, how)
+        for name in optional:
+            usual = _LABEL_HEADERS if name == LABEL else (name,)
+            found = [index for header in usual for index in candidates(header, sheet.headers)]
+            for index in [index for index in found if index not in self._indices.values()][:1]:
+                self._indices.setdefault(name, index)
+        self._time = self._time_columns()
+        self.headers = {name: sheet.headers[index] for name, index in self._indices.items()}
+        self.time_header = " and ".join(sheet.headers[index] or "1" for index in self._time)
+        self._decimals = Decimals(how.decimal, sheet.separator)
+        self._calendar, self._dated = Calendar(notes), cast(bool | None, None)
+        unit = name_and_unit(sheet.headers[self._time[-1]])[1] if self._time else ""
+        self._unit = SECONDS.get(how.time_unit or unit)
+
+    def _time_columns(self) -> list[int]:
+        sheet, stated, taken = self._sheet, self._how.time, self._indices.values()
+        if stated:
+            return [] if stated.casefold() == "none" else [find_column(stated, sheet.headers)]
+        dated = [
+            index for index, cell in enumerate(sheet.first_row[:2]) if is_stamp(cell) and index not in taken
+        ]
+        named = find_time(sheet.headers, taken)
+        if len(named) == 2 and ":" not in "".join(sheet.first_row[named[1] : named[1] + 1]):
+            return named[1:]
+        if len(dated) == 2 and ":" in sheet.first_row[0]:
+            dated.pop()
+        return named if len(named) >= len(dated) else dated
+
+    def __iter__(self) -> Iterator[Rows]:
+        indices, rows = [*self._indices.values(), *self._time], 0
+        for cells in self._sheet.blocks(indices):
+            if len(cells.places):
+                for index, column in zip(indices, cells.columns, strict=True):
+                    self._decimals.learn(index, column)
+                rows += len(cells.places)
+                yield self._rows(cells)
+        if not rows:
+            raise InputError("the log has no rows of data", remedy="Give one row for each sample.")
+
+    def _rows(self, cells: Cells) -> Rows:
+        values = {}
+        for (name, index), column in zip(self._indices.items(), cells.columns, strict=False):
+            mapping = self._how.columns.get(name, Column())
+            with self._blaming_cell(cells, self.headers[name]):
+                read = to_labels if name == LABEL else to_numbers
+                values[name] = read(column, index, self._decimals) * mapping.scale + mapping.offset
+        if not self._time:
+            return Rows(values, None, None, cells.places)
+        *date, time = cells.columns[len(self._indices) :]
+        with self._blaming_cell(cells, self.time_header):
+            if date:
+                time = pc.utf8_trim_whitespace(pc.binary_join_element_wise(date[0], time, " "))
+            return Rows(values, *self._times(time), cells.places)
+
+    def _times(self, cells: pa.Array) -> tuple[Floats, pa.Array | None]:
+        if self._dated is None:
+            texts = cells[:100].to_pylist() if pa.types.is_string(cells.type) else []
+            self._dated = pa.types.is_temporal(cells.type) or any(map(is_stamp, texts))
+        if self._dated:
+            return self._calendar.seconds(cells), cells.cast(pa.string())
+        numbers = to_numbers(cells, self._time[-1], self._decimals)
+        if self._unit is None:
+            # Counts since 1970 show their unit by their size.
+            units = [unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < numbers[0] * unit < 4e9]
+            # A spreadsheet's date is the days since 1900.
+            serial = "date" in self.time_header.casefold() and 2e4 < numbers[0] < 8e4
+            self._unit = SECONDS["d"] if serial else units[0] if units else 1.0
+        return (numbers / round(1 / self._unit) if self._unit < 1 else numbers * self._unit), None
+
+    @contextmanager
+    def _blaming_cell(self, cells: Cells, header: str) -> Iterator[None]:
+        try:
+            yield
+        except BadCell as error:
+            key = f"{self.place} {cells.places[error.index]}, column {header!r}"
+            raise InputError(error.problem, key=key, remedy=error.remedy) from None
+
+
+def _header_of(name: str, how: Log) -> str:
+    return how.columns.get(name, Column()).column or name
+
+
+def _locate(names: Sequence[str], headers: Sequence[str], how: Log) -> dict[str, int]:
+    indices: dict[str, int] = {}
+    for name in names:
+        index = find_column(_header_of(name, how), headers)
+        for other in indices:
+            if indices[other] == index and _header_of(other, how) != _header_of(name, how):
+                problem = f"{other!r} and {name!r} both match column {headers[index]!r}"
+                raise InputError(problem, remedy="Say which column each is with --map.")
+        indices[name] = index
+    return indices
+
+
+def source_name(path: Path) -> str:
+    return "standard input" if path == STANDARD_INPUT else str(path)
+
+
+@contextmanager
+def open_log(path: Path, names: Sequence[str], how: Log, optional: Sequence[str] = ()) -> Iterator[LogReader]:
+    """A reader of these columns, and of those in `optional` that the log has."""
+    notes: list[str] = []
+    headers = [_header_of(name, how) for name in names]
+    with blaming(source_name(path)), ExitStack() as resources:
+        if path != STANDARD_INPUT:
+            check_readable(path)
+        if path.suffix.lower() in OPENERS:
+            sheet = resources.enter_context(open_binary(path, headers))
+        else:
+            sheet = open_delimited(resources.enter_context(open_bytes(path)), headers, how.encoding, notes)
+        yield LogReader(sheet, names, optional, how, notes)
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[BufferedIOBase]:
+    if path == STANDARD_INPUT:
+        yield cast(BufferedIOBase, sys.stdin.buffer)
+        return
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+            yield stream
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"the archive is damaged ({error})", remedy="Copy or unpack it again.") from None
+
+
+def peek(path: Path, size: int) -> bytes:
+    """The first bytes, if they can be had without being used up."""
+    if path != STANDARD_INPUT:
+        check_readable(path)
+        if not path.is_file():
+            return b""
+    with open_bytes(path) as stream:
+        if hasattr(stream, "peek"):
+            return bytes(stream.peek(size)[:size])
+        head = stream.read(size)
+        stream.seek(0)
+        return head
