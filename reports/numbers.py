@@ -11,9 +11,13 @@ def number(value: Any, digits: int = 4) -> str:
     if not isinstance(value, float):
         return str(value)
     text = f"{value + 0.0:.{digits}g}"
-    if text == "1" and value < 1 and digits < 12:
+    if text == "1" and value < 1 - 1e-9:
         return number(value, digits + 1)
     return f"{value:.0f}" if "e+" in text and abs(value) < 1e6 else text
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def interval(figure: Mapping[str, Any]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from reports.numbers import interval, number
+from reports.numbers import counted, interval, number
 from reports.plots import inline_svg
 
 Document = Mapping[str, Any]
@@ -52,6 +52,7 @@ def _environment() -> Environment:
     )
     # matplotlib escapes the text that it puts into SVG.
     environment.filters |= {
+        "counted": counted,
         "number": number,
         "interval": interval,
         "svg": lambda plot, i: Markup(inline_svg(plot, f"p{i}")),

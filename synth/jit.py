@@ -17,7 +17,12 @@ def kernel(function: Function) -> Function:
     numba's cache watches the kernel's own file only. After editing a kernel that another
     file's kernel calls, delete the caller's `__pycache__`.
     """
-    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "forceinline": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

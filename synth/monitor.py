@@ -35,6 +35,11 @@ class Trace:
     isolates: bool
     """Whether the method tells faults apart at all."""
 
+    @property
+    def ambiguous(self) -> Flags:
+        """An alarm that names no fault."""
+        return self.alarm & (self.isolated < 0)
+
     def of_run(self, run: int) -> "Trace":
         parts: dict[str, Any] = {part.name: getattr(self, part.name) for part in fields(self)}
         isolates = parts.pop("isolates")

@@ -56,7 +56,7 @@ def schedule(case: "Case", start: int, steps: int, signals: Mapping[str, Floats]
                     values = evaluate(entries_of(case.formulas[key]), variables, (steps,))
                     matrices[symbol] = _fitted(values, matrices[symbol].shape, start)
                     if key.startswith(("noise.", "uncertainty.")):
-                        _check_covariances(matrices[symbol], start)
+                        _check_covariances(values, start)
         if tables.plant.time == "continuous":
             matrices = sampled(matrices, model.dt)
     matrices["S"] = model.S
@@ -68,16 +68,22 @@ def schedule(case: "Case", start: int, steps: int, signals: Mapping[str, Floats]
 def _fitted(values: Floats, shape: tuple[int, ...], start: int) -> Floats:
     """Each step's entries as the matrix they stand for: itself, or a diagonal."""
     flat = values.reshape(len(values), -1)
-    for step in np.flatnonzero(~np.isfinite(flat).all(axis=1))[:1]:
+    if not np.isfinite(flat).all():
+        step = np.isfinite(flat).all(axis=1).argmin()
         remedy = "Keep the expression finite, with max(...) around a divisor for instance."
         raise InputError(f"an entry is not finite at k = {start + step}", remedy=remedy)
     if flat.shape[1] == shape[0] * shape[1]:
         return flat.reshape(len(values), *shape)
-    return flat[:, :, None] * np.eye(shape[0])
+    stack = np.zeros((len(values), *shape))
+    np.einsum("kii->ki", stack)[:] = flat
+    return stack
 
 
-def _check_covariances(stack: Floats, start: int) -> None:
-    values = np.linalg.eigvalsh(stack)
-    for step in np.flatnonzero(values[:, 0] < -1e-12 * np.abs(values[:, -1]))[:1]:
+def _check_covariances(written: Floats, start: int) -> None:
+    """Each step's entries are a matrix, or its diagonal and so its eigenvalues."""
+    values = np.linalg.eigvalsh(written) if written.ndim == 3 else written.reshape(len(written), -1)
+    if values.min() >= 0:
+        return
+    for step in np.flatnonzero(values.min(axis=1) < -1e-12 * np.abs(values).max(axis=1))[:1]:
         problem = f"the covariance has a negative eigenvalue at k = {start + step}"
         raise InputError(problem, remedy="Keep it positive semidefinite at every step.")

@@ -206,7 +206,7 @@ class Scenario(Table):
     parameters: dict[str, Number] = Field(default_factory=dict)
     """Values of [parameters] for the simulated plant alone: the detector keeps the nominal ones."""
     settled: Formulas | None = None
-    """An expression that is nonzero where a fault estimate is scored; from 10 steps after the onset if absent."""
+    """An expression, nonzero where a fault estimate is scored; from 10 steps after the onset if absent."""
     judged: bool = True
     """Whether [requirements] apply to this scenario."""
 

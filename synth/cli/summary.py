@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from reports.numbers import estimate, number
+from reports.numbers import counted, estimate, number
 from synth.cli.console import say, show_table
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ _COLUMNS = {
     "isolation_rate": "isolated",
     "estimate_rmse": "RMSE",
     "send_rate": "sent",
+    "faulty_send_rate": "sent, faulty",
 }
 
 
@@ -45,10 +46,9 @@ def finish(outcome: "Outcome") -> None:
 def show_proofs(verification: "Verification") -> None:
     claims = verification.claims
     required = [claim for claim in claims if claim.required]
+    assumptions = counted(len(verification.assumed), "assumption")
     proved = len(required) - len(verification.failures)
-    say(
-        f"Proved: {proved} of {len(required)} required claims, under {len(verification.assumed)} assumptions."
-    )
+    say(f"Proved: {proved} of {len(required)} required claims, under {assumptions}.")
     for claim in claims:
         if claim.verdict != "proved":
             label = claim.verdict.upper() if claim.required else f"note, {claim.verdict}"
@@ -66,8 +66,12 @@ def _show_simulation(validation: "Validation") -> None:
         return
     say(f"Simulated, with seed {validation.seed} (95% intervals are in the report):")
     names = [name for name in _COLUMNS if name in validation.legend]
-    if not any(r.figures["chance_detection_rate"].value for r in validation.scenarios if r.onset is not None):
-        names = [name for name in names if name != "chance_detection_rate"]
+    # Columns that would only say "never by chance" or "always sent" are left out.
+    for name, dull in (("chance_detection_rate", 0), ("faulty_send_rate", 1)):
+        if name in names and all(
+            r.figures[name].value == dull for r in validation.scenarios if name in r.figures
+        ):
+            names.remove(name)
     rows = [
         (
             result.name + ("" if result.judged else " (not judged)"),

@@ -17,7 +17,6 @@ def verify(
     ] = None,
 ) -> None:
     """Judge a design again from design.json alone."""
-    from reports.numbers import number
     from synth.checking import verification_files, verified
     from synth.cli.summary import show_proofs
     from synth.design_file import design_path, read_design_file
@@ -27,7 +26,11 @@ def verify(
     document = read_design_file(path)
     verification = verified(document, str(path))
     rows = [
-        (claim.name, claim.verdict + ("" if claim.required else " (informs only)"), number(claim.margin))
+        (
+            claim.name,
+            claim.verdict + ("" if claim.required else " (informs only)"),
+            "-" if claim.margin is None else f"{claim.margin:.3g}",
+        )
         for claim in verification.claims
     ]
     show_table(("claim", "verdict", "margin"), rows)
