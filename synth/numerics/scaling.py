@@ -20,25 +20,35 @@ def state_units(A: Floats, B: Floats | None = None, C: Floats | None = None) -> 
     """Units u such that the state x / u is about as easy to reach through B as to see through C.
 
     The balanced system is the same, to factors of two, whatever units the states came in. A need
-    not be stable. A state that is only reached, or only seen, gets a Gramian entry of 1. One that
-    is neither takes its unit from the states that it is coupled to.
+    not be stable. A state that is only seen is given an input to match, and one that is only
+    reached an output. One that is neither takes its unit from the states that it is coupled to.
     """
     n, A = len(A), damped(A)
-    inputs = np.zeros((n, n)) if B is None else B @ B.T
-    outputs = np.zeros((n, n)) if C is None else C.T @ C
-    units = np.zeros(n)
-    while not units.all():
-        with np.errstate(all="ignore"):
-            reach, sight = (
-                np.sqrt(abs(power_sum(M, Q).diagonal())) for M, Q in ((A, inputs), (A.T, outputs))
-            )
-            found = np.where(sight == 0, reach, np.where(reach == 0, 1 / sight, np.sqrt(reach / sight)))
-        fresh = (units == 0) & (found > 1e-100) & (found < 1e100)
-        units[fresh] = found[fresh]
-        if not fresh.any():
-            units[_one_of_each_group(A, np.flatnonzero(units == 0))] = 1.0
-        inputs, outputs = np.diag(units**2), np.diag(np.divide(1, units**2, out=np.zeros(n), where=units > 0))
-    return power_of_two(units)
+    reach = np.zeros(n) if B is None else _spread(A, B @ B.T)
+    sight = np.zeros(n) if C is None else _spread(A.T, C.T @ C)
+    for _ in range(2 * n):
+        if (reach * sight).all():
+            break
+        inputs, outputs = _reciprocal(sight) * (reach == 0), _reciprocal(reach) * (sight == 0)
+        if not (inputs.any() or outputs.any()):
+            inputs[_one_of_each_group(A, np.flatnonzero(reach == 0))] = 1.0
+        reach = np.hypot(reach, _spread(A, np.diag(inputs**2)))
+        sight = np.hypot(sight, _spread(A.T, np.diag(outputs**2)))
+    return power_of_two(np.sqrt(reach * _reciprocal(sight)))
+
+
+def _spread(A: Floats, Q: Floats) -> Floats:
+    """Each state's RMS under noise of covariance Q. Terms that cancel still leave a hundredth of their size."""
+    if not Q.any():
+        return np.zeros(len(A))
+    spread = np.sqrt(np.abs(np.nan_to_num(power_sum(A, Q).diagonal(), posinf=0, neginf=0)))
+    for _ in range(3):
+        spread = np.maximum(spread, (np.abs(A) * spread).max(axis=1) / 100)
+    return np.where((spread > 1e-100) & (spread < 1e100), spread, 0.0)
+
+
+def _reciprocal(values: Floats) -> Floats:
+    return np.divide(1, values, out=np.zeros(len(values)), where=values > 0)
 
 
 def damped(A: Floats) -> Floats:

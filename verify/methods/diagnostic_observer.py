@@ -5,8 +5,8 @@ from typing import Any
 
 from verify.claims import Claim, Verification
 from verify.decisions import all_of, holds, vanishes
-from verify.exact import block, identity, zeros
-from verify.luenberger import Observer, conditions, symbolic_proof
+from verify.exact import identity
+from verify.luenberger import conditions, symbolic_proof
 from verify.methods.envelope import check_envelope
 from verify.methods.observer_design import ObserverDesign
 from verify.methods.observer_gains import gain_claims, window_threshold
@@ -56,28 +56,22 @@ def _structure(given: ObserverDesign) -> list[Claim]:
             for symbol, (equation, decision) in conditions(observer, given.model, given.units).items()
         ),
     ]
-    return claims + ([_cascade(given)] if "post_filter" in given.parameters else [])
+    return claims + ([_post_filter(given)] if "post_filter" in given.parameters else [])
 
 
-def _cascade(given: ObserverDesign) -> Claim:
-    first, running, L0 = given.observer, given.running, given.L0
-    s, n = first.T.shape
-    if len(running.T) != 2 * s:
-        raise given.running_part.malformed("T", f"must have {2 * s} rows")
-    copied = Observer(
-        T=block([[first.T], [zeros(s, n)]]),
-        F=block([[first.F, zeros(s, s)], [running.F[s:, :s], running.F[s:, s:]]]),
-        O=block([[first.O], [running.O[s:]]]),
-        L=block([[first.L], [running.L[s:]]]),
-        V=first.V,
-        N=block([[first.N, first.N]]),
-        Q=first.Q,
-        W=first.W,
+def _post_filter(given: ObserverDesign) -> Claim:
+    first, running = given.observer, given.running
+    same = all(getattr(first, symbol) == getattr(running, symbol) for symbol in "TVNQW")
+    if not same:
+        decision = holds(False).unless("The two observers differ in T, V, N, Q or W.")
+    else:
+        decision = all_of(
+            vanishes(first.L, (given.L0, first.V), -running.L),
+            *(decision for _, decision in conditions(running, given.model, given.units).values()),
+            stable(first.F, given.certificates.symmetric("unfiltered", len(first.F))),
+        )
+    return decision.claim(
+        "post-filter",
+        "The observer with the given L is stable. What runs is the observer with the gain L + L0 V, "
+        "which equals it followed by the post-filter (22).",
     )
-    return all_of(
-        holds(running == copied).unless("The cascade does not contain the observer."),
-        vanishes(running.F[s:, :s], (L0, first.N)),
-        vanishes(running.F[s:, s:], (L0, first.N), -first.F),
-        vanishes(running.O[s:], (L0, first.Q)),
-        vanishes(running.L[s:], (-L0, first.V)),
-    ).claim("post-filter", "What runs is the observer followed by the post-filter (22), but for rounding.")

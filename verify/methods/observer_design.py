@@ -21,7 +21,7 @@ class ObserverDesign:
         self.observer = Observer.read(self.parameters, model)
         self.running_part, self.L0 = self.parameters, zeros(len(self.observer.T), p)
         if "post_filter" in self.parameters:
-            self.running_part = self.parameters["post_filter"]["cascade"]
+            self.running_part = self.parameters["post_filter"]["combined"]
             self.L0 = self.parameters["post_filter"].matrix("L0", *self.L0.shape)
         self.running = Observer.read(self.running_part, model)
 

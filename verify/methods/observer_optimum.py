@@ -29,7 +29,7 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
         at_most(0, floor).unless("The floor under the Riccati weight is negative."),
         negligible(equation, states * states.T, _TOLERANCE),
         negligible(K @ innovation - A @ X @ C.T - Bd @ Dd.T, states * outputs.T, _TOLERANCE),
-        vanishes((observer.T, K), -observer.L, (-given.L0, observer.V)),
+        vanishes((observer.T, K), -given.running.L),
     )
     whitener = observer.W @ observer.V
     white = negligible(whitener @ innovation @ whitener.T - identity(p), 1, 100 * _TOLERANCE)

@@ -1,6 +1,7 @@
 """Theorem 2: the gains gamma1 and gamma2 of the LMIs (33) and (34), and the terms of the threshold (35)."""
 
 import numpy as np
+from flint import arb_mat, ctx
 from scipy.linalg import block_diag
 from scipy.special import chdtri
 
@@ -27,16 +28,26 @@ def augmented(observer: Generator, plant: System, known: bool) -> System:
 
     The rounded observer misses the Luenberger conditions by a little, and that defect is kept.
     """
-    T, F, O, L, V, N, Q, W = (getattr(observer, symbol).astype(np.longdouble) for symbol in "TFOLVNQW")
-    A, B, C, D = plant.A, plant.B, plant.C, plant.D
-    (p, n), s = C.shape, len(F)
-    blocks = (
-        [[A, np.zeros((n, s))], [T @ A - F @ T - L @ C, F]],
-        [[B, np.zeros((n, p))], [T @ B - L @ D - (O if known else 0), -L]],
-        [[W @ (V @ C - N @ T), W @ N], [C, np.zeros((p, s))]],
-        [[W @ (V @ D - (Q if known else 0)), W @ V], [D, np.zeros((p, p))]],
+    T, F, O, L, V, N, Q, W = (getattr(observer, symbol) for symbol in "TFOLVNQW")
+    (p, n), (s, w) = plant.C.shape, (len(F), plant.B.shape[1])
+    step, measured = np.hstack([plant.A, plant.B]), np.hstack([plant.C, plant.D])
+    # What [x; w] adds to the next error and to the residual while the error is zero.
+    ours = np.block([[T, -L, -F, -O * known], [np.zeros((p, n)), V, -N, -Q * known]])
+    fed = np.eye(O.shape[1], n + w, n)
+    added = _product(ours, np.vstack([step, measured, T @ np.eye(n, n + w), fed]))
+    return System(
+        np.block([[plant.A, np.zeros((n, s))], [added[:s, :n], F]]),
+        np.block([[plant.B, np.zeros((n, p))], [added[:s, n:], -L]]),
+        np.block([[W @ added[s:, :n], W @ N], [plant.C, np.zeros((p, s))]]),
+        np.block([[W @ added[s:, n:], W @ V], [plant.D, np.zeros((p, p))]]),
     )
-    return System(*(np.block(parts).astype(float) for parts in blocks))
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """With every entry right to its own last digits, however much its terms cancel."""
+    with ctx.workprec(256):
+        balls = arb_mat(left.tolist()) * arb_mat(right.tolist())
+    return np.array([float(ball.mid()) for ball in balls.entries()]).reshape(len(left), -1)
 
 
 def gain_problem(observer: Generator, unknowns: Unknowns, *, known: bool) -> GainProblem | None:

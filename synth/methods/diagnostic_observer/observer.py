@@ -1,6 +1,6 @@
 """Theorem 1 and Algorithm 1: the optimal gain and weight, and the observer around them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -147,18 +147,11 @@ def _whitener(innovation: Floats, V: Floats) -> Floats:
     return (left @ right).T @ whitener
 
 
-def post_filter(observer: Generator, optimum: Optimum) -> PostFilter:
-    """(22) and (26): q+ = (F - L0 N) q + L0 r0 and r = W (r0 - N q), with r0 = V ybar - N z - Q u."""
-    T, F, O, L, V, N, Q = (getattr(observer, symbol) for symbol in "TFOLVNQ")
-    L0 = np.linalg.solve(V.T, (T @ optimum.predictor.L - L).T).T
-    cascade = Generator(
-        T=np.vstack([T, np.zeros(T.shape)]),
-        F=np.block([[F, np.zeros(F.shape)], [-L0 @ N, F - L0 @ N]]),
-        O=np.vstack([O, -L0 @ Q]),
-        L=np.vstack([L, L0 @ V]),
-        V=V,
-        N=np.hstack([N, N]),
-        Q=Q,
-        W=observer.W,
-    )
-    return PostFilter(L0=L0, cascade=cascade)
+def post_filter(model: Model, choices: Choices, optimum: Optimum) -> PostFilter:
+    """(22) and (26), for the user's gain.
+
+    The filter's state q and the observer's z reach r only as z + q, which obeys the observer's
+    equation with the gain L + L0 V. That is the optimal gain, so the two run as one optimal observer.
+    """
+    combined = build_observer(model, replace(choices, L=None), optimum)
+    return PostFilter(L0=np.linalg.solve(choices.V.T, (combined.L - choices.L).T).T, combined=combined)

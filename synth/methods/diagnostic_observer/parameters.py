@@ -8,8 +8,8 @@ class PostFilter(Record):
     """R(z) = W - W N (zI - F + L0 N)^-1 L0 of (22), which makes a given gain L optimal."""
 
     L0: Array
-    cascade: Generator
-    """Observer and post-filter as one generator, with the state [z; q]."""
+    combined: Generator
+    """Observer and post-filter as one generator, whose state is the sum of theirs."""
 
 
 class WindowTerms(Record):
@@ -44,7 +44,7 @@ class Parameters(Record):
     def observer(self) -> Generator:
         """What runs."""
         if self.post_filter:
-            return self.post_filter.cascade
+            return self.post_filter.combined
         return Generator(**{symbol: getattr(self, symbol) for symbol in "TFOLVNQW"})
 
     @property

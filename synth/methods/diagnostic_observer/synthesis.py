@@ -44,7 +44,7 @@ def require(case: Case) -> None:
         if not output_variances(System(model.A, model.Bf[:, [i]], model.C, model.Df[:, [i]])).any():
             remedy = "Add a sensor that sees it, or remove the fault."
             raise Infeasible(f"the fault {name!r} reaches no output", key="fault", remedy=remedy)
-    states = len(model.A) + len(choices.T) * (1 if choices.L is None else 2)
+    states = len(model.A) + len(choices.T)
     if settings.solver in ("clarabel", "scs") and states > lmis.MAX_SOLVER_STATES:
         problem = (
             f"plant and observer have {states} states, over this solver's limit of {lmis.MAX_SOLVER_STATES}"
@@ -59,8 +59,8 @@ def synthesise(case: Case) -> Synthesis:
     with blaming(key="disturbance" if case.tables.disturbance else "noise"):
         optimum = solve_optimum(unknowns, gamma_d)
     observer = build_observer(model, choices, optimum)
-    filtered = None if choices.L is None else post_filter(observer, optimum)
-    running = filtered.cascade if filtered else observer
+    filtered = None if choices.L is None else post_filter(model, choices, optimum)
+    running = filtered.combined if filtered else observer
     first, second = (lmis.certify(running, unknowns, settings, known=known) for known in (False, True))
     parameters = Parameters(
         **{symbol: getattr(observer, symbol) for symbol in "TVLWFONQ"},
@@ -85,6 +85,8 @@ def synthesise(case: Case) -> Synthesis:
         "gamma1": _stored(first),
         "gamma2": _stored(second),
     }
+    if filtered:
+        certificates["unfiltered"] = lyapunov_certificate(observer.F).tolist()
     return Synthesis(parameters, certificates)
 
 
