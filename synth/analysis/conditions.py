@@ -30,24 +30,29 @@ class Problem(Record):
     faults: tuple[str, ...]
 
 
+class Mode(Record):
+    value: str
+    stable: bool | None
+    """None if the parameters' signs do not settle it."""
+
+
 class Branch(Record):
     equations: tuple[str, ...]
-    """All of these hold."""
+    """All of these hold. With none, the event happens whatever the parameters are."""
     possible: bool
     """False if they cannot hold while every parameter keeps the sign of its nominal value."""
     certain: bool = True
     """False if the equations are necessary for the loss, but may not suffice."""
-    mode: str | None = None
-    """The mode that is hidden there, which matters only if it does not die out."""
+    mode: Mode | None = None
+    """The mode that is hidden there. The plant stays detectable if it is stable."""
     critical: dict[str, float] = {}  # noqa: RUF012 (pydantic copies it)
     """The nearest value of each parameter that gets there alone, keeping its sign."""
 
 
 class Condition(Record):
     event: str
-    always: bool = False
-    branches: tuple[Branch, ...] = ()
-    """The event happens on any one of these. With none, and not always, it never does."""
+    branches: tuple[Branch, ...]
+    """The event happens on any one of these. With none it never does."""
 
 
 class Conditions(Record):

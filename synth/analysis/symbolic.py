@@ -1,23 +1,24 @@
 """The rank conditions of a plant as equations in its parameters. Run by `conditions`.
 
-A rank drops where all minors of one size vanish. That set is split into branches by factoring
-and Groebner bases. Expressions come from checked syntax trees, and are never evaluated as code.
+Expressions come from checked syntax trees, and are never evaluated as code.
 """
 
 import ast
 import operator
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations
+from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
+from flint import fmpz_mpoly_ctx
 
-from synth.analysis.conditions import Branch, Condition, Problem
+from synth.analysis.conditions import Branch, Condition, Mode, Problem
 from synth.analysis.exact import meant
+from synth.analysis.varieties import Minors, Polynomial, branches, factors, follow
 from synth.case.expressions import Expression, parse
 
 _ARITHMETIC: dict[type[ast.AST], Callable[..., Any]] = {
@@ -83,126 +84,111 @@ class Analysis:
         self._problem, self._reader = problem, Reader(problem)
         A, C, Bd, Dd, Bf, Df = map(self._reader.matrix, ("A", "C", "Bd", "Dd", "Bf", "Df"))
         self._shift = 0 if problem.continuous else 1
-        self._states = (A - (s + self._shift) * sp.eye(A.rows)).col_join(C)
-        self._disturbances, self._faults = Bd.col_join(Dd), Bf.col_join(Df)
         self._variables = [s, *self._reader.nominal]
-        # Where a denominator vanishes there is no plant.
-        entries = [*self._states, *self._disturbances, *self._faults]
-        self._nonzero = {it for entry in entries for it in self._factors(sp.denom(sp.together(entry)))}
+        self._ring = fmpz_mpoly_ctx.get(("x", len(self._variables)), "lex")
+        self._nonzero: list[Polynomial] = []
+        self._states, self._disturbances, self._faults = (
+            [self._cleared(matrix[:, column]) for column in range(matrix.cols)]
+            for matrix in (
+                (A - (s + self._shift) * sp.eye(A.rows)).col_join(C),
+                Bd.col_join(Dd),
+                Bf.col_join(Df),
+            )
+        )
 
     def conditions(self) -> Iterator[Condition]:
         """The most useful first, as time may run out."""
-        problem, n = self._problem, self._states.cols
-        yield self._condition("a mode is unobservable", self._minors(self._states))
-        for fault, name in enumerate(problem.faults):
-            yield from self._fault(self._states, fault, f"the fault {name} is undetectable")
-        at_zero = self._minors(self._states[:n, :].subs(s, 0))
-        yield self._condition("the plant has a pole at zero frequency", at_zero)
-        unknowns = self._independent(self._states.row_join(self._disturbances))
-        if n < unknowns.cols < unknowns.rows:
-            for fault, name in enumerate(problem.faults):
+        problem, n = self._problem, len(self._states)
+        states = reduce(Minors.with_column, self._states, Minors({frozenset(): self._ring.constant(1)}))
+        yield self._condition("a mode is unobservable", states.without_rows())
+        for column, name in zip(self._faults, problem.faults, strict=True):
+            yield from self._fault(states, column, f"the fault {name} is undetectable")
+        characteristic = states.values[frozenset(range(n))]
+        yield self._condition("the plant has a pole at zero frequency", [_in_s(characteristic)[0]])
+        unknowns = states
+        for column in self._disturbances:
+            unknowns = grown if (grown := unknowns.with_column(column)).values else unknowns
+        if unknowns is not states:
+            for column, name in zip(self._faults, problem.faults, strict=True):
                 yield from self._fault(
-                    unknowns, fault, f"with the disturbances ignored, {name} is undetectable"
+                    unknowns, column, f"with the disturbances decoupled, {name} is undetectable"
                 )
-        for output, name in enumerate(problem.outputs if len(problem.outputs) > 1 else ()):
-            others = [row for row in range(self._states.rows) if row != n + output]
-            yield self._condition(
-                f"without {name}, a mode is unobservable", self._minors(self._states[others, :])
-            )
+        for row, name in enumerate(problem.outputs if len(problem.outputs) > 1 else (), n):
+            yield self._condition(f"without {name}, a mode is unobservable", states.without_rows(row))
 
-    def _fault(self, unknowns: sp.Matrix, fault: int, event: str) -> Iterator[Condition]:
+    def _fault(self, unknowns: Minors, column: list[Polynomial], event: str) -> Iterator[Condition]:
         """The fault is hidden where it adds nothing to the rank, provided the unknowns keep theirs."""
         before, after = (
-            [sp.Poly(minor, s).all_coeffs()[::-1] for minor in self._minors(matrix)]
-            for matrix in (unknowns, unknowns.row_join(self._faults[:, fault]))
+            [_in_s(minor) for minor in minors.without_rows()]
+            for minors in (unknowns, unknowns.with_column(column))
         )
-        weak = self._condition(event, _joined(after), _joined(before))
-        yield weak
-        if not weak.always:
+        yield self._condition(event, list(chain(*after)), list(chain(*before)))
+        if after:
             # Zeros of the plant at zero frequency give every minor a common power of s.
             lowest = min(power for minor in before for power, value in enumerate(minor) if value != 0)
-            before, after = ([minor[lowest : lowest + 1] for minor in minors] for minors in (before, after))
-            yield self._condition(f"{event} at zero frequency", _joined(after), _joined(before))
+            proviso, vanishing = (
+                [it[lowest] for it in minors if lowest < len(it)] for minors in (before, after)
+            )
+            yield self._condition(f"{event} at zero frequency", vanishing, proviso)
 
-    def _independent(self, matrix: sp.Matrix) -> sp.Matrix:
-        return matrix[:, list(DomainMatrix.from_Matrix(matrix).to_field().rref()[1])]
+    def _cleared(self, column: sp.Matrix) -> list[Polynomial]:
+        """The column times its denominators. Where one of those vanishes there is no plant."""
+        fractions = [[self._polynomial(part) for part in sp.together(it).as_numer_denom()] for it in column]
+        common = self._ring.constant(1)
+        for _, below in fractions:
+            common *= below / common.gcd(below)
+        self._nonzero += factors(common)
+        return [above * (common / below) for above, below in fractions]
 
-    def _minors(self, matrix: sp.Matrix) -> list[sp.Expr]:
-        """The minors that use every column, times some denominators."""
-        cleared = matrix.copy()
-        for row in range(matrix.rows):
-            common = sp.lcm([sp.denom(sp.together(entry)) for entry in matrix[row, :]])
-            cleared[row, :] = (matrix[row, :] * common).applyfunc(sp.cancel)
-        ring = sp.QQ[tuple(self._variables)]
-        whole, columns = DomainMatrix.from_Matrix(cleared).convert_to(ring), list(range(matrix.cols))
-        choices = combinations(range(matrix.rows), matrix.cols)
-        return [ring.to_sympy(whole.extract(list(rows), columns).det()) for rows in choices]
+    def _polynomial(self, expression: sp.Expr) -> Polynomial:
+        terms = sp.Poly(expression, *self._variables, domain=sp.ZZ).terms()
+        return self._ring.from_dict({powers: int(value) for powers, value in terms})
+
+    def _expression(self, polynomial: Polynomial) -> sp.Expr:
+        terms = {tuple(map(int, powers)): int(value) for powers, value in polynomial.terms()}
+        return sp.Poly.from_dict(terms, *self._variables).as_expr()
 
     def _condition(
-        self, event: str, vanishing: list[sp.Expr], proviso: Iterable[sp.Expr] = (1,)
+        self, event: str, vanishing: list[Polynomial], proviso: Sequence[Polynomial] = ()
     ) -> Condition:
-        found = set(self._branches(vanishing))
-        widest = [
-            basis for basis in found if not any(it != basis and self._follow(it, basis) for it in found)
+        found = [
+            self._described([*map(self._expression, basis)], not (proviso and follow(proviso, basis)))
+            for basis in branches(vanishing, self._nonzero)
         ]
-        if any(not _without_s(basis) for basis in widest):
-            return Condition(event=event, always=True)
-        branches = (self._described(basis, not self._follow(proviso, basis)) for basis in widest)
-        return Condition(event=event, branches=tuple(sorted(branches, key=lambda it: it.equations)))
+        return Condition(event=event, branches=tuple(sorted(found, key=lambda branch: branch.equations)))
 
-    def _branches(self, polynomials: list[sp.Expr]) -> Iterator[tuple[sp.Expr, ...]]:
-        """Groebner bases of irreducible polynomials, whose zeros together are those of the given ones."""
-        factored = [
-            [factor for factor in self._factors(it) if factor not in self._nonzero]
-            for it in dict.fromkeys(polynomials)
-            if it != 0
-        ]
-        if split := sorted((factors for factors in factored if len(factors) != 1), key=len):
-            for factor in split[0]:
-                yield from self._branches([factor, *(sp.Mul(*it) for it in factored if factor not in it)])
-            return
-        irreducible = [factors[0] for factors in factored]
-        basis = (
-            sp.groebner(irreducible, *self._variables, order="lex", domain=sp.QQ).polys if factored else []
-        )
-        if (basis := [_normal(it) for it in basis]) and set(basis) != set(irreducible):
-            yield from self._branches(basis)
-        elif not any(self._follow([it], basis) for it in self._nonzero):
-            yield tuple(basis)
-
-    def _factors(self, polynomial: sp.Expr) -> list[sp.Expr]:
-        factors = sp.Poly(polynomial, *self._variables, domain=sp.QQ).factor_list()[1]
-        return [_normal(factor) for factor, _ in factors]
-
-    def _follow(self, polynomials: Iterable[sp.Expr], basis: Iterable[sp.Expr]) -> bool:
-        """Whether the polynomials vanish wherever those of the Groebner basis do."""
-        divisors = list(basis)
-        return all(
-            (sp.reduced(it, divisors, *self._variables, order="lex", domain=sp.QQ)[1] if divisors else it)
-            == 0
-            for it in polynomials
-        )
-
-    def _described(self, basis: tuple[sp.Expr, ...], certain: bool) -> Branch:
-        equations = _without_s(basis)
-        linear = [sp.Poly(it, s).all_coeffs() for it in basis if sp.degree(it, s) == 1]
-        modes = [_text(sp.factor(self._shift - low / high)) for high, low in linear]
+    def _described(self, basis: list[sp.Expr], certain: bool) -> Branch:
+        equations = [polynomial for polynomial in basis if not polynomial.has(s)]
+        in_s = [sp.Poly(polynomial, s) for polynomial in basis if polynomial.has(s)]
+        lowest = min(in_s, key=lambda it: (it.degree(), len(str(it))), default=None)
         return Branch(
             equations=tuple(sorted(map(_equation, equations))),
-            possible=not any(map(self._keeps_its_sign, equations)),
+            possible=not any(map(self._sign, equations)),
             certain=certain,
-            mode=min(modes, key=len, default=None),
+            mode=None if lowest is None else self._mode(lowest),
             critical=dict(self._critical(equations[0])) if len(equations) == 1 else {},
         )
 
-    def _keeps_its_sign(self, polynomial: sp.Expr) -> bool:
-        """Whether all terms have one sign. That of sin(angle) and its like is not known."""
+    def _mode(self, polynomial: sp.Poly) -> Mode:
+        if polynomial.degree() > 1:
+            variable = sp.Symbol("z" if self._shift else "s")
+            shifted = sp.collect(sp.expand(polynomial.as_expr().subs(s, variable - self._shift)), variable)
+            return Mode(value=f"a root {variable} of {_text(shifted)}", stable=None)
+        high, low = polynomial.all_coeffs()
+        # The mode is stable if -low / high is negative, or in discrete time between -2 and 0.
+        margins = [low, 2 * high - low] if self._shift else [low]
+        signs = [-1 if margin == 0 else self._sign(margin) * self._sign(high) for margin in margins]
+        stable = False if -1 in signs else None if 0 in signs else True
+        return Mode(value=_text(sp.factor(self._shift - low / high)), stable=stable)
+
+    def _sign(self, polynomial: sp.Expr) -> int:
+        """The sign that all terms have, or 0. That of sin(angle) and its like is not known."""
         reader = self._reader
         signs = {
             it: sp.sign(value) for it, value in reader.nominal.items() if value and it not in reader.opaque
         }
         values = [term.xreplace(signs) for term in sp.Add.make_args(polynomial)]
-        return all(value.is_positive for value in values) or all(value.is_negative for value in values)
+        return all(value.is_positive for value in values) - all(value.is_negative for value in values)
 
     def _critical(self, polynomial: sp.Expr) -> Iterator[tuple[str, float]]:
         reader = self._reader
@@ -216,17 +202,12 @@ class Analysis:
                     yield variable.name, float(roots[np.abs(roots - float(nominal)).argmin()])
 
 
-def _normal(polynomial: sp.Poly) -> sp.Expr:
-    """One form for all multiples."""
-    return polynomial.monic().clear_denoms()[1].as_expr()
-
-
-def _joined(lists: list[list[sp.Expr]]) -> list[sp.Expr]:
-    return [entry for entries in lists for entry in entries]
-
-
-def _without_s(basis: tuple[sp.Expr, ...]) -> list[sp.Expr]:
-    return [polynomial for polynomial in basis if not polynomial.has(s)]
+def _in_s(polynomial: Polynomial) -> list[Polynomial]:
+    """The coefficients of the rising powers of s."""
+    terms: list[dict[tuple[int, ...], Any]] = [{} for _ in range(int(polynomial.degrees()[0]) + 1)]
+    for (power, *others), value in polynomial.terms():
+        terms[power][(0, *others)] = value
+    return [polynomial.context().from_dict(each) for each in terms]
 
 
 def _equation(polynomial: sp.Expr) -> str:

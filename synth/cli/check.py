@@ -11,6 +11,11 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _MOST_STATES = 8
+_DETECTABLE = {
+    True: "which is stable, so the plant stays detectable",
+    False: "which is not stable, so the plant is not detectable",
+    None: "and the plant is detectable only if that is stable",
+}
 
 
 def check(
@@ -77,9 +82,8 @@ def _show_specifications(found: "Survey") -> None:
     if not patterns.weak:
         say("No residual ignores all disturbances and sees a fault. Attenuate them, or add sensors.")
         return
-    _heading(
-        f"Specifications with the disturbances decoupled: {len(patterns.weak)} weak, {len(patterns.strong)} strong"
-    )
+    counts = f"{len(patterns.weak)} weak, {len(patterns.strong)} strong"
+    _heading(f"Specifications with the disturbances decoupled: {counts}")
     strong = set(patterns.strong)
     rows = [
         (" ".join(map(str, row)), "yes" if row in strong else "no", "?" if order is None else order)
@@ -108,22 +112,22 @@ def _show_conditions(conditions: "Conditions") -> None:
         possible = [branch for branch in condition.branches if branch.possible]
         others = " or ".join(_equations(branch) for branch in condition.branches if not branch.possible)
         event = condition.event[0].upper() + condition.event[1:]
-        if condition.always or not condition.branches:
-            say(f"{event}: {'always' if condition.always else 'never'}.")
+        if not possible:
+            say(f"{event}: {f'only {others}, which the signs rule out' if others else 'never'}.")
             continue
-        say(f"{event}:{'' if possible else ' never while the parameters keep their signs.'}")
+        say(f"{event}:")
         for branch in possible:
-            say(f"  {'where' if branch.certain else 'possibly where'} {_equations(branch)}")
-            if branch.mode:
-                say(f"    the mode is {branch.mode}; unless it is stable, the plant is not detectable")
+            say(f"  {'' if branch.certain else 'possibly '}{_equations(branch)}")
+            if mode := branch.mode:
+                say(f"    The mode is {mode.value}, {_DETECTABLE[mode.stable]}.")
             if branch.critical:
-                values = ", ".join(f"{name} = {value:.6g}" for name, value in branch.critical.items())
-                say(f"    with the others as they are: {values}")
+                values = " or ".join(f"{name} = {value:.6g}" for name, value in branch.critical.items())
+                say(f"    With the other parameters as they are, that is {values}.")
         if others:
-            say(f"  with a sign changed or at zero: {others}")
+            say(f"  and {others}, which the signs rule out")
     if conditions.unfinished:
         say(conditions.unfinished)
 
 
 def _equations(branch: "Branch") -> str:
-    return branch.equations[0] if len(branch.equations) == 1 else f"({' and '.join(branch.equations)})"
+    return f"where {' and '.join(branch.equations)}" if branch.equations else "always"

@@ -1,0 +1,96 @@
+"""From a case to a bank of residuals with their thresholds."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from synth.analysis.patterns import Enumeration, as_row
+from synth.arrays import Floats
+from synth.case import Case
+from synth.errors import Infeasible
+from synth.methods.protocol import Synthesis
+from synth.methods.residual_bank.parameters import Parameters
+from synth.methods.residual_bank.requirements import Task, tasks_of
+from synth.methods.residual_bank.residual import Designer, Residual, response
+from synth.methods.residual_bank.selection import small_set
+from synth.methods.residual_bank.settings import Settings
+from synth.methods.residuals import Generator, bound_residuals
+from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.norms import peak_gain
+
+_MOST_CANDIDATES, _CANDIDATE_STATES = 128, 1000
+_WORTH_DECOUPLING = 0.8
+
+
+class Bank(NamedTuple):
+    task: Task
+    noise: Floats
+    residuals: list[Residual]
+
+    @property
+    def sensitivity(self) -> Floats:
+        """For each fault the best of any residual, at zero frequency where that is possible."""
+        best = np.zeros((2, self.task.plant.fault_count))
+        for residual in self.residuals:
+            best = np.maximum(best, [residual.steady, residual.peak])
+        return np.where(best[0] > 0, *best)
+
+
+def synthesise(case: Case) -> Synthesis:
+    settings = case.tables.detector
+    assert isinstance(settings, Settings)
+    *preferred, last = tasks_of(case)
+    bank = _bank(case, last, settings)
+    for task in preferred:
+        with suppress(Infeasible):
+            other = _bank(case, task, settings)
+            if (other.sensitivity >= _WORTH_DECOUPLING * bank.sensitivity).all():
+                return _delivered(case, other, settings)
+    return _delivered(case, bank, settings)
+
+
+def _bank(case: Case, task: Task, settings: Settings) -> Bank:
+    designer = Designer(case, task, settings.least_sensitivity)
+    given = [designer.design(pattern) for pattern in task.wanted]
+    chosen = given or small_set(_candidates(task, designer), settings.least_sensitivity)
+    return Bank(task, designer.noise, chosen)
+
+
+def _delivered(case: Case, bank: Bank, settings: Settings) -> Synthesis:
+    task, noise, residuals = bank
+    generator = Generator.stack([residual.generator for residual in residuals])
+    parameters = Parameters(
+        generator=generator,
+        envelope=bound_residuals(case, generator, settings.false_alarm_rate),
+        structure=np.array([as_row(residual.pattern.seen, task.plant.fault_count) for residual in residuals]),
+        orders=tuple(len(residual.generator.F) for residual in residuals),
+        decoupled=tuple(index + 1 for index in task.decoupled),
+        gaps=np.array([_gap(residual, task, noise) for residual in residuals]),
+    )
+    lyapunov = [{"P": lyapunov_certificate(residual.generator.F).tolist()} for residual in residuals]
+    return Synthesis(parameters, {"residuals": lyapunov})
+
+
+def _candidates(task: Task, designer: Designer) -> list[Residual]:
+    """Those that ignore one fault can isolate all that can be isolated. The others may save residuals."""
+    most = min(_MOST_CANDIDATES, _CANDIDATE_STATES // len(task.plant.A))
+    patterns, found = Enumeration.of(task.test, most).patterns, []
+    for pattern in patterns:
+        essential = len(pattern.ignored) == 1 or len(patterns) == 1
+        with suppress() if essential else suppress(Infeasible):
+            found.append(designer.design(pattern))
+    return found
+
+
+def _gap(residual: Residual, task: Task, noise: Floats) -> float:
+    """The fault-to-noise gap of Varga: the least H-infinity norm from a fault over that from the noise."""
+    relations, g = task.test.relations(()), residual.generator
+    rows = np.block([[g.T, -g.L], [np.zeros((1, g.T.shape[1])), g.V]]) / relations.units.row_factors
+    scaled = relations.units.row_factors[:, None] * noise
+    sizes = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(scaled, axis=0))
+    if (np.abs(rows @ scaled) <= relations.units.tolerance * sizes).all():
+        return np.inf
+    faults = task.plant.faults
+    weakest = min(peak_gain(response(g, faults[:, [fault]]))[0] for fault in residual.pattern.seen)
+    return weakest / peak_gain(response(g, noise))[0]
