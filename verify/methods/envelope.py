@@ -19,7 +19,6 @@ from verify.claims import Claim, Verification
 from verify.decisions import Decision, all_of, holds
 from verify.methods.envelope_parity import relation_bounds
 from verify.methods.envelope_reading import (
-    Arithmetic,
     Envelope,
     Generator,
     Plant,
@@ -30,6 +29,8 @@ from verify.methods.envelope_reading import (
 from verify.methods.envelope_signals import StateBound, Trigger, magnitudes, reach
 from verify.methods.envelope_sums import (
     INFLATION,
+    RUNTIME_UNDERFLOW,
+    UNIT,
     Ball,
     Energy,
     Floats,
@@ -49,17 +50,15 @@ _RATES = (
 _FORGOTTEN = 1.01e-9
 
 
-def check_envelope(
-    design: Mapping[str, Any], generator: Part, envelope: Part, arithmetic: Arithmetic | None = None
-) -> Verification:
-    """The claims on a generator's envelope, for a runtime in double precision or in `arithmetic`."""
+def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -> Verification:
+    """The claims on a generator's envelope, for a runtime in double precision."""
     case = Part(design)["case"]
     try:
         with np.errstate(all="ignore"):
             plant = read_plant(design)
             gains = read_generator(generator, plant)
             constants = read_envelope(envelope, plant, gains)
-            proof = _Proof(plant, gains, constants, case["trigger"], arithmetic or Arithmetic())
+            proof = _Proof(plant, gains, constants, case["trigger"])
             claims = list(proof.claims())
     except (Unbounded, OverflowError):
         detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
@@ -105,20 +104,18 @@ def _covers(given: Floats | float, needed: Floats | float, what: str) -> Decisio
 
 
 class _Proof:
-    def __init__(
-        self, plant: Plant, g: Generator, e: Envelope, trigger: Part, arithmetic: Arithmetic
-    ) -> None:
+    def __init__(self, plant: Plant, g: Generator, e: Envelope, trigger: Part) -> None:
         if not (0 < e.decay <= e.memory < 1 and 0 <= e.ratio < 1):
             raise Unbounded
-        self._plant, self._g, self._e, self._arithmetic = plant, g, e, arithmetic
-        self._decay, self._memory = below(e.decay, arithmetic.unit), below(e.memory, arithmetic.unit)
+        self._plant, self._g, self._e = plant, g, e
+        self._decay, self._memory = below(e.decay), below(e.memory)
         Energy(g.F, np.eye(len(g.F)), self._decay**1.5)
-        self._trigger = Trigger(trigger, len(plant.C), arithmetic)
+        self._trigger = Trigger(trigger, len(plant.C))
         self._response, self._state = Response(g.F, g.N, self._decay), StateBound(plant, e.K, self._memory)
-        self._signals = magnitudes(plant, len(g.F), self._trigger, self._state, arithmetic)
-        self._from_ey = ball(g.L) @ self._trigger.U * self._trigger.stretch
+        self._signals = magnitudes(plant, len(g.F), self._trigger, self._state)
+        self._from_ey = ball(g.L) @ self._trigger.U
         # The runtime adds its thresholds up from nonnegative terms, and may round each step down.
-        self._room = INFLATION / (1 - (e.taps.shape[1] + len(e.weights) + 16) * arithmetic.unit)
+        self._room = INFLATION / (1 - (e.taps.shape[1] + len(e.weights) + 16) * UNIT)
 
     def claims(self) -> Iterator[Claim]:
         e, errors = self._e, self._rounding_errors()
@@ -172,17 +169,17 @@ class _Proof:
     def _initial(self) -> Floats:
         """The last term is for the rounding of z(0) = T x0."""
         plant, T, peak = self._plant, ball(self._g.T), self._response.peak
-        misplaced = (len(plant.A) + 2) * self._arithmetic.unit * abs(T) @ abs(plant.x0[:, 0])
+        misplaced = (len(plant.A) + 2) * UNIT * abs(T) @ abs(plant.x0[:, 0])
         gaussian = abs(self._e.quantile) * peak(T @ plant.initial_spread, euclidean=True)
         return peak(T @ plant.initial_box) + gaussian + peak(np.diag(misplaced))
 
     def _transmission(self) -> Decision:
         """The drift of the computed lags is left to the rounding term, which also watches eb."""
         e, count = self._e, self._e.taps.shape[1]
-        direct = lengths(ball(self._g.V) @ self._trigger.U * self._trigger.stretch)
+        direct = lengths(ball(self._g.V) @ self._trigger.U)
         norms = self._room * np.vstack([direct, lengths(self._response.head(self._from_ey))]).T
         lags = np.arange(norms.shape[1] - count)
-        summed = np.outer(e.geometric, below(e.ratio, self._arithmetic.unit) ** lags)
+        summed = np.outer(e.geometric, below(e.ratio) ** lags)
         left = np.maximum(norms[:, count:] - summed, 0) @ self._decay ** -lags.astype(float)
         beyond = lengths(self._response.sum_beyond(self._from_ey, self._decay)) * self._decay ** (count - 1)
         return all_of(
@@ -193,11 +190,10 @@ class _Proof:
 
     def _rounding_errors(self) -> Floats:
         """What rounding adds to each row, as a matrix on the peaks of [ybar; u; z; eb; 1]."""
-        plant, g, s, arithmetic = self._plant, self._g, self._signals, self._arithmetic
+        plant, g, s = self._plant, self._g, self._signals
         response, memory, rows = self._response, self._memory, len(g.V)
         step = abs(np.block([[g.V, g.Q, g.N], [g.L, g.O, g.F]]))
-        floor = np.full(len(step), arithmetic.underflow) + arithmetic.step_error
-        errors = (step.shape[1] + 3) * arithmetic.unit * step @ s.seen + np.outer(floor, s.one)
+        errors = (step.shape[1] + 3) * UNIT * step @ s.seen + RUNTIME_UNDERFLOW * s.one
         from_x, x_direct = self._entry(plant.A, plant.C)
         from_u, u_direct = self._entry(plant.B, plant.D)
         in_e = errors[rows:] + abs(from_x - ball(g.F) @ g.T) @ s.x + abs(from_u - g.O) @ s.u
@@ -214,8 +210,8 @@ class _Proof:
         e = self._e
         if e.reach is not None:
             # The runtime adds the computed |ybar|, which a healthy plant keeps within the reach as well.
-            needed = reach(self._plant, self._trigger, self._state, self._arithmetic)
-            needed = needed * (1 + self._trigger.doubt + 8 * self._arithmetic.unit)
+            needed = reach(self._plant, self._trigger, self._state)
+            needed = needed * (1 + self._trigger.doubt + 8 * UNIT)
             decision = all_of(
                 holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
             )
@@ -232,7 +228,7 @@ class _Proof:
     def _relations(self) -> Iterator[Decision]:
         for number, relation in enumerate(self._e.relations, 1):
             level, errors = relation_bounds(
-                relation, self._plant, abs(self._e.quantile), self._memory, self._signals, self._arithmetic
+                relation, self._plant, abs(self._e.quantile), self._memory, self._signals
             )
             yield self._covers(relation.level, level + errors[-1], f"the level of relation {number}")
             yield self._covers_rounding(np.array([relation.rounding]), errors[None])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from verify.methods.envelope_reading import Arithmetic, Plant, Relation
+from verify.methods.envelope_reading import Plant, Relation
 from verify.methods.envelope_signals import Magnitudes
-from verify.methods.envelope_sums import Floats, ball, lengths
+from verify.methods.envelope_sums import RUNTIME_UNDERFLOW, UNIT, Floats, ball, lengths
 
 
 def relation_bounds(
@@ -13,14 +13,13 @@ def relation_bounds(
     quantile: float,
     memory: float,
     signals: Magnitudes,
-    arithmetic: Arithmetic,
 ) -> tuple[float, Floats]:
     """The part from disturbances and noise, and that from rounding as a row on [ybar; u; z; eb; 1].
 
     Going back one step at a time, `state` is the weight on x(k - j) of all the later measurements.
     """
     span, weights = relation.lags[-1], dict(zip(relation.lags, relation.on_y, strict=True))
-    computed = (relation.on_y.size + relation.on_u.size + 4) * arithmetic.unit
+    computed = (relation.on_y.size + relation.on_u.size + 4) * UNIT
     state, level, noise = ball(np.zeros((1, len(plant.A)))), 0.0, []
     errors = abs(relation.on_y).sum(axis=0) @ (computed * signals.held + signals.y_error)
     for j, on_u in enumerate(relation.on_u):
@@ -33,4 +32,4 @@ def relation_bounds(
         state = state @ plant.A + on_y @ plant.C
     errors += abs(state)[0] @ signals.x
     errors[:-1] /= memory**span
-    return level + quantile * float(lengths(np.array(noise))), errors + arithmetic.underflow * signals.one
+    return level + quantile * float(lengths(np.array(noise))), errors + RUNTIME_UNDERFLOW * signals.one

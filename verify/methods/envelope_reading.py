@@ -14,18 +14,6 @@ _LONGEST_SPAN = 1000
 
 
 @dataclass(frozen=True)
-class Arithmetic:
-    """The runtime's errors: relative ones of each operation and each reading, then absolute ones."""
-
-    unit: float = 2.0**-53
-    reading: float = 2.0**-20
-    underflow: float = 1e-280
-    y_error: Floats | float = 0.0
-    u_error: Floats | float = 0.0
-    step_error: Floats | float = 0.0
-
-
-@dataclass(frozen=True)
 class Plant:
     """Disturbances are scaled to a peak of 1, and Bw and Dw to independent noises of variance 1."""
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from verify.methods.envelope_reading import Arithmetic, Plant
+from verify.methods.envelope_reading import Plant
 from verify.methods.envelope_sums import (
     INFLATION,
+    READING,
+    RUNTIME_UNDERFLOW,
     UNIT,
     Energy,
     Floats,
@@ -27,7 +29,7 @@ deviations with a chance below exp(-(10 - 0.8)^2 / 2) < 1e-18."""
 class Trigger:
     """The node stays silent only if e' omega e <= delta y' omega y, or <= delta^2, as it computes them."""
 
-    def __init__(self, table: Part, outputs: int, arithmetic: Arithmetic) -> None:
+    def __init__(self, table: Part, outputs: int) -> None:
         self._kind = table.text("kind", "periodic", "relative", "send-on-delta")
         periodic = self._kind == "periodic"
         self._delta = 0.0 if periodic else abs(float(table.number("delta")))
@@ -39,13 +41,15 @@ class Trigger:
         miss = abs(ball(guess.T) @ self.omega @ guess - np.eye(outputs)).sum(axis=1).max()
         if not miss < 0.1:
             raise Unbounded
-        self.U = guess
-        """With `stretch`: every e is U t for some t no longer than stretch |e| in omega's norm."""
-        self.stretch = 1 / math.sqrt(1 - miss)
+        # Every e is guess t, for a t no longer than |e| / sqrt(1 - miss) in omega's norm.
+        self.spread = lengths(guess) / math.sqrt(1 - miss)
+        """The largest component of an error of norm 1."""
+        misread = READING * np.sqrt(self.omega.diagonal()) @ self.spread
+        self.U = ball(guess) * (INFLATION * (1 + misread) / math.sqrt(1 - miss))
+        """U t eb with |t| <= 1 covers ey, and the part of a reading's error that grows with ey."""
         cancellation = (abs(guess).T @ abs(self.omega) @ abs(guess)).sum(axis=1).max() / (1 - miss)
-        self.doubt = float((outputs**2 + 8) * arithmetic.unit * cancellation)
+        self.doubt = float((outputs**2 + 8) * UNIT * cancellation)
         """The relative error of a computed quadratic form in omega."""
-        self._underflow = math.sqrt(arithmetic.underflow)
 
     def error_bound(self) -> tuple[float, float]:
         """The least `relative` and `absolute`, from |e| <= share |y| + change and |y| <= |ybar| + |e|."""
@@ -58,7 +62,7 @@ class Trigger:
         change = 0.0 if self._kind == "relative" else self._delta * widening
         if share >= 1:
             return math.inf, math.inf
-        return share * widening / (1 - share), (change + 3 * self._underflow) / (1 - share)
+        return share * widening / (1 - share), (change + 3 * math.sqrt(RUNTIME_UNDERFLOW)) / (1 - share)
 
 
 class StateBound:
@@ -102,32 +106,25 @@ class Magnitudes:
     x: Floats
 
 
-def magnitudes(
-    plant: Plant, order: int, trigger: Trigger, state: StateBound, arithmetic: Arithmetic
-) -> Magnitudes:
+def magnitudes(plant: Plant, order: int, trigger: Trigger, state: StateBound) -> Magnitudes:
     p, m = plant.D.shape
     every = np.eye(p + m + order + 2)
     held, u, eb, one = every[:p], every[p : p + m], every[-2], every[-1]
-    read = held + np.outer(trigger.stretch * lengths(trigger.U), eb)
-    y_floor, u_floor = _reading_floors(plant, arithmetic)
-    y_error = arithmetic.reading * read + np.outer(y_floor, one)
-    u_error = arithmetic.reading * u + np.outer(u_floor, one)
-    x = state.of(np.eye(len(plant.A))) @ np.vstack([read + y_error, u + u_error, one])
+    # A reading is rounded before its operating point is subtracted.
+    y_error = READING * (held + np.outer(abs(plant.y0), one))
+    u_error = READING * (u + np.outer(abs(plant.u0), one))
+    y = held + y_error + (1 + READING) * np.outer(trigger.spread, eb)
+    x = state.of(np.eye(len(plant.A))) @ np.vstack([y, u + u_error, one])
     return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
 
 
-def _reading_floors(plant: Plant, arithmetic: Arithmetic) -> tuple[Floats, Floats]:
-    """A reading is rounded before its operating point is subtracted."""
-    reading = arithmetic.reading
-    return reading * abs(plant.y0) + arithmetic.y_error, reading * abs(plant.u0) + arithmetic.u_error
-
-
-def reach(plant: Plant, trigger: Trigger, state: StateBound, arithmetic: Arithmetic) -> Floats:
+def reach(plant: Plant, trigger: Trigger, state: StateBound) -> Floats:
     """With K = 0: the weights on |u| whose fading peak, plus the last entry, bounds a reading's norm."""
     p, m = plant.D.shape
-    y_floor, u_floor = _reading_floors(plant, arithmetic)
     through_state = state.of(plant.C)
     on_u = through_state[:, p:-1] + abs(plant.D)
     rest = through_state[:, -1] + abs(plant.Dd).sum(axis=1) + SURE * abs(plant.Dw).sum(axis=1)
-    each = np.column_stack([m * on_u * (1 + arithmetic.reading), rest + on_u @ u_floor + y_floor])
-    return np.asarray(np.sqrt(trigger.omega.diagonal()) @ each * INFLATION / (1 - arithmetic.reading))
+    each = np.column_stack(
+        [m * on_u * (1 + READING), rest + READING * (on_u @ abs(plant.u0) + abs(plant.y0))]
+    )
+    return np.asarray(np.sqrt(trigger.omega.diagonal()) @ each * INFLATION / (1 - READING))

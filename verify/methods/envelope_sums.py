@@ -15,6 +15,10 @@ Floats = NDArray[np.float64]
 
 UNIT = 2.0**-53
 INFLATION = 1 + 1e-9
+READING = 2.0**-20
+"""The relative error that the runtime's y and u may have."""
+RUNTIME_UNDERFLOW = 1e-280
+"""What one of the runtime's sums of products may lose to underflow."""
 
 _UNDERFLOW = 1e-300
 _MOST_LAGS, _MOST_ENTRIES = 2**16, 4_000_000
@@ -76,9 +80,9 @@ def lengths(matrix: Ball | Floats) -> Floats:
     return np.asarray(np.hypot.reduce(abs(matrix), axis=-1, initial=0.0))
 
 
-def below(factor: float, unit: float) -> float:
+def below(factor: float) -> float:
     """The rate at which a term fades at worst, if each step multiplies it by `factor` and rounds."""
-    return math.nextafter(factor * (1 - 2 * unit), 0)
+    return math.nextafter(factor * (1 - 2 * UNIT), 0)
 
 
 def l1_factor(inner: float, rate: float) -> float:

@@ -17,7 +17,7 @@ from synth.case import Case, Model
 from synth.case.schema import Trigger
 from synth.errors import Infeasible
 from synth.methods.residuals.amplitudes import certain_amplitudes
-from synth.methods.residuals.envelope import Arithmetic, Envelope, Relation, trigger_weight
+from synth.methods.residuals.envelope import READING, UNDERFLOW, UNIT, Envelope, Relation, trigger_weight
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.parity import find_relations
 from synth.methods.residuals.signals import (
@@ -36,14 +36,14 @@ from synth.numerics.modes import spectral_radius
 MARGIN = 1.001
 """Every constant is this much above its bound."""
 
-_FORGOTTEN, _NEGLIGIBLE = 1e-9, 1e-100
+_SLOWEST, _FORGOTTEN, _NEGLIGIBLE = 1e-10, 1e-9, 1e-100
 
 
 def bound_residuals(
     case: Case, generator: Generator, false_alarm_rate: float, *, parity: bool = False
 ) -> Envelope:
     """The envelope of a generator. With `parity`, also the relations that find smaller faults than it."""
-    analysis = Analysis(case, generator, Arithmetic())
+    analysis = Analysis(case, generator)
     envelope = analysis.envelope(_quantile(case.model, false_alarm_rate, len(analysis.generator.V)), [])
     if not parity:
         return envelope
@@ -61,35 +61,37 @@ def _quantile(model: Model, rate: float, tests: int) -> float:
 class Analysis:
     """What does not depend on the quantile or the relations, computed once."""
 
-    def __init__(self, case: Case, generator: Generator, arithmetic: Arithmetic) -> None:
+    def __init__(self, case: Case, generator: Generator) -> None:
         self.model = model = case.model
         self.generator = g = generator.fitted(model)
-        self._trigger, self._arithmetic = case.tables.trigger, arithmetic
+        self._trigger = case.tables.trigger
         self._omega = trigger_weight(self._trigger, len(model.C))
         self._U = np.linalg.inv(np.linalg.cholesky(self._omega)).T
-        self._decay = _decay(g.F, arithmetic.unit)
+        # A reading that was not sent may be larger than the held one, and so may its rounding error.
+        self._stretch = 1 + READING * np.sqrt(self._omega.diagonal()) @ np.linalg.norm(self._U, axis=1)
+        self._decay = _decay(g.F)
         try:
-            self._response = Response(g.F, g.N, self._rate(self._decay))
-            self._state = state_bound(model, self._decay, arithmetic.unit)
+            self._response = Response(g.F, g.N, self._decay)
+            self._state = state_bound(model, self._decay)
         except IllConditioned as error:
             error.key, error.remedy = "plant.A", "Give the plant in modal or balanced coordinates."
             raise
-        self._signals = magnitudes(model, len(g.F), self._U, self._state, arithmetic)
-        self._states = self._response.total(np.eye(len(g.F)), self._rate(self._state.memory))
+        self._signals = magnitudes(model, len(g.F), self._U, self._state)
+        self._states = self._response.total(np.eye(len(g.F)), self._state.memory)
         self._cover = self._transmission()
 
     def envelope(self, quantile: float, relations: list[Relation]) -> Envelope:
         """The constants, with each relation's level and rounding filled in."""
-        rows, state, arithmetic = len(self.generator.V), self._state, self._arithmetic
+        rows, state = len(self.generator.V), self._state
         pairs = [(Window(self.model, relation.lags), relation) for relation in relations]
-        memory = self._rate(state.memory)
-        in_relations = [window.rounding_errors(r, self._signals, memory, arithmetic) for window, r in pairs]
+        memory = state.memory
+        in_relations = [window.rounding_errors(r, self._signals, memory) for window, r in pairs]
         errors = np.vstack([self._rounding_errors(), *in_relations])
         constants = [window.level(relation.on_y, quantile) for window, relation in pairs]
         levels = MARGIN * (np.append(self._level(quantile), constants) + errors[:, -1])
         rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1])
-        relative, absolute = _error_bound(self._trigger, self._omega, self._U, arithmetic)
-        unseen = reach(self.model, self._omega, state, arithmetic)
+        relative, absolute = _error_bound(self._trigger, self._omega, self._U)
+        unseen = reach(self.model, self._omega, state)
         return Envelope(
             level=levels[:rows] + _NEGLIGIBLE,
             initial=MARGIN * self._initial(quantile) + _NEGLIGIBLE,
@@ -105,17 +107,13 @@ class Analysis:
             memory=state.memory,
             quantile=quantile,
             K=state.K,
-            reach=None if unseen is None else MARGIN * (unseen + math.sqrt(arithmetic.underflow)),
+            reach=None if unseen is None else MARGIN * (unseen + math.sqrt(UNDERFLOW)),
             settle=self._settle() if unseen is None else 0,
             relations=tuple(
                 relation.model_copy(update={"level": float(level), "rounding": float(share)})
                 for relation, level, share in zip(relations, levels[rows:], rounding[rows:], strict=True)
             ),
         )
-
-    def _rate(self, factor: float) -> float:
-        """The rate at which a peak fades if each multiplication by `factor` is rounded down."""
-        return factor * (1 - 2 * self._arithmetic.unit)
 
     def _uncancelled(self, B: Floats, D: Floats) -> Floats:
         g = self.generator
@@ -133,35 +131,34 @@ class Analysis:
         return np.asarray(worst + quantile * (deviation + self._uncancelled(*noise)))
 
     def _initial(self, quantile: float) -> Floats:
-        model, T, arithmetic = self.model, self.generator.T, self._arithmetic
+        model, T = self.model, self.generator.T
         box, spread = initial_box(model), quantile * covariance_root(model.P0)
-        misplaced = 2 * (len(model.A) + 2) * arithmetic.unit * abs(T) @ abs(model.x0)
+        misplaced = 2 * (len(model.A) + 2) * UNIT * abs(T) @ abs(model.x0)
         cancelled = SLACK * abs(T) @ abs(np.hstack([box, spread])).sum(axis=1)
         peak = self._response.peak
         return peak(T @ box, 1) + peak(T @ spread, 2) + peak(np.diag(misplaced + cancelled), 1)
 
     def _transmission(self) -> Cover:
-        g, decay = self.generator, self._rate(self._decay)
-        G = g.L @ self._U
-        norms = np.linalg.norm(np.concatenate([[g.V @ self._U], self._response.head @ G]), axis=2).T
+        g, decay = self.generator, self._decay
+        U = self._U * self._stretch
+        G = g.L @ U
+        norms = np.linalg.norm(np.concatenate([[g.V @ U], self._response.head @ G]), axis=2).T
         found = cover(norms, self._response.norms_beyond(G, decay) / decay, decay)
-        slack = self._uncancelled(np.zeros((len(self.model.A), 1)), abs(self._U).sum(axis=1, keepdims=True))
+        slack = self._uncancelled(np.zeros((len(self.model.A), 1)), abs(U).sum(axis=1, keepdims=True))
         slack += 2 * self._response.drift(G).sum(axis=1) + _NEGLIGIBLE
         return Cover(
             MARGIN * (found.taps + slack[:, None]),
             MARGIN * found.geometric,
-            found.ratio / self._rate(1.0),
+            found.ratio,
             MARGIN * (found.tail + slack),
         )
 
     def _rounding_errors(self) -> Floats:
         """What rounding adds to each row, as a matrix on the peaks of [ybar; u; z; eb; 1]."""
-        model, g, arithmetic = self.model, self.generator, self._arithmetic
-        s = self._signals
-        rows, memory, inputs = len(g.V), self._rate(self._state.memory), np.eye(len(model.inputs))
+        model, g, s = self.model, self.generator, self._signals
+        rows, memory, inputs = len(g.V), self._state.memory, np.eye(len(model.inputs))
         step = abs(g.step_matrix())
-        absolute = np.full(len(step), arithmetic.underflow) + arithmetic.step_error
-        errors = (step.shape[1] + 4) * arithmetic.unit * step @ s.seen + np.outer(absolute, s.one)
+        errors = (step.shape[1] + 4) * UNIT * step @ s.seen + UNDERFLOW * s.one
         errors[:rows] += (
             defect((g.V, model.C), (-g.N, g.T)) @ s.x + defect((g.V, model.D), (-g.Q, inputs)) @ s.u
         )
@@ -170,7 +167,9 @@ class Analysis:
         total = errors[:rows] + self._states @ errors[rows:] / memory
         for (G, direct), error in (((g.L, g.V), s.y_error), (g.entry(model.B, model.D), s.u_error)):
             total += (self._response.total(G, memory) / memory + abs(direct)) @ error
-        return np.asarray(total + np.outer(self._response.drift(g.L @ self._U).sum(axis=1) / memory, s.eb))
+        return np.asarray(
+            total + np.outer(self._response.drift(g.L @ self._U * self._stretch).sum(axis=1) / memory, s.eb)
+        )
 
     def _settle(self) -> int:
         """Samples until a wrong reading has all but left the residual."""
@@ -182,22 +181,22 @@ class Analysis:
         return int(felt.max(initial=-1)) + 1
 
 
-def _decay(F: Floats, unit: float) -> float:
+def _decay(F: Floats) -> float:
     """Halfway, in time constants, between the slowest pole and no decay at all."""
     radius = spectral_radius(F)
-    if radius >= 1 - max(1e-10, 32 * unit):
+    if radius >= 1 - _SLOWEST:
         problem = f"the residual generator has a pole of magnitude {radius:.12g}, which never decays"
         raise Infeasible(problem, key="detector", remedy="Let a disturbance or noise reach that mode.")
     # Even with all its poles at zero, a filter may take as many steps to empty as it has states.
     return math.sqrt(max(radius, 0.25, 1 - 4 / np.clip(len(F), 1, 40)))
 
 
-def _error_bound(trigger: Trigger, omega: Floats, U: Floats, arithmetic: Arithmetic) -> tuple[float, float]:
+def _error_bound(trigger: Trigger, omega: Floats, U: Floats) -> tuple[float, float]:
     """While the node is silent, |ey| <= relative |ybar| + absolute."""
     if trigger.delta is None:
         return 0.0, 0.0
     cancellation = (abs(U).T @ abs(omega) @ abs(U)).sum(axis=1).max()
-    doubt = 4 * (len(omega) ** 2 + 8) * arithmetic.unit * cancellation
+    doubt = 4 * (len(omega) ** 2 + 8) * UNIT * cancellation
     share, change = (math.sqrt(trigger.delta), 0.0) if trigger.kind == "relative" else (0.0, trigger.delta)
     share, change = share * (1 + 2 * doubt), change * (1 + 2 * doubt)
     if share >= 1 or doubt > 0.1:
@@ -207,7 +206,7 @@ def _error_bound(trigger: Trigger, omega: Floats, U: Floats, arithmetic: Arithme
             remedy="Lower delta, or make omega less nearly singular.",
         )
     scale = MARGIN * (1 + doubt) / (1 - share)
-    return scale * share, scale * (change + 4 * math.sqrt(arithmetic.underflow))
+    return scale * share, scale * (change + 4 * math.sqrt(UNDERFLOW))
 
 
 def _rank_one_bound(matrix: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,16 @@
 """The constants of the envelope, and the arithmetic that they allow for."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from synth.arrays import Array, Floats, Record
 from synth.case.schema import Trigger
+
+UNIT = 2.0**-53
+"""The relative error of each of the runtime's operations."""
+READING = 2.0**-20
+"""The relative error that y and u may have: enough for float32, or seven digits in a log."""
+UNDERFLOW = 1e-280
+"""The absolute error of a sum of products that are too small for double precision."""
 
 
 class Relation(Record):
@@ -63,22 +68,6 @@ class Envelope(Record):
     def transmission_gain(self) -> Floats:
         """What a constant eb of 1 adds to each row."""
         return self.taps.sum(axis=1) + self.geometric / (1 - self.ratio) + self.tail
-
-
-@dataclass(frozen=True)
-class Arithmetic:
-    """How far a runtime's numbers may be from the true ones."""
-
-    unit: float = 2.0**-53
-    """Relative error of each operation, and of each stored coefficient."""
-    reading: float = 2.0**-20
-    """Relative error of y and u as they are given: enough for float32, or seven digits in a log."""
-    underflow: float = 1e-280
-    """Absolute error of a sum of products that are too small for the format."""
-    y_error: Floats | float = 0.0
-    u_error: Floats | float = 0.0
-    step_error: Floats | float = 0.0
-    """Further absolute errors, as fixed point has them: of y, of u, and of each row of [r; z+]."""
 
 
 def trigger_weight(trigger: Trigger, outputs: int) -> Floats:

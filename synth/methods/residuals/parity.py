@@ -5,7 +5,8 @@ zonotope. Its facets are the sharpest tests there are, and a linear program find
 only decides what is found: any weights get a level that a healthy plant cannot pass.
 """
 
-from itertools import islice, product
+from collections import Counter
+from itertools import islice, product, zip_longest
 
 import numpy as np
 
@@ -15,33 +16,47 @@ from synth.methods.residuals.envelope import Relation
 from synth.methods.residuals.window import Window, patterns
 
 _MOST_PACKETS, _MOST_PATTERNS, _MOST_RELATIONS = 12, 16, 32
-_MOST_FACETS, _CORNERS = 4, 32
+_MOST_FACETS, _CORNERS = 3, 32
 _NEAR_EDGES = (-0.9999, 0.9999)
 _GAP_WITHOUT_HEARTBEAT = 4
 
 
 def find_relations(case: Case, quantile: float, to_beat: Floats) -> list[Relation]:
     """Relations that are sure to find some fault at an amplitude below `to_beat`, grouped by their lags."""
+    relations: list[Relation] = []
+    for lags, room in Counter(possible_lags(case)).items():
+        window = Window(case.model, lags)
+        found = [
+            [w for w in _directions(window, fault, quantile) if 2 * window.level(w, quantile) < limit]
+            for fault, limit in zip(window.fault.T, to_beat, strict=True)
+        ]
+        # Each fault's best comes before any fault's second.
+        in_turn = [w for rank in zip_longest(*found) for w in rank if w is not None]
+        relations += [
+            window.relation(w / window.level(w, quantile)) for w in _distinct(in_turn, window)[:room]
+        ]
+    return relations
+
+
+def possible_lags(case: Case) -> list[tuple[int, ...]]:
+    """The lags of each relation that a case may get, whatever its trigger's level."""
     model, trigger = case.model, case.tables.trigger
-    periodic = trigger.kind == "periodic"
     packets = _fewest_packets(model)
     if packets is None:
         return []
-    if periodic:
-        packets = min(2 * packets, _MOST_PACKETS)
-    longest_gap = 1 if periodic else trigger.max_interval or _GAP_WITHOUT_HEARTBEAT
-    relations: list[Relation] = []
-    for lags in islice(patterns(packets, longest_gap), _MOST_PATTERNS):
-        window = Window(model, lags)
-        # Consecutive packets leave the disturbances the least room, so they earn more facets.
-        count = _MOST_FACETS if window.span < packets and not model.noisy else 1
-        kept: list[Floats] = []
-        for fault, limit in zip(window.fault.T, to_beat, strict=True):
-            for w in _directions(window, fault, quantile, count):
-                if 2 * window.level(w, quantile) < limit and not _among(w, kept, window):
-                    kept.append(w)
-        relations += [window.relation(w / window.level(w, quantile)) for w in kept]
-    return relations[:_MOST_RELATIONS]
+    if trigger.kind == "periodic":
+        every = [tuple(range(min(2 * packets, _MOST_PACKETS)))]
+    else:
+        every = list(
+            islice(patterns(packets, trigger.max_interval or _GAP_WITHOUT_HEARTBEAT), _MOST_PATTERNS)
+        )
+    room = [lags for lags in every for _ in range(len(model.faults) * _facets(model, lags))]
+    return room[:_MOST_RELATIONS]
+
+
+def _facets(model: Model, lags: tuple[int, ...]) -> int:
+    """Consecutive packets leave the disturbances the least room, so they earn more relations."""
+    return _MOST_FACETS if lags[-1] < len(lags) and not model.noisy else 1
 
 
 def _fewest_packets(model: Model) -> int | None:
@@ -77,9 +92,9 @@ def _visible(space: Floats, fault: Floats) -> bool:
     return bool(np.linalg.norm(space @ fault) > 1e-8 * np.linalg.norm(abs(space) @ abs(fault)))
 
 
-def _directions(window: Window, fault: Floats, quantile: float, count: int) -> list[Floats]:
+def _directions(window: Window, fault: Floats, quantile: float) -> list[Floats]:
     """The best few weights that read a constant fault as 1."""
-    space = _parity_space(window)
+    space, count = _parity_space(window), _facets(window.model, window.lags)
     if not _visible(space, fault):
         return []
     unknown = space @ np.hstack([window.disturbance, quantile * window.noise])
@@ -93,11 +108,8 @@ def _directions(window: Window, fault: Floats, quantile: float, count: int) -> l
     if window.noise.size:
         facets.append(np.linalg.solve(unknown @ unknown.T + 1e-12 * np.eye(len(space)), direction))
     weights = [facet @ space / (facet @ signature) for facet in facets if facet is not None]
-    best: list[Floats] = []
-    for w in sorted(weights, key=lambda w: window.level(w, quantile)):
-        if window.level(w, quantile) > 0 and not _among(w, best, window):
-            best.append(w)
-    return best[:count]
+    usable = [w for w in weights if window.level(w, quantile) > 0]
+    return _distinct(sorted(usable, key=lambda w: window.level(w, quantile)), window)[:count]
 
 
 def _near_corners(dimension: int) -> Floats:
@@ -121,8 +133,11 @@ def _exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats 
     return found.eqlin.marginals if found.success and found.eqlin.marginals @ direction else None
 
 
-def _among(w: Floats, others: list[Floats], window: Window) -> bool:
-    """Whether w responds to disturbances and noise as a multiple of one of the others does."""
-    responses = np.array([w, *others]) @ np.hstack([window.disturbance, window.noise, window.fault])
+def _distinct(weights: list[Floats], window: Window) -> list[Floats]:
+    """Without those that respond to disturbances, noise and faults as a multiple of an earlier one does."""
+    if not weights:
+        return []
+    responses = np.array(weights) @ np.hstack([window.disturbance, window.noise, window.fault])
     responses /= _lengths(responses, 1)
-    return bool((abs(responses[1:] @ responses[0]) > 1 - 1e-10).any())
+    repeats = np.tril(abs(responses @ responses.T) > 1 - 1e-10, -1).any(axis=1)
+    return [w for w, repeat in zip(weights, repeats, strict=True) if not repeat]

@@ -157,7 +157,7 @@ def _assess(
                 for j in range(min(silence[run], taps)):
                     errors[run, j] = if_lost
                 if silence[run] > taps:
-                    total, peak = total + if_lost * min(silence[run], 1 / (1 - ratio)), max(peak, if_lost)
+                    total, peak = total + if_lost / (1 - ratio), max(peak, if_lost)
                 size += weights[width] * if_lost
 
             missing = False

@@ -8,7 +8,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.case import Model
 from synth.errors import Infeasible
-from synth.methods.residuals.envelope import Arithmetic
+from synth.methods.residuals.envelope import READING
 from synth.methods.residuals.sums import SLACK, Energy, IllConditioned, covariance_root, l1_factor
 from synth.numerics.modes import spectral_radius
 from synth.numerics.riccati import solve_predictor
@@ -34,14 +34,13 @@ def initial_box(model: Model) -> Floats:
 class StateBound:
     """Bounds x through x+ = (A - K C) x + K y + (B - K D) u + ..., which is stable even if A is not."""
 
-    def __init__(self, model: Model, K: Floats, least_memory: float, unit: float) -> None:
+    def __init__(self, model: Model, K: Floats, least_memory: float) -> None:
         A, (Bw, Dw) = model.A - K @ model.C, noise_entry(model)
         self.K = K
         self.memory = max(least_memory, _SHORTEST_MEMORY, math.sqrt(spectral_radius(A)))
-        rate = self.memory * (1 - 2 * unit)
-        inner = rate**1.5
+        rate, inner = self.memory, self.memory**1.5
         if spectral_radius(A) >= inner:
-            raise IllConditioned("the plant is too slow for this number format")
+            raise IllConditioned("a mode of the plant is too slow to be told from an unstable one")
         unknown = np.hstack(
             [
                 (model.Bd - K @ model.Dd) * model.bound,
@@ -61,13 +60,13 @@ class StateBound:
         return np.column_stack([energy.of(rows) for energy in self._energies]) * self._factors
 
 
-def state_bound(model: Model, least_memory: float, unit: float) -> StateBound:
+def state_bound(model: Model, least_memory: float) -> StateBound:
     if spectral_radius(model.A) < _NEARLY_UNSTABLE:
         try:
-            return StateBound(model, np.zeros_like(model.C.T), least_memory, unit)
+            return StateBound(model, np.zeros_like(model.C.T), least_memory)
         except IllConditioned:
             pass  # Output injection moves the clustered slow poles apart.
-    return StateBound(model, _injection(model), least_memory, unit)
+    return StateBound(model, _injection(model), least_memory)
 
 
 def _injection(model: Model) -> Floats:
@@ -99,34 +98,33 @@ class Magnitudes:
     eb: Floats
     one: Floats
     y_error: Floats
-    """From the true measurement to the node's reading."""
+    """From the true measurement to the node's reading, less a part that counts with ey."""
     u_error: Floats
     x: Floats
 
 
-def magnitudes(model: Model, order: int, U: Floats, state: StateBound, arithmetic: Arithmetic) -> Magnitudes:
+def magnitudes(model: Model, order: int, U: Floats, state: StateBound) -> Magnitudes:
     """U U' is the inverse of the trigger's weight."""
     p, m = model.D.shape
     every = np.eye(p + m + order + 2)
     held, u, eb, one = every[:p], every[p : p + m], every[-2], every[-1]
-    y = held + np.outer(np.linalg.norm(U, axis=1), eb)
-    y_error = arithmetic.reading * y + np.outer(arithmetic.reading * abs(model.y0) + arithmetic.y_error, one)
-    u_error = arithmetic.reading * u + np.outer(arithmetic.reading * abs(model.u0) + arithmetic.u_error, one)
-    x = state.of(np.eye(len(model.A))) @ np.vstack([y + y_error, u + u_error, one])
+    y_error = READING * (held + np.outer(abs(model.y0), one))
+    u_error = READING * (u + np.outer(abs(model.u0), one))
+    y = held + y_error + (1 + READING) * np.outer(np.linalg.norm(U, axis=1), eb)
+    x = state.of(np.eye(len(model.A))) @ np.vstack([y, u + u_error, one])
     return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
 
 
-def reach(model: Model, omega: Floats, state: StateBound, arithmetic: Arithmetic) -> Floats | None:
+def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
     """The envelope's `reach`: how large a healthy reading can be, from the inputs alone."""
     if state.K.any():
         return None
     p, m = model.D.shape
     unknown = abs(model.Dd) @ model.bound + SURE * abs(noise_entry(model)[1]).sum(axis=1)
     y = state.of(model.C)[:, p:] + np.column_stack([abs(model.D), unknown])
-    y[:, -1] += y[:, :m] @ (arithmetic.reading * abs(model.u0) + arithmetic.u_error)
-    y[:, -1] += arithmetic.reading * abs(model.y0) + arithmetic.y_error
+    y[:, -1] += READING * (y[:, :m] @ abs(model.u0) + abs(model.y0))
     # One peak stands for all the inputs, and each of them may have set it at another time.
-    return np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * arithmetic.reading)
+    return np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * READING)
 
 
 def defect(*terms: tuple[Floats, Floats]) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Model
-from synth.methods.residuals.envelope import Arithmetic, Relation
+from synth.methods.residuals.envelope import UNDERFLOW, UNIT, Relation
 from synth.methods.residuals.signals import Magnitudes, noise_entry
 from synth.methods.residuals.sums import SLACK, impulse_rows
 
@@ -28,7 +28,7 @@ class Window:
     """The measurements y(k - lag), stacked, in terms of the oldest state and the signals since."""
 
     def __init__(self, model: Model, lags: tuple[int, ...]) -> None:
-        self._model, self.lags, self.span = model, lags, lags[-1]
+        self.model, self.lags, self.span = model, lags, lags[-1]
         self._rows = impulse_rows(model.A, model.C, self.span)
         self._sizes = impulse_rows(abs(model.A), abs(model.C), self.span)
         self.state = np.vstack([self._rows[self.span - lag] for lag in lags])
@@ -46,7 +46,7 @@ class Window:
 
     def relation(self, on_y: Floats) -> Relation:
         """The relation with these weights, still without its bounds."""
-        on_u = np.tensordot(on_y, self.response(self._model.B, self._model.D), 1)
+        on_u = np.tensordot(on_y, self.response(self.model.B, self.model.D), 1)
         return Relation(lags=self.lags, on_y=on_y.reshape(len(self.lags), -1), on_u=on_u, level=0, rounding=0)
 
     def level(self, on_y: Floats, quantile: float) -> float:
@@ -57,21 +57,19 @@ class Window:
         slack = self._slack(w, *self._bounded).sum() + quantile * self._slack(w, *self._noise).sum()
         return float(max(level, _DEEPEST_CANCELLATION * apart) + slack)
 
-    def rounding_errors(
-        self, relation: Relation, signals: Magnitudes, memory: float, arithmetic: Arithmetic
-    ) -> Floats:
+    def rounding_errors(self, relation: Relation, signals: Magnitudes, memory: float) -> Floats:
         """What rounding adds to a relation, as a row on the peaks of [ybar; u; z; eb; 1]."""
-        model, w = self._model, relation.on_y.ravel()
+        model, w = self.model, relation.on_y.ravel()
         on_y, on_u = abs(relation.on_y).sum(axis=0), abs(relation.on_u).sum(axis=0)
         sizes = np.vstack([self._sizes[self.span - lag] for lag in self.lags])
-        computed = (w.size + relation.on_u.size + 4) * arithmetic.unit
+        computed = (w.size + relation.on_u.size + 4) * UNIT
         errors = (abs(w @ self.state) + SLACK / 10 * abs(w) @ sizes) @ signals.x
         errors += on_y @ (computed * signals.held + signals.y_error)
         errors += (
             on_u @ (computed * signals.u + signals.u_error) + self._slack(w, model.B, model.D) @ signals.u
         )
         errors[:-1] /= memory**self.span
-        return np.asarray(errors + arithmetic.underflow * signals.one)
+        return np.asarray(errors + UNDERFLOW * signals.one)
 
     def _flat(self, B: Floats, D: Floats) -> Floats:
         return self.response(B, D).reshape(len(self.state), -1)

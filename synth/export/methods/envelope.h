@@ -1,0 +1,27 @@
+/* A threshold that a healthy residual never passes, and parity relations between packets. */
+#ifndef SYNTH_ENVELOPE_H
+#define SYNTH_ENVELOPE_H
+
+#include "generator.h"
+
+/* The bounds eb are on the transmission error, in the trigger's norm. */
+typedef struct {
+    bool fired[SYNTH_RESIDUALS]; /* to read after a step: which rows are over their thresholds */
+    synth_generator generator;
+    synth_real terms[3 + SYNTH_TAPS]; /* decay^k; the mean and the peak of the older eb; the newer eb */
+    synth_real from_held[2];          /* eb in silence, and the held measurement's part of eb after a loss */
+    synth_real drive;                 /* the inputs' part of eb after a loss */
+    synth_real if_lost;               /* eb since the last packet, should others turn out to be lost */
+    uint8_t silence;
+#if SYNTH_RELATIONS
+    uint8_t ages[SYNTH_PACKETS];                                                  /* of the last packets */
+    synth_real history[SYNTH_PACKETS * SYNTH_OUTPUTS + SYNTH_SPAN * SYNTH_INPUTS]; /* their y, then u */
+#endif
+} synth_envelope;
+
+/* The state must be zeros. */
+void synth_envelope_start(synth_envelope *envelope, const synth_parameters *p);
+void synth_envelope_step(synth_envelope *envelope, const synth_parameters *p, const synth_received *received,
+                         const synth_known *known, synth_findings *findings);
+
+#endif

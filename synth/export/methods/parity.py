@@ -1,0 +1,79 @@
+"""Rounding the parity relations for envelope.c.
+
+The table has room for every relation that the plant and the heartbeat could call for, so that a
+design with another trigger level still loads as a block.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synth.designs import Design
+from synth.export.arithmetic import EPSILON, Arithmetic, Gain, Signal, joined
+from synth.export.layout import Field
+from synth.methods.residuals import Envelope
+from synth.methods.residuals.envelope import Relation
+from synth.methods.residuals.parity import possible_lags
+
+ONE = 4096
+"""The number 1 in fixed point."""
+
+
+@dataclass(frozen=True)
+class RoundedRelations:
+    fields: tuple[Field, ...]
+    sizes: dict[str, int]
+    share: float
+    """The most by which a limit was widened."""
+
+
+def small_integer(name: str, values: ArrayLike, about: str) -> Field:
+    return Field(name, np.asarray(values, dtype=np.uint8), about)
+
+
+def padded(field: Field, length: int) -> Field:
+    """Flat, and filled up with zeros."""
+    return replace(field, values=np.pad(field.values.ravel(), (0, length - field.values.size)))
+
+
+def rounded_relations(
+    design: Design, envelope: Envelope, arithmetic: Arithmetic, y: Signal, u: Signal, size: float
+) -> RoundedRelations:
+    relations = envelope.relations
+    if not relations:
+        return RoundedRelations((), {"RELATIONS": 0}, 0.0)
+    sent = arithmetic.reading(y.peak, design.model.y0)  # A packet's y owes nothing to the trigger.
+    rows, widening = zip(*(_row(relation, arithmetic, sent, u, size) for relation in relations), strict=True)
+    share = max(widening) - 1
+    arithmetic.require_room(share, 1.0)
+
+    packets, room = len(relations[0].lags), possible_lags(design.case)
+    spans = [lags[-1] + 1 for lags in room]
+    lengths = (len(room) * packets * len(y) + sum(spans) * len(u), len(room))
+    fields = [
+        padded(replace(alike[0], values=np.concatenate([f.values.ravel() for f in alike])), length)
+        for alike, length in zip(zip(*(row.fields for row in rows), strict=True), lengths, strict=False)
+    ]
+    lags = small_integer(
+        "lags", [r.lags for r in relations], "the packets' ages for which each relation holds"
+    )
+    count = small_integer("relations", len(relations), "how many parity relations there are")
+    sizes = {"RELATIONS": len(room), "PACKETS": packets, "SPAN": max(spans)}
+    return RoundedRelations((*fields, padded(lags, len(room) * packets), count), sizes, share)
+
+
+def _row(relation: Relation, arithmetic: Arithmetic, y: Signal, u: Signal, size: float) -> tuple[Gain, float]:
+    """The relation scaled to a limit of 1, and how much wider than its level that is."""
+    history = joined(*[y] * len(relation.on_y), *[u] * len(relation.on_u))
+    weights = np.concatenate([relation.on_y.ravel(), -relation.on_u.ravel()])[None]
+    about = "each relation's weights on the last packets and inputs, newest first"
+    healthy = limit = relation.level + relation.rounding * size
+    while True:
+        row = arithmetic.gain(
+            "parity", weights / limit, history, about, unit=1 / ONE if arithmetic.fixed else 1
+        )
+        error = float(row.output.error[0]) + 2 * EPSILON
+        if healthy / limit + error <= 1:
+            return row, limit / relation.level
+        limit = (healthy + error * limit) * (1 + error / 16)
