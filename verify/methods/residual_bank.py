@@ -5,7 +5,7 @@ the residual through V D. It is decoupled where both vanish.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import Any
@@ -35,10 +35,16 @@ class Residual:
     seen: tuple[bool, ...]
 
     def ignores(self, B: Matrix, D: Matrix) -> Decision:
-        return all_of(vanishes((self.T, B), (-self.L, D)), vanishes((self.V, D)))
+        return _quietly(vanishes((self.T, B), (-self.L, D)), vanishes((self.V, D)))
 
     def system(self, B: Matrix, D: Matrix) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         return self.F, self.T @ B - self.L @ D, self.N, self.V @ D
+
+
+def _quietly(*decisions: Decision) -> Decision:
+    """All of them, without a sentence on each defect that is small enough."""
+    decision = all_of(*decisions)
+    return replace(decision, detail="") if decision else decision
 
 
 def check(design: Mapping[str, Any]) -> Verification:
@@ -130,7 +136,7 @@ def _as_asked(residuals: list[Residual], decoupled: list[int], settings: Part) -
 
 
 def _ignores_inputs(r: Residual, model: Model) -> Decision:
-    return all_of(vanishes((r.T, model.B), (-r.L, model.D), -r.O), vanishes((r.V, model.D), -r.Q))
+    return _quietly(vanishes((r.T, model.B), (-r.L, model.D), -r.O), vanishes((r.V, model.D), -r.Q))
 
 
 def _residual_claims(name: str, residual: Residual, certificate: Part, model: Model) -> Iterator[Claim]:

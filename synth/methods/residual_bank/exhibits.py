@@ -1,5 +1,6 @@
 """The bank's part of the report."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,9 +49,7 @@ def _structure(design: "Design") -> Listing:
 
 def _residuals(design: "Design") -> Listing:
     parameters, ends = design.parameters, np.cumsum([0, *design.parameters.orders])
-    blocks = [
-        parameters.generator.F[start:end, start:end] for start, end in zip(ends, ends[1:], strict=False)
-    ]
+    blocks = [parameters.generator.F[start:end, start:end] for start, end in pairwise(ends)]
     return Listing(
         title="Residuals",
         basis="computed",
@@ -60,7 +59,8 @@ def _residuals(design: "Design") -> Listing:
             for number, (F, gap) in enumerate(zip(blocks, parameters.gaps, strict=True), 1)
         ),
         note="The gap is the least peak gain from a unit of one of the residual's faults, over its peak gain "
-        "from what it attenuates: disturbances at their bounds, one deviation of noise, and the trigger's error.",
+        "from what it attenuates: disturbances at their bounds, one deviation of noise, and the "
+        "trigger's error.",
     )
 
 
@@ -107,9 +107,9 @@ def _between_samples(design: "Design") -> list[Listing]:
         basis="computed",
         columns=("Residual", "Worst effect, as a share of the threshold"),
         rows=rows,
-        note=f"Decoupling holds for disturbances that are constant over each sample. This is the most that "
-        f"they add if they jump within their bounds {_SUBSTEPS} times a sample. The threshold does not cover it: "
-        "shorten dt, or add the leak to [noise], if it matters.",
+        note="Decoupling holds for disturbances that are constant over each sample. This is the most that "
+        f"they add if they jump within their bounds {_SUBSTEPS} times a sample. The threshold does not "
+        "cover it: shorten dt, or add the leak to [noise], if it matters.",
     )
     return [listing]
 

@@ -33,8 +33,8 @@ class IsolatingRemote:
         suspects = np.empty((*fired.shape[:2], self._structure.shape[1]), dtype=bool)
         isolated = np.empty(fired.shape[:2], dtype=np.int64)
         _isolate(fired, self._structure, self._memory, self._ruled_out, suspects, isolated)
-        findings, ambiguous = found.findings(), fired.any(axis=2) & (isolated < 0)
-        extras = {**findings.extras, "fired": fired, "suspects": suspects, "ambiguous": ambiguous}
+        findings = found.findings()
+        extras = {**findings.extras, "fired": fired, "suspects": suspects}
         return replace(findings, isolated=isolated, extras=extras)
 
 

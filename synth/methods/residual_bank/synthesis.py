@@ -77,9 +77,11 @@ def _candidates(task: Task, designer: Designer) -> list[Residual]:
     most = min(_MOST_CANDIDATES, _CANDIDATE_STATES // len(task.plant.A))
     patterns, found = Enumeration.of(task.test, most).patterns, []
     for pattern in patterns:
-        essential = len(pattern.ignored) == 1 or len(patterns) == 1
-        with suppress() if essential else suppress(Infeasible):
+        try:
             found.append(designer.design(pattern))
+        except Infeasible:
+            if len(pattern.ignored) == 1 or len(patterns) == 1:
+                raise
     return found
 
 
