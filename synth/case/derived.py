@@ -24,7 +24,7 @@ class Derivation:
 
     def __init__(self, case: "Case") -> None:
         self._case = case
-        self._filtered = dict.fromkeys(derived_in_order(case.tables.signals), math.nan)
+        self._filtered, self._steps = dict.fromkeys(derived_in_order(case.tables.signals), 0.0), 0
 
     @property
     def memory(self) -> int:
@@ -49,8 +49,9 @@ class Derivation:
                 )
             if signal.low_pass:
                 weight = -math.expm1(-self._case.model.dt / signal.low_pass)
-                self._filtered[name] = _low_pass(series, weight, last)
+                self._filtered[name] = _low_pass(series, weight, last, self._steps)
             values[name] = series
+        self._steps += steps
         return values
 
 
@@ -96,9 +97,9 @@ def _refuse_unknown(names: Iterable[str], known: list[str], key: str, kind: str)
 
 
 @kernel
-def _low_pass(series: Floats, weight: float, last: float) -> float:
-    """Filter in place, from `last` or, if that is NaN, from the first value."""
+def _low_pass(series: Floats, weight: float, last: float, before: int) -> float:
+    """Filter in place. Starting as the mean so far keeps one noisy first value from lingering."""
     for k in range(len(series)):
-        last = series[k] if math.isnan(last) else last + weight * (series[k] - last)
+        last += max(weight, 1 / (before + k + 1)) * (series[k] - last)
         series[k] = last
     return last

@@ -22,7 +22,7 @@ class Signal(Table):
     expression: str | None = None
     """Derives this signal from other signals and [parameters]."""
     low_pass: Positive | None = None
-    """Time constant, in seconds, of a first-order filter on the expression. It starts at the first value."""
+    """Time constant, in seconds, of a first-order filter on the expression. It starts as a running mean."""
 
     @model_validator(mode="after")
     def _logged_or_derived(self) -> Self:
@@ -67,12 +67,14 @@ class Log(Table):
 
 
 class Calibrate(Table):
-    """What `synth calibrate` may change, beside the threshold."""
+    """What `synth calibrate` may change, and how much room it leaves."""
 
     fit: tuple[str, ...] = ()
     """Names in [parameters] to fit to the log, starting from their values there."""
     keep: tuple[Literal["offsets", "noise"], ...] = ()
     """Leave u0 and y0 as written; or leave the proportions of the noises and disturbance bounds."""
+    margin: Number = Field(default=1.0, ge=1)
+    """Factor on the threshold that the log asks for, where later operation may be harsher than the log."""
 
 
 def derived_in_order(signals: Mapping[str, Signal]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import typer
 
-from synth.cli import check, design, export, new, run, simulate, sweep, verify
+from synth.cli import calibrate, check, design, export, identify, new, run, simulate, sweep, verify
 from synth.cli.console import refusing
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ for command in (
     sweep.sweep,
     export.export,
     run.run,
+    calibrate.calibrate,
+    identify.identify,
 ):
     app.command()(refusing(command))
 

@@ -9,18 +9,17 @@ from synth.logs.episodes import Episode, Episodes, Score
 from synth.logs.replay import Answers
 
 KEPT_EPISODES = 500
-_POINTS = 3000
 
 
 class Outline:
     """Series cut down to their peaks over stretches that double in length as the log goes on."""
 
-    def __init__(self, series: int) -> None:
-        self._peaks = np.full((_POINTS, series), np.nan)
+    def __init__(self, series: int, points: int = 3000) -> None:
+        self._peaks = np.full((points, series), np.nan)
         self._rows, self.stride = 0, 1
 
     def advance(self, values: Floats) -> None:
-        while self._rows + len(values) > _POINTS * self.stride:
+        while self._rows + len(values) > len(self._peaks) * self.stride:
             halved = np.fmax(self._peaks[::2], self._peaks[1::2])
             self._peaks, self.stride = np.concatenate([halved, np.nan * halved]), 2 * self.stride
         points = np.arange(self._rows, self._rows + len(values)) // self.stride

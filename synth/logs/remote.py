@@ -9,7 +9,7 @@ from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import InputError
 from synth.logs.replay import Answers, step_times
-from synth.logs.samples import Steps, block_steps, samples_of
+from synth.logs.samples import Sampler, Steps, block_steps
 from synth.monitor import Monitor
 from synth.network.packets import Packet, Receiver, StreamDecoder, design_id
 
@@ -18,7 +18,7 @@ class _Supply:
     """Hands out a log's inputs and signals a given number of steps at a time."""
 
     def __init__(self, design: Design, blocks: Iterable[Steps] | None) -> None:
-        self._blocks = None if blocks is None else samples_of(design.case, blocks)
+        self._blocks = None if blocks is None else map(Sampler(design.case).advance, blocks)
         self._names = list(design.case.tables.signals)
         self._left = np.zeros((0, len(self._names) + len(design.model.inputs)))
 

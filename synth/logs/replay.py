@@ -9,7 +9,7 @@ import pyarrow as pa
 from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.logs.reading import LABEL, LogReader
-from synth.logs.samples import Samples, read_steps, samples_of
+from synth.logs.samples import Sampler, read_steps
 from synth.methods.protocol import Received
 from synth.monitor import Monitor, Trace
 from synth.network.packets import Packet, Receiver
@@ -32,18 +32,22 @@ class Answers:
 def replay(design: Design, reader: LogReader, *, as_packets: bool = False) -> Iterator[Answers]:
     """With `as_packets`, a row that has a reading is a packet, and any other step is silence."""
     monitor, link, done = Monitor(design), _TableOfPackets(design), 0
-    for block in samples_of(design.case, read_steps(design.case, reader)):
-        if block.steps.fresh:
+    sampler = Sampler(design.case)
+    for steps in read_steps(design.case, reader):
+        block = sampler.advance(steps)
+        if steps.fresh:
             monitor, link = Monitor(design, lossy=as_packets), _TableOfPackets(design)
         if as_packets:
-            trace = monitor.receive(link.receive(block), block.u, block.signals)
+            trace = monitor.receive(
+                link.receive(block.y, steps.values.get(NODE_ALARM)), block.u, block.signals
+            )
         else:
             trace = monitor.advance(block.y[None], block.u, block.signals)
-        rows = block.steps.rows
+        rows = steps.rows
         seconds = step_times(done, len(rows), design) if rows.seconds is None else rows.seconds
         faulty = rows.values[LABEL] != 0 if LABEL in rows.values else None
         done += len(rows)
-        yield Answers(_at(trace.of_run(0), block.steps.at), seconds, rows.stamps, faulty)
+        yield Answers(_at(trace.of_run(0), steps.at), seconds, rows.stamps, faulty)
 
 
 def step_times(start: int, steps: int, design: Design) -> Floats:
@@ -64,17 +68,17 @@ class _TableOfPackets:
     def __init__(self, design: Design) -> None:
         self._y0, self._receiver, self._count = design.model.y0, Receiver(len(design.model.outputs)), 0
 
-    def receive(self, block: Samples) -> Received:
-        flags = np.nan_to_num(block.steps.values.get(NODE_ALARM, np.zeros(len(block.y))))
+    def receive(self, y: Floats, flags: Floats | None) -> Received:
+        flags = np.zeros(len(y)) if flags is None else np.nan_to_num(flags)
         packets = [
             Packet(
                 0,
                 (self._count + i) % 2**16,
                 self._receiver.step + k,
-                tuple(block.y[k] - self._y0),
+                tuple(y[k] - self._y0),
                 bool(flags[k]),
             )
-            for i, k in enumerate(np.flatnonzero(~np.isnan(block.y).all(axis=1)))
+            for i, k in enumerate(np.flatnonzero(~np.isnan(y).all(axis=1)))
         ]
         self._count += len(packets)
-        return self._receiver.receive(packets, len(block.y))
+        return self._receiver.receive(packets, len(y))

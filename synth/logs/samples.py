@@ -20,15 +20,24 @@ _BLOCK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True)
-class Steps:
-    """Columns with one entry for each step, of which some are rows of the log."""
+class Stretch:
+    """Columns with one entry for each step."""
 
     values: dict[str, Floats]
+    fresh: bool
+    """Nothing that came before bears on these steps."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+
+@dataclass(frozen=True)
+class Steps(Stretch):
+    """A stretch with the log's rows that it came from."""
+
     rows: Rows
     at: Integers
-    """The step, within this block, of each row."""
-    fresh: bool
-    """Nothing that came before bears on this block."""
+    """The step, within the stretch, of each row."""
 
 
 class Grid:
@@ -76,7 +85,7 @@ class Grid:
             else:
                 values[name] = np.full(steps, np.nan)
                 values[name][at] = column
-        return Steps(values, rows, at, fresh)
+        return Steps(values, fresh, rows, at)
 
     def _finish(self) -> None:
         self._clock.finish()
@@ -108,20 +117,22 @@ class Samples:
     y: Floats
     u: Floats
     signals: dict[str, Floats]
-    steps: Steps
 
 
-def samples_of(case: Case, blocks: Iterable[Steps]) -> Iterator[Samples]:
-    model, derivation = case.model, Derivation(case)
-    for block in blocks:
-        derivation = Derivation(case) if block.fresh else derivation
-        signals = derivation.advance({name: block.values[name] for name in logged_signals(case)})
-        absent = np.full(block.at[-1] + 1, np.nan)
-        y = np.column_stack([block.values.get(name, absent) for name in model.outputs])
-        u = np.empty((len(y), len(model.inputs)))
-        for column, name in enumerate(model.inputs):
-            u[:, column] = signals[name] if name in signals else block.values[name]
-        yield Samples(y, u, signals, block)
+class Sampler:
+    def __init__(self, case: Case) -> None:
+        self._case, self._derivation = case, Derivation(case)
+
+    def advance(self, stretch: Stretch) -> Samples:
+        case, values = self._case, stretch.values
+        if stretch.fresh:
+            self._derivation = Derivation(case)
+        signals = self._derivation.advance({name: values[name] for name in logged_signals(case)})
+        y = np.column_stack([values.get(name, np.full(len(stretch), np.nan)) for name in case.model.outputs])
+        u = np.empty((len(y), len(case.model.inputs)))
+        for column, name in enumerate(case.model.inputs):
+            u[:, column] = signals[name] if name in signals else values[name]
+        return Samples(y, u, signals)
 
 
 def resting_values(case: Case) -> dict[str, float]:

@@ -1,0 +1,98 @@
+import math
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from synth.cli.console import progress, say, show_table
+from synth.cli.log_options import (
+    Decimal,
+    Encoding,
+    LogArgument,
+    Time,
+    TimeUnit,
+    log_table,
+    show_notes,
+    show_reading,
+)
+from synth.errors import InputError, blaming
+from synth.files import replacing
+
+
+def identify(
+    log: LogArgument,
+    outputs: Annotated[
+        str, typer.Option(metavar="C,D", help="The columns of the sensors.", show_default=False)
+    ],
+    inputs: Annotated[
+        str, typer.Option(metavar="A,B", help="The columns that drive them.", show_default=False)
+    ] = "",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="CASE", help="Where to write. [default: the log's name, as .toml]"
+        ),
+    ] = None,
+    order: Annotated[
+        int | None,
+        typer.Option(min=1, max=100, metavar="N", help="States. [default: chosen by held-out fit]"),
+    ] = None,
+    dt: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Sample time, if the log has none.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace CASE if it exists.")] = False,
+    time: Time = None,
+    time_unit: TimeUnit = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Fit a plant to a healthy log and write its case file."""
+    from synth.logs import identification
+    from synth.logs.case_text import case_text
+    from synth.logs.reading import LABEL, STANDARD_INPUT, open_log, source_name
+    from synth.logs.recording import Recording
+
+    target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
+    if target.exists() and (not force or (log.exists() and target.samefile(log))):
+        raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
+    if dt is not None and not 0 < dt < math.inf:
+        raise InputError(f"{dt:g} is not positive", key="--dt", remedy="Give the sample time in seconds.")
+    driving, sensors = _names(inputs), _names(outputs)
+    if not sensors or len({*driving, *sensors}) < len(driving) + len(sensors):
+        problem = "a column is named twice" if sensors else "no column is named"
+        raise InputError(problem, key="--outputs", remedy="Name each input and each output once.")
+    how = log_table(None, [], {}, time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
+    with open_log(log, sensors + driving, how, optional=[LABEL, identification.SAMPLE_TIME]) as reader:
+        recording, dt = identification.read_whole(reader, driving, dt)
+    show_reading(reader)
+    constant = [name for name in driving if min(recording.values[name]) == max(recording.values[name])]
+    show_notes(
+        [
+            *reader.notes,
+            *(f"The input {name!r} never changes, so it has no effect in the model." for name in constant),
+        ]
+    )
+    # The case takes the headers as the log has them.
+    recording = Recording(
+        {reader.headers[name]: recording.values[name] for name in sensors + driving}, recording.starts
+    )
+    driving, sensors = ([reader.headers[name] for name in names] for names in (driving, sensors))
+    with progress() as report, blaming(source_name(log)):
+        report("Identifying", 0.0)
+        found = identification.identify(recording, driving, sensors, dt, target.stem or "case", order)
+    with replacing(target) as scratch:
+        scratch.write_text(case_text(found, log.name, how), encoding="utf-8")
+    say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from the first {found.samples:,} samples.")
+    say(
+        f"Fit on the last {identification.HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):"
+    )
+    show_table(("output", "one step ahead", "simulated"), found.fits())
+    say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), str(log)])}")
+
+
+def _names(text: str) -> list[str]:
+    """Split at the commas that are in no quotes or brackets."""
+    names = re.findall(r'(?:"[^"]*"|\([^)]*\)|\[[^\]]*\]|[^,])+', text)
+    return [name.strip().strip('"') for name in names if name.strip()]

@@ -1,0 +1,216 @@
+"""What calibration found, as design.json keeps it and the report shows it."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtrc
+
+from synth.arrays import Floats, Record
+from synth.case import Case
+from synth.case.signals import Calibrate
+from synth.exhibits import Curve, Exhibit, Listing, Plot
+from synth.logs.digest import Outline
+from synth.logs.rates import CONFIDENCE, autocorrelation, interval, samples_needed
+from synth.logs.tuning import Played, Tuned
+from synth.logs.unknowns import NOISE_KEYS, written
+
+_LAGS = 20
+_PLOTTED_RESIDUALS = 6
+_LISTED_ENTRIES = 24
+
+
+class Whiteness(Record):
+    residual: str
+    p_value: float
+    """Of Ljung and Box's test."""
+    correlation: float
+    """Between neighbouring samples."""
+    kurtosis: float
+
+    @property
+    def white(self) -> bool:
+        return self.p_value > 0.01
+
+
+class Calibration(Record):
+    basis: Literal["empirical"] = "empirical"
+    false_alarm_rate: float
+    """The rate asked for."""
+    held_out_rate: float
+    interval: tuple[float, float]
+    """95%, for the rate on more data of the same kind."""
+    textbook_rate: float
+    samples: int
+    independent_samples: int
+    samples_needed: int
+    too_short: bool
+    noise_factor: float
+    whiteness: tuple[Whiteness, ...]
+    exhibits: tuple[Exhibit, ...] = ()
+
+    def sentences(self) -> list[str]:
+        low, high = map(_percent, self.interval)
+        coloured = sum(not test.white for test in self.whiteness)
+        return [
+            f"False alarms on held-out blocks: {_percent(self.held_out_rate)} (95% interval {low} to {high}), "
+            f"for {_percent(self.false_alarm_rate)} asked. The threshold is empirical, not proved.",
+            f"{coloured} of {len(self.whiteness)} residuals fail the test of whiteness; the {self.samples:,} samples "
+            f"count as {self.independent_samples:,} independent ones.",
+        ]
+
+    def warnings(self) -> list[str]:
+        warning = (
+            f"The log is too short to show a rate of {_percent(self.false_alarm_rate)}, which takes about "
+            f"{self.samples_needed:,} samples. The threshold is extrapolated beyond the largest value seen."
+        )
+        return [warning] if self.too_short else []
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def findings(original: Case, tuned: Tuned, rate: float, folds: int) -> Calibration:
+    played, level, case = tuned.played, tuned.level, tuned.design.case
+    names = [f"residual {i + 1}" for i in range(played.residual.shape[1])]
+    residuals = {
+        name: r for name, r in zip(names, played.residual.T, strict=True) if np.nan_to_num(r).std() > 0
+    }
+    found = Calibration(
+        false_alarm_rate=rate,
+        held_out_rate=played.alarm.mean(),
+        interval=interval(float(played.alarm.mean()), level.samples),
+        textbook_rate=tuned.textbook_rate,
+        samples=len(played.steps),
+        independent_samples=round(level.samples),
+        samples_needed=int(float(f"{samples_needed(rate) * len(played.steps) / level.samples:.2g}")),
+        too_short=level.extrapolated,
+        noise_factor=tuned.noise_factor,
+        whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
+    )
+    exhibits = [_rates(found, case, folds), _changes(original, case), _held_out(played, case.model.dt)]
+    if residuals:
+        exhibits += [_whiteness_listing(found), _correlations(residuals)]
+    return found.model_copy(update={"exhibits": tuple(exhibits)})
+
+
+def whiteness(name: str, series: Floats) -> Whiteness:
+    series = series[~np.isnan(series)]
+    count, lags = len(series), max(min(_LAGS, len(series) // 4), 1)
+    correlation = autocorrelation(series, lags)[1:]
+    statistic = count * (count + 2) * np.sum(correlation**2 / np.maximum(count - np.arange(1, lags + 1), 1))
+    kurtosis = np.mean(((series - series.mean()) / (series.std() or 1.0)) ** 4)
+    return Whiteness(
+        residual=name, p_value=chdtrc(lags, statistic), correlation=correlation[0], kurtosis=kurtosis
+    )
+
+
+def _rates(found: Calibration, case: Case, folds: int) -> Listing:
+    low, high = map(_percent, found.interval)
+    rows: list[tuple[str, str | int | float]] = [
+        ("False-alarm rate asked for", _percent(found.false_alarm_rate)),
+        (f"Rate on {folds} held-out blocks", _percent(found.held_out_rate)),
+        ("Its 95% interval", f"{low} to {high}"),
+        ("Rate on this log with the threshold that the fitted noise implies", _percent(found.textbook_rate)),
+        ("Samples", found.samples),
+        ("Worth, in independent samples", found.independent_samples),
+        ("Margin on the threshold", (case.tables.calibrate or Calibrate()).margin),
+    ]
+    if found.noise_factor != 1:
+        rows.append(("Factor on the fitted deviations and bounds", found.noise_factor))
+    note = (
+        "This threshold is empirical, not proved. Each block was played with the offsets, parameters and noise "
+        f"fitted to the others, and the threshold keeps the rate with {CONFIDENCE:.0%} confidence while the "
+        "plant runs as it did in the log."
+    )
+    return Listing(
+        title="Calibration on a healthy log",
+        basis="empirical",
+        columns=("figure", "value"),
+        rows=tuple(rows),
+        note=" ".join([note, *found.warnings()]),
+    )
+
+
+def _changes(original: Case, case: Case) -> Listing:
+    rows: list[tuple[str, float | None, float]] = [
+        (name, original.tables.parameters[name], case.tables.parameters[name])
+        for name in (case.tables.calibrate or Calibrate()).fit
+    ]
+    plant = case.tables.plant
+    labels = {
+        "plant.y0": plant.outputs,
+        "plant.u0": case.model.inputs,
+        "noise.Q": plant.states,
+        "noise.R": plant.outputs,
+    }
+    for key in ("plant.y0", "plant.u0", *NOISE_KEYS):
+        before, after = written(original, key), written(case, key)
+        for i in range(0 if after is None else min(len(after), _LISTED_ENTRIES)):
+            index = (i,) * after.ndim
+            if before is None or before[index] != after[index]:
+                name = f"{key} of {(labels.get(key) or range(1, len(after) + 1))[i]}"
+                rows.append((name, None if before is None else float(before[index]), float(after[index])))
+    return Listing(
+        title="Fitted to the log", basis="empirical", columns=("value", "written", "fitted"), rows=tuple(rows)
+    )
+
+
+def _held_out(played: Played, dt: float) -> Plot:
+    outline = Outline(2, points=600)
+    outline.advance(np.column_stack([played.steps * dt, played.share]))
+    seconds, share = outline.series
+    return Plot(
+        title="The statistic on held-out blocks",
+        basis="empirical",
+        x_label="time (s)",
+        y_label="statistic / threshold",
+        curves=(
+            Curve(label="statistic", x=seconds.round(6), y=share.round(4)),
+            Curve(label="threshold", x=seconds[[0, -1]], y=np.ones(2), style="dashed"),
+        ),
+        note=f"Each point is the largest of {outline.stride:,} samples." if outline.stride > 1 else "",
+    )
+
+
+def _whiteness_listing(found: Calibration) -> Listing:
+    return Listing(
+        title="Whiteness of the held-out residuals",
+        basis="empirical",
+        columns=("residual", "verdict", "Ljung-Box p", "correlation at lag 1", "kurtosis"),
+        rows=tuple(
+            (
+                test.residual,
+                "white" if test.white else "coloured",
+                test.p_value,
+                test.correlation,
+                test.kurtosis,
+            )
+            for test in found.whiteness
+        ),
+        note="A threshold from the chi-square law needs white residuals with the Gaussian's kurtosis of 3. "
+        "So does the simulation in this report; the calibrated threshold needs neither.",
+    )
+
+
+def _correlations(residuals: dict[str, Floats]) -> Plot:
+    count = len(next(iter(residuals.values())))
+    lags = np.arange(min(5 * _LAGS, count // 4) + 1.0)
+    curves = [
+        Curve(label=name, x=lags, y=autocorrelation(series, len(lags) - 1).round(4))
+        for name, series in list(residuals.items())[:_PLOTTED_RESIDUALS]
+    ]
+    limit = Curve(
+        label="95% limit for white noise",
+        x=lags[[0, -1]],
+        y=np.full(2, 1.96 / math.sqrt(count)),
+        style="dashed",
+    )
+    return Plot(
+        title="Autocorrelation of the held-out residuals",
+        basis="empirical",
+        x_label="lag (samples)",
+        y_label="correlation",
+        curves=(*curves, limit),
+    )

@@ -1,0 +1,125 @@
+"""State-space models from data, by the predictor-based subspace method (PBSID; Chiuso, Automatica 2007).
+
+A long ARX model comes first and is then reduced, so data recorded under feedback do not bias it.
+The signals have zero mean and unit variance here.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from synth.arrays import Flags, Floats
+from synth.jit import kernel
+from synth.numerics.modes import spectral_radius
+
+_RIDGE = 1e-14
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """x+ = A x + B u + w, y = C x + D u + v, where the best prediction of w is K v."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    K: Floats
+    Q: Floats
+    R: Floats
+
+    def errors(self, y: Floats, u: Floats, deaf_from: int | None = None) -> Floats:
+        """Of predicting one step ahead; and from step `deaf_from`, of simulating on the inputs alone."""
+        errors, n = np.empty_like(y), len(self.A)
+        parts = map(np.ascontiguousarray, (self.A, self.C, self.K, u @ self.B.T, y - u @ self.D.T))
+        _predict(*parts, len(y) if deaf_from is None else deaf_from, np.zeros(n), np.zeros(n), errors)
+        return errors
+
+
+def predictors(
+    y: Floats, u: Floats, usable: Flags, past: int, most: int, direct: bool
+) -> Iterator[Predictor]:
+    """Stable models of order 1 to `most`, from `past` samples. Only `usable` steps are predicted."""
+    (steps, p), now = y.shape, u[past:] if direct else u[past:, :0]
+    signals = np.hstack([u, y])
+    width = signals.shape[1]
+    history = np.hstack([signals[lag : steps - past + lag] for lag in range(past)])
+    y, u, usable = y[past:], u[past:], usable[past:]
+    markov, errors = _regress(y[usable], np.hstack([history, now])[usable])
+    markov = np.linalg.solve(np.linalg.cholesky(_covariance(errors)), markov[:, : past * width])
+    # Block row i: what the history adds to the prediction i steps later.
+    ahead = np.vstack(
+        [np.pad(markov[:, : (past - i) * width], ((0, 0), (i * width, 0))) for i in range(past)]
+    )
+    directions, sizes, _ = np.linalg.svd(
+        ahead @ np.linalg.qr(history[usable], mode="r").T, full_matrices=False
+    )
+    most = min(most, int(np.sum(sizes > 1e-11 * sizes[0])))
+    states = history @ (ahead.T @ directions[:, :most] / sizes[:most]) * math.sqrt(usable.sum())
+    for n in range(1, most + 1):
+        x = states[:, :n]
+        CD, v = _regress(y[usable], np.hstack([x, now])[usable])
+        if not usable[-1]:
+            v = np.vstack([v, np.zeros(p)])
+        moves = np.flatnonzero(usable[:-1])
+        ABK, rest = _regress(x[moves + 1], np.hstack([x[moves], u[moves], v[:-1]]))
+        A, B, K = np.split(ABK, [n, n + u.shape[1]], axis=1)
+        D = CD[:, n:] if direct else np.zeros((p, u.shape[1]))
+        yield Predictor(
+            _stable(A, steps), B, CD[:, :n], D, K, _covariance(v[:-1] @ K.T + rest), _covariance(v)
+        )
+
+
+def _regress(target: Floats, regressors: Floats) -> tuple[Floats, Floats]:
+    gram = regressors.T @ regressors
+    ridge = _RIDGE * np.diag(np.diag(gram) + 1e-12)
+    coefficients = np.linalg.solve(gram + ridge, regressors.T @ target)
+    # One refinement recovers the accuracy that the normal equations lose on smooth signals.
+    coefficients += np.linalg.solve(gram + ridge, regressors.T @ (target - regressors @ coefficients))
+    return coefficients.T, target - regressors @ coefficients
+
+
+def _covariance(errors: Floats) -> Floats:
+    """Kept definite, even for two sensors that read alike."""
+    covariance = errors.T @ errors / len(errors)
+    return np.asarray(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-20))
+
+
+def _stable(A: Floats, steps: int) -> Floats:
+    """Modes slower than ten lengths of the log, which it cannot tell from growing ones, decay at that rate."""
+    limit = 1 - 0.1 / steps
+    if spectral_radius(A) <= limit:
+        return A
+    modes, vectors = np.linalg.eig(A)
+    modes = modes * limit / np.maximum(np.abs(modes), limit)
+    A = (vectors * modes @ np.linalg.pinv(vectors)).real
+    return np.asarray(A * limit / max(spectral_radius(A), limit))
+
+
+@kernel
+def _predict(
+    A: Floats,
+    C: Floats,
+    K: Floats,
+    pushed: Floats,
+    y: Floats,
+    deaf_from: int,
+    x: Floats,
+    following: Floats,
+    errors: Floats,
+) -> None:
+    (steps, p), n = y.shape, len(x)
+    for k in range(steps):
+        for i in range(p):
+            errors[k, i] = y[k, i]
+            for a in range(n):
+                errors[k, i] -= C[i, a] * x[a]
+        for a in range(n):
+            following[a] = pushed[k, a]
+            for b in range(n):
+                following[a] += A[a, b] * x[b]
+            for i in range(p if k < deaf_from else 0):
+                following[a] += K[a, i] * errors[k, i]
+        for a in range(n):
+            x[a] = following[a]
