@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from synth.arrays import Array, Floats, Record
 from synth.errors import Infeasible, InputError
+from synth.exhibits import Basis, Listing
 from synth.methods.evaluation.settings import EvaluationSettings
 
 Healthy = Callable[[int], Floats]
@@ -100,3 +101,24 @@ def simulated_threshold(rate: float, healthy: Healthy, power: int = 1, most: int
         level = (level**power + per_decade * math.log10(counted / rate)) ** (1 / power)
     basis: Literal["extrapolated", "simulated"] = "extrapolated" if counted > rate else "simulated"
     return Threshold(levels=np.array([level]), basis=basis, samples=values.size, rate_error=error)
+
+
+def threshold_listing(settings: EvaluationSettings, threshold: Threshold) -> Listing:
+    notes = {
+        "chi-square": "The quantile of the chi-square law. Missing readings lower its degrees of freedom.",
+        "simulated": f"The quantile of {threshold.samples:,} simulated healthy samples.",
+        "extrapolated": f"The rate is too low to count in {threshold.samples:,} simulated healthy samples, "
+        "so their tail was continued exponentially. Take the rate as an order of magnitude.",
+        "given": "Given in the case or fitted to a log; the rate was not used.",
+    }
+    error = f" The rate has a relative standard error of {threshold.rate_error or 0:.0%}."
+    bases: dict[str, Basis] = {"chi-square": "computed", "given": "assumed"}
+    rate = None if threshold.basis == "given" else settings.false_alarm_rate
+    window = settings.span if settings.evaluation in _USED_BY["window"] else None
+    return Listing(
+        title="Test and threshold",
+        basis=bases.get(threshold.basis, "simulated"),
+        columns=("Test", "Window", "False alarms per sample", "Threshold"),
+        rows=((settings.evaluation, window, rate, float(threshold.levels[-1])),),
+        note=notes[threshold.basis] + (error if threshold.basis == "simulated" else ""),
+    )

@@ -1,6 +1,7 @@
 """A Kalman filter and a test of its innovations, after Zhang et al., Neurocomputing 2020."""
 
 from synth.methods.kalman.detector import detector
+from synth.methods.kalman.exhibits import exhibits
 from synth.methods.kalman.settings import Parameters, Settings
 from synth.methods.kalman.synthesis import require, synthesise
 from synth.methods.protocol import Method
@@ -12,5 +13,5 @@ METHOD = Method(
     require=require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=lambda design, effort: [],
+    exhibits=exhibits,
 )

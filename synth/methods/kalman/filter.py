@@ -1,26 +1,18 @@
-"""The filter and its test, step by step.
+"""The detector's memory, and the blocks of steps that pass through it."""
 
-The covariance depends on the data only through missing readings and frozen steps. All runs
-therefore share one recursion, which stops once it has converged, and a run has its own only from
-such an event until the two agree again.
-"""
-
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Case
-from synth.jit import kernel
 from synth.methods import gaussian
-from synth.methods.evaluation import signatures
-from synth.methods.evaluation.statistics import GLR, Sample, Test, evaluate, level_for, prepare
+from synth.methods.evaluation.statistics import prepare
 from synth.methods.kalman import isolation
-from synth.methods.kalman.gains import Gains, Spare, agree, copy, empty_gains, find_gains, spare
-from synth.methods.kalman.moments import Moments, Plant, at, is_constant
+from synth.methods.kalman.gains import empty_gains, spare
+from synth.methods.kalman.moments import Moments, is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
+from synth.methods.kalman.step import Options, Results, Room, State, advance
 from synth.methods.protocol import Evidence, Known
 
 
@@ -34,51 +26,6 @@ class Outcome:
     """The state as predicted before each reading."""
 
 
-class _Options(NamedTuple):
-    fused: int
-    tested: int
-    """The first tested output."""
-    freeze: bool
-    published: bool
-    constant: bool
-    levels: Floats
-    negligible: Floats
-
-
-class _State(NamedTuple):
-    x: Floats
-    shared: Floats
-    """The covariance of a run that never misses a reading or freezes."""
-    settled: Flags
-    """One flag: `shared` has converged, and `common` stays as it is."""
-    common: Gains
-    P: Floats
-    apart: Flags
-    """The run has a covariance of its own, in `P`."""
-
-
-class _Room(NamedTuple):
-    own: Gains
-    spare: Spare
-    work: gaussian.Scratch
-    complete: Floats
-    """Readings of which none is missing."""
-    r: Floats
-    z: Floats
-    WC: Floats
-    WDf: Floats
-
-
-class _Results(NamedTuple):
-    residual: Floats
-    statistic: Floats
-    threshold: Floats
-    exceeded: Flags
-    blind: Flags
-    isolated: Integers
-    prediction: Floats
-
-
 class Filter:
     """Several runs of the detector, from step 0."""
 
@@ -87,7 +34,7 @@ class Filter:
         (p, n), faults = model.C.shape, len(model.faults)
         self._order, fused = output_order(case)
         self._moments = Moments(case, parameters)
-        self._options = _Options(
+        self._options = Options(
             fused=fused,
             tested=fused if settings.watch else 0,
             freeze=settings.freeze,
@@ -98,19 +45,21 @@ class Filter:
         )
         self.x = np.tile(model.x0, (runs, 1))
         own = np.zeros((runs, n, n)), np.zeros(runs, dtype=bool)
-        self._state = _State(self.x, parameters.P0.copy(), np.zeros(1, dtype=bool), empty_gains(n, p), *own)
+        self._state = State(self.x, parameters.P0.copy(), np.zeros(1, dtype=bool), empty_gains(n, p), *own)
         self._steady = is_constant(case) and np.array_equal(parameters.P0, parameters.H)
         arrays = map(np.zeros, (p, p, p, (p, n), (p, faults)))
-        self._room = _Room(empty_gains(n, p), spare(n, p), gaussian.scratch(n, p), *arrays)
+        self._room = Room(empty_gains(n, p), spare(n, p), gaussian.scratch(n, p), *arrays)
         self._test = prepare(settings, runs, n, p, faults)
-        onsets = parameters.onsets if isolate and faults > 1 else np.zeros((0, 0, n))
+        onsets = (
+            isolation.onset_errors(model, parameters.L) if isolate and faults > 1 else np.zeros((0, 0, n))
+        )
         self._suspects = isolation.suspects(onsets, runs, p, settings.memory)
         self._unnamed = 0 if faults == 1 else -1
 
     def advance(self, y: Floats, known: Known, alarms: Flags | None = None) -> Outcome:
-        """The next block. With `alarms`, those freeze the filter and prompt isolation, in place of its own."""
+        """The next block. Given `alarms` take the place of its own in freezing and isolation."""
         shape, reordered = y.shape[:2], self._order != sorted(self._order)
-        results = _Results(
+        results = Results(
             np.empty(y.shape),
             *np.empty((2, *shape)),
             *np.empty((2, *shape), dtype=bool),
@@ -120,177 +69,8 @@ class Filter:
         y = np.ascontiguousarray(y[..., self._order] if reordered else y, dtype=float)
         given = np.zeros((0, 0), dtype=bool) if alarms is None else np.ascontiguousarray(alarms)
         plant, memory = self._moments.advance(known), (self._state, *self._test, self._suspects)
-        _run(plant, y, known.u, known.start, given, self._steady, self._options, *memory, self._room, results)
+        advance(
+            plant, y, known.u, known.start, given, self._steady, self._options, *memory, self._room, results
+        )
         residual = results.residual[..., np.argsort(self._order)] if reordered else results.residual
         return Outcome(Evidence(residual, *results[1:4]), *results[4:])
-
-
-@kernel
-def _run(
-    plant: Plant,
-    y: Floats,
-    u: Floats,
-    start: int,
-    alarms: Flags,
-    steady: bool,
-    options: _Options,
-    state: _State,
-    test: Test,
-    sample: Sample,
-    bank: signatures.Candidates,
-    suspects: isolation.Suspects,
-    room: _Room,
-    out: _Results,
-) -> None:
-    runs, steps, p = y.shape
-    x, r, z, fused = state.x, room.r, room.z, options.fused
-    for k in range(steps):
-        A, B, C, D = at(plant.A, k), at(plant.B, k), at(plant.C, k), at(plant.D, k)
-        Q, R, S, Bf, Df = at(plant.Q, k), at(plant.R, k), at(plant.S, k), at(plant.Bf, k), at(plant.Df, k)
-        if not state.settled[0]:
-            find_gains(state.shared, A, C, Q, R, S, room.complete, fused, state.common, room.spare, room.work)
-        for run in range(runs):
-            present = _innovate(x[run], C, D, u[k], y[run, k], r, out.residual[run, k])
-            if present < p:
-                _set_apart(state, run)
-            if state.apart[run]:
-                find_gains(state.P[run], A, C, Q, R, S, y[run, k], fused, room.own, room.spare, room.work)
-            W = room.own.W if state.apart[run] else state.common.W
-            G = room.own.G if state.apart[run] else state.common.G
-            _whiten(W, r, options.tested, z, sample)
-
-            if test.kind == GLR:
-                signatures.renew(bank, run, start + k, test.spacing)
-                _weigh(bank, run, options.tested, W, C, Df, room)
-            if options.published:
-                statistic, level = _published_test(W, R, z, out.residual[run, k])
-                freedom = present
-            else:
-                statistic, freedom = evaluate(test, sample, bank, run, start + k)
-                level = level_for(options.levels, freedom)
-            out.statistic[run, k], out.threshold[run, k] = statistic, level
-            out.exceeded[run, k], out.blind[run, k] = statistic > level, freedom == 0
-            alarm = alarms[run, k] if len(alarms) else statistic > level
-            used = 0 if alarm and options.freeze else fused
-
-            if test.kind == GLR:
-                _follow(bank, run, used, G, A, Bf)
-            if len(suspects.onsets) and (alarm or (suspects.seen[run, 1] > 0 and not present)):
-                isolation.recall(suspects, run, z, present)
-                _weigh(suspects.bank, run, 0, W, C, Df, room)
-                _follow(suspects.bank, run, used, G, A, Bf)
-                out.isolated[run, k] = isolation.verdict(suspects, run)
-            else:
-                suspects.seen[run, 1] = 0.0
-
-            _predict(x[run], A, B, G, u[k], z, used, out.prediction[run, k])
-            if used < fused:
-                _set_apart(state, run)
-                gaussian.propagate(state.P[run], A, Q, room.work)
-            elif state.apart[run]:
-                copy(room.own.following, state.P[run])
-                state.apart[run] = not agree(room.own.following, state.common.following, options.negligible)
-        if not state.settled[0]:
-            following = state.common.following
-            state.settled[0] = steady or (
-                options.constant and agree(state.shared, following, options.negligible)
-            )
-            copy(following, state.shared)
-
-
-@kernel
-def _set_apart(state: _State, run: int) -> None:
-    if not state.apart[run]:
-        state.apart[run] = True
-        copy(state.shared, state.P[run])
-
-
-@kernel
-def _innovate(x: Floats, C: Floats, D: Floats, u: Floats, y: Floats, r: Floats, residual: Floats) -> int:
-    """y - C x - D u, with zero in `r` and NaN in `residual` for a missing reading. Counts the others."""
-    present = 0
-    for i in range(len(y)):
-        value = y[i]
-        for j in range(len(x)):
-            value -= C[i, j] * x[j]
-        for j in range(len(u)):
-            value -= D[i, j] * u[j]
-        missing = math.isnan(y[i])
-        residual[i], r[i] = value, 0.0 if missing else value
-        present += not missing
-    return present
-
-
-@kernel
-def _whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> None:
-    for i in range(len(r)):
-        total = 0.0
-        for j in range(i + 1):
-            total += W[i, j] * r[j]
-        z[i] = total
-        if i >= tested:
-            sample.residual[i], sample.score[i] = r[i], total
-            sample.information[i] = sample.deviation[i] = 1.0 if W[i, i] > 0 else 0.0
-
-
-@kernel
-def _published_test(W: Floats, R: Floats, z: Floats, residual: Floats) -> tuple[float, float]:
-    """(39) and (40): the energy of the residual (21), which is R W' z, and its healthy mean."""
-    statistic = mean = 0.0
-    for i in range(len(z)):
-        if W[i, i] > 0:
-            residual[i] = 0.0
-            for a in range(len(z)):
-                weight = gaussian.dot(R[i], W[a])
-                residual[i] += weight * z[a]
-                mean += weight * weight
-            statistic += residual[i] ** 2
-    return statistic, mean
-
-
-@kernel
-def _predict(
-    x: Floats, A: Floats, B: Floats, G: Floats, u: Floats, z: Floats, used: int, before: Floats
-) -> None:
-    """x = A x + B u + G' z, over the first `used` readings. Leaves the old x in `before`."""
-    for i in range(len(x)):
-        before[i] = x[i]
-    for i in range(len(x)):
-        total = 0.0
-        for j in range(len(x)):
-            total += A[i, j] * before[j]
-        for j in range(len(u)):
-            total += B[i, j] * u[j]
-        for j in range(used):
-            total += G[j, i] * z[j]
-        x[i] = total
-
-
-@kernel
-def _weigh(
-    bank: signatures.Candidates, run: int, first: int, W: Floats, C: Floats, Df: Floats, room: _Room
-) -> None:
-    """Compare the whitened innovations, from `first` on, with the candidates' shifts."""
-    for i in range(len(W)):
-        _mix(W, i, C, room.WC)
-        _mix(W, i, Df, room.WDf)
-        weight = 1.0 if i >= first else 0.0
-        signatures.weigh(bank, run, i, room.WC, room.WDf, weight * room.z[i], weight)
-
-
-@kernel
-def _mix(W: Floats, i: int, M: Floats, product: Floats) -> None:
-    """Row i of W M."""
-    for column in range(M.shape[1]):
-        total = 0.0
-        for j in range(i + 1):
-            total += W[i, j] * M[j, column]
-        product[i, column] = total
-
-
-@kernel
-def _follow(bank: signatures.Candidates, run: int, used: int, G: Floats, A: Floats, Bf: Floats) -> None:
-    """Move the candidates' errors as the filter moves."""
-    signatures.carry(bank, run, A, Bf)
-    for i in range(used):
-        signatures.absorb(bank, run, i, G[i], 1.0)

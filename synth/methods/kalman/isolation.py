@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case import Model
 from synth.jit import kernel
 from synth.methods.evaluation.signatures import Candidates, best_ratio, candidates
 
@@ -21,23 +22,28 @@ class Suspects(NamedTuple):
     bank: Candidates
     onsets: Floats
     retention: float
-    """The weight that old evidence keeps at each step, so that a fault may drift or give way to another."""
     seen: Floats
     """(runs, 2): the innovations' normalised energy and their number. Both are zero between alarms."""
 
 
-def onset_errors(F: Floats, drive: Floats) -> Floats:
-    """e(age) for e+ = F e + drive and e(0) = 0, for each column of `drive`."""
+def onset_errors(model: Model, L: Floats) -> Floats:
+    """(faults, ages, states): the error that a unit step of each age has left in the steady filter."""
+    F, drive = model.A - L @ model.C, model.Bf - L @ model.Df
     errors = [np.zeros(drive.shape)]
     for _ in range(AGES[-1]):
         errors.append(F @ errors[-1] + drive)
     return np.ascontiguousarray(np.array(errors)[list(AGES)].transpose(2, 0, 1))
 
 
+def retention(memory: int) -> float:
+    """The weight that old evidence keeps at each step, so that a fault may drift or give way to another."""
+    return 1 - 1 / max(memory, 10)
+
+
 def suspects(onsets: Floats, runs: int, channels: int, memory: int) -> Suspects:
     faults, ages, states = onsets.shape
     bank = candidates(runs, faults, ages, states, channels)
-    return Suspects(bank, onsets, 1 - 1 / max(memory, 10), np.zeros((runs, 2)))
+    return Suspects(bank, onsets, retention(memory), np.zeros((runs, 2)))
 
 
 @kernel

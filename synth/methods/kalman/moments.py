@@ -51,13 +51,12 @@ class Moments:
         Q, R, S = given.Q, given.R, given.S
         if case.model.bound.size:
             Q, R, S = gaussian.with_disturbance(Q, R, S, given.Bd, given.Dd, case.model.bound)
-        Q, R = Q + np.diag(parameters.state_floor), R + np.diag(parameters.output_floor)
+        Q, R = Q + np.diag(parameters.state_floor), R + np.diag(parameters.floor)
         if case.tables.uncertainty:
             Q, R = (np.broadcast_to(M, (steps, *M.shape[1:])).copy() for M in (Q, R))
             errors = (given.Sigma_A, given.Sigma_B, given.Sigma_C)
-            _add_uncertainty(
-                given.A, given.B, *errors, known.u, self._mean, self._covariance, Q, R, self._work
-            )
+            drive = np.einsum("...ij,...j->...i", given.B, known.u, order="C")
+            _add_uncertainty(given.A, *errors, known.u, drive, self._mean, self._covariance, Q, R, self._work)
         order, fused = output_order(case)
         C, D, Df = given.C, given.D, given.Df
         if fused < len(order):
@@ -66,19 +65,19 @@ class Moments:
 
 
 @kernel
-def at(stack: Floats, k: int) -> Floats:
-    matrix: Floats = stack[min(k, len(stack) - 1)]
-    return matrix
+def now(stack: Floats, k: int) -> int:
+    """Where a stack holds the matrix of step k."""
+    return min(k, len(stack) - 1)
 
 
 @kernel
 def _add_uncertainty(
     A: Floats,
-    B: Floats,
     Sigma_A: Floats,
     Sigma_B: Floats,
     Sigma_C: Floats,
     u: Floats,
+    drive: Floats,
     mean: Floats,
     covariance: Floats,
     Q: Floats,
@@ -86,24 +85,23 @@ def _add_uncertainty(
     work: gaussian.Scratch,
 ) -> None:
     """Add what the errors of A and B make of x and u to Q, and what those of C make of x to R."""
-    steps, m = u.shape
-    drive, certain = np.empty(len(mean)), np.zeros((m, m))
-    for k in range(steps):
-        _add_product(at(Sigma_A, k), mean, covariance, Q[k])
-        _add_product(at(Sigma_B, k), u[k], certain, Q[k])
-        _add_product(at(Sigma_C, k), mean, covariance, R[k])
-        for i in range(len(mean)):
-            drive[i] = gaussian.dot(at(B, k)[i], u[k])
-        gaussian.predict(mean, covariance, at(A, k), drive, Q[k], work)
+    for k in range(len(u)):
+        _add_product(Sigma_A[now(Sigma_A, k)], mean, covariance, Q[k])
+        _add_product(Sigma_B[now(Sigma_B, k)], u[k], covariance[:0], Q[k])
+        _add_product(Sigma_C[now(Sigma_C, k)], mean, covariance, R[k])
+        gaussian.predict(mean, covariance, A[now(A, k)], drive[k], Q[k], work)
 
 
 @kernel
 def _add_product(Sigma: Floats, mean: Floats, covariance: Floats, total: Floats) -> None:
-    """total += E[M x x' M'], where M's entries, row by row, have zero mean and the covariance Sigma."""
+    """total += E[M x x' M'], where M's entries, row by row, have zero mean and the covariance Sigma.
+
+    An x that is known has an empty `covariance`.
+    """
     columns = len(mean)
     for a in range(columns):
         for b in range(columns):
-            moment = covariance[a, b] + mean[a] * mean[b]
+            moment = mean[a] * mean[b] + (covariance[a, b] if len(covariance) else 0.0)
             for i in range(len(total)):
                 for j in range(len(total)):
                     total[i, j] += Sigma[i * columns + a, j * columns + b] * moment

@@ -9,6 +9,8 @@ from synth.methods.evaluation.thresholds import Threshold
 
 
 class Settings(EvaluationSettings):
+    """A Kalman filter whose innovations are tested at a stated false-alarm rate."""
+
     freeze: StrictBool = False
     """Skip the update while the test fails. The filter then cannot absorb a fault, and the alarm
     clears with it; but a true jump of the state stays alarmed for long."""
@@ -52,9 +54,7 @@ class Parameters(Record):
     """Predictor gain: xh+ = A xh + B u + L r."""
     state_floor: Array
     """Variances added to the process noise, where a mode on the unit circle has none."""
-    output_floor: Array
+    floor: Array
     """Variances added to the measurement noise, where a reading has none."""
-    onsets: Array
-    """(faults, ages, states): the prediction's error, some samples after a unit step of each fault."""
     threshold: Threshold | None
     """None for the published variant, whose threshold (40) changes at each step."""

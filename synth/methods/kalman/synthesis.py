@@ -1,7 +1,5 @@
 """The steady filter, the prior and the certificates."""
 
-from typing import Any
-
 import numpy as np
 
 from synth.arrays import Floats, symmetric
@@ -9,7 +7,7 @@ from synth.case import Case, Model
 from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
-from synth.methods.kalman.isolation import onset_errors
+from synth.methods.filter_model import step_responses
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
 from synth.methods.kalman.threshold import find_threshold
 from synth.methods.protocol import Synthesis
@@ -36,15 +34,18 @@ def require(case: Case) -> None:
             raise Infeasible(problem, key="detector.watch", remedy="Let one of them update the filter.")
         problem = f"no output sees the unstable mode {describe_mode(mode)}{when}"
         raise Infeasible(problem, key="plant.C", remedy="Add a sensor that sees it.")
+    shown = step_responses(model, len(model.A) + 1).any(axis=(0, 1))
+    for name in [] if case.varying else np.array(model.faults)[~shown]:
+        remedy = "Add a sensor that it affects, or remove the fault."
+        raise Infeasible(f"the fault {name} reaches no output", key="fault", remedy=remedy)
     _noise(model)
-    if _has_state_uncertainty(case):
-        _second_moment_certificate(case)
+    _require_bounded_moments(case)
 
 
 def synthesise(case: Case) -> Synthesis:
     model, (order, fused) = case.model, output_order(case)
     A, C, used = model.A, model.C, order[:fused]
-    Q, R, S, output_floor = _noise(model)
+    Q, R, S, floor = _noise(model)
     H, state_floor = _steady_covariance(A, C[used], Q, R[np.ix_(used, used)], S[:, used])
     innovation = symmetric(C @ H @ C.T + R)
     K, L = np.zeros((2, *S.shape))
@@ -57,16 +58,12 @@ def synthesise(case: Case) -> Synthesis:
         K=K,
         L=L,
         state_floor=state_floor,
-        output_floor=output_floor,
-        onsets=onset_errors(A - L @ C, model.Bf - L @ model.Df),
+        floor=floor,
         threshold=None,
     )
     if not settings_of(case).published:
         parameters = parameters.model_copy(update={"threshold": find_threshold(case, parameters)})
-    certificates: dict[str, Any] = {"filter": lyapunov_certificate(A - L @ C).tolist()}
-    if _has_state_uncertainty(case):
-        certificates["second_moment"] = _second_moment_certificate(case).tolist()
-    return Synthesis(parameters, certificates)
+    return Synthesis(parameters, {"filter": lyapunov_certificate(A - L @ C).tolist()})
 
 
 def _noise(model: Model) -> tuple[Floats, Floats, Floats, Floats]:
@@ -106,25 +103,15 @@ def _steady_covariance(A: Floats, C: Floats, Q: Floats, R: Floats, S: Floats) ->
     raise Infeasible("no stable steady filter was found", key="noise.Q", remedy=remedy)
 
 
-def _has_state_uncertainty(case: Case) -> bool:
-    table = case.tables.uncertainty
-    return table is not None and bool(np.any(table.A) or np.any(table.C))
-
-
-def _second_moment_certificate(case: Case) -> Floats:
-    """X > 0 with A X A' + E[dA X dA'] < X, which bounds the state's second moment."""
-    assert case.tables.uncertainty and case.tables.uncertainty.A is not None
-    A, n = case.model.A, len(case.model.A)
-    spread = case.tables.uncertainty.A.reshape(n, n, n, n).transpose(0, 2, 1, 3).reshape(n * n, n * n)
-    # The map keeps semidefinite matrices so: it is stable if and only if this solution is definite.
-    units = np.diag(lyapunov_certificate(A.T)) if spectral_radius(A) < 1 else None
-    if units is not None:
-        X = symmetric(
-            np.linalg.solve(np.eye(n * n) - np.kron(A, A) - spread, np.diag(units).ravel()).reshape(n, n)
+def _require_bounded_moments(case: Case) -> None:
+    """Errors in A and C act in proportion to the state, so X+ = A X A' + E[dA X dA'] must be stable."""
+    table, A, n = case.tables.uncertainty, case.model.A, len(case.model.A)
+    if table is None or table.A is None or not (table.A.any() or np.any(table.C)):
+        return
+    errors = table.A.reshape(n, n, n, n).transpose(0, 2, 1, 3).reshape(n * n, n * n)
+    growth = spectral_radius(np.kron(A, A) + errors)
+    if growth >= 1:
+        problem = f"the plant is not mean-square stable: its second moment grows by {growth:.6g} a step"
+        raise Infeasible(
+            problem, key="uncertainty", remedy="Describe the stabilised plant, or use [noise] alone."
         )
-        if np.linalg.eigvalsh(X / np.sqrt(np.outer(units, units)))[0] > 0:
-            return X
-    problem = "the state's variance grows without bound, and with it the effect of the uncertain entries"
-    raise Infeasible(
-        problem, key="uncertainty", remedy="Describe the stabilised plant, or use [noise] alone."
-    )

@@ -1,0 +1,37 @@
+/* A Kalman filter and the test of its innovations. A step is synth_kalman_test, then synth_kalman_move. */
+#ifndef SYNTH_KALMAN_FILTER_H
+#define SYNTH_KALMAN_FILTER_H
+
+#include "evaluation.h"
+#include "kalman_gains.h"
+
+typedef struct {
+    float v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then this step's u and y */
+    float z[SYNTH_OUTPUTS];                               /* this step's whitened innovation */
+    int present;                                          /* how many readings it has */
+    float covariance[SYNTH_STATES * SYNTH_STATES];
+    synth_gains gains;
+    synth_test test;
+#if SYNTH_CONSTANT
+    bool steady; /* the covariance is H, and the step is two constant matrices */
+#else
+    synth_kalman_plant plant;
+#endif
+} synth_kalman;
+
+void synth_kalman_start(synth_kalman *filter, const synth_parameters *p);
+
+/* Returns false if the test had no reading to go on. */
+bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const float *y, const synth_known *known,
+                       synth_evidence *evidence);
+
+/* Predicts the next step. An alarm keeps the readings out if the design freezes. */
+void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm);
+
+/* Between the two: compares candidates with the innovations from `first` on, and moves them as the filter will. */
+void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
+                        int first);
+void synth_kalman_follow(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
+                         bool alarm);
+
+#endif

@@ -1,0 +1,18 @@
+/* The remote side filters the samples that arrive and names the fault. It also tests, unless the node does.
+ *
+ * From an alarm's first sample on, each fault is fitted to the innovations as a step of unknown size and
+ * of one of SYNTH_AGES ages. A fault is named if it explains them, and no other does. */
+#ifndef SYNTH_KALMAN_REMOTE_H
+#define SYNTH_KALMAN_REMOTE_H
+
+#include "kalman_filter.h"
+
+typedef struct {
+    synth_kalman filter; /* filter.v begins with the state as predicted for the next step */
+#if SYNTH_FAULTS > 1
+    synth_candidate suspects[SYNTH_FAULTS * SYNTH_AGES];
+    float energy, count; /* of the whitened innovations during this alarm; count is 0 between alarms */
+#endif
+} synth_remote_method;
+
+#endif
