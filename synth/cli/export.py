@@ -67,12 +67,16 @@ def export(
             problem = f"not exported, because these claims are not proved: {names}"
             raise Infeasible(problem, remedy="Run `synth verify` to see why.")
         stage("Rounding", 0.0)
-        firmware = exporting.export(from_document(document, str(path)), options)
+        design = from_document(document, str(path))
+        firmware = exporting.export(design, options)
         if target:
             stage(f"Building for {target}", 0.0)
         budgets = _measure(firmware, target) if target else {}
     write_files(path.parent, firmware.files, supersede=("node/", "remote/"))
 
+    node, names = firmware.builds[0].own, (*design.model.outputs, *design.model.inputs)
+    peaks = zip(names, (*node.y.peak, *node.u.peak), strict=True)
+    say("Ranges: " + ", ".join(f"{name} +-{peak:.3g}" for name, peak in peaks))
     for note in dict.fromkeys(note for build in firmware.builds for note in build.notes):
         say(note)
     if isinstance(budgets, str):

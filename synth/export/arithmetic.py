@@ -6,6 +6,7 @@ the scaling and the error bounds for either number format.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +19,6 @@ EPSILON = 2.0**-23
 """The relative error of a float32 operation: a whole last place, since software floats may truncate."""
 LARGEST = 32767
 """The largest fixed-point value, in units."""
-MOST_ROOM = 0.5
-"""The share of a threshold that rounding may add to it."""
 
 _TINY = float(np.finfo(np.float32).tiny)
 _ROW_SUM, _MOST_SHIFT = 2**16 - 1, 31
@@ -59,10 +58,19 @@ class Gain:
     output: Signal
 
 
+class Crowded(Infeasible):
+    """Rounding would take too large a share of a threshold."""
+
+    share = np.inf
+
+
+@dataclass(frozen=True)
 class Arithmetic(ABC):
-    name: str
-    fixed: bool
-    remedy: str
+    name: ClassVar[str]
+    fixed: ClassVar[bool]
+    remedy: ClassVar[str]
+    most_room: float = 0.5
+    """The share of a threshold that rounding may add to it."""
 
     @abstractmethod
     def units(self, peak: ArrayLike) -> Floats:
@@ -123,9 +131,11 @@ class Arithmetic(ABC):
         """The largest share of a threshold that rounding adds. Refuses if that would blunt the detector."""
         with np.errstate(divide="ignore", invalid="ignore"):
             share = float(np.max(np.where(np.equal(error, 0), 0, np.divide(error, threshold)), initial=0))
-        if not share <= MOST_ROOM:
+        if not share <= self.most_room:
             problem = f"rounding to {self.name} would add {share:.3g} times the threshold to it"
-            raise Infeasible(problem, remedy=self.remedy)
+            refusal = Crowded(problem, remedy=self.remedy)
+            refusal.share = share
+            raise refusal
         return share
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
-from synth.export.arithmetic import FIXED_POINT, FLOAT32, Arithmetic, Signal
+from synth.export.arithmetic import FIXED_POINT, FLOAT32, Arithmetic, Crowded, Float32, Signal
 from synth.export.layout import Field, Layout, integers, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Stimulus
@@ -18,8 +18,12 @@ from synth.export.trigger import RoundedTrigger, heartbeat, rounded_trigger
 from synth.network.packets import design_id
 
 Number = Literal["float32", "fixed"]
-_HEADROOM = {"float32": 4.0, "fixed": 1.25}
-"""A range over the scenarios' peak. Fixed point then rounds it up to a power of two."""
+
+# A range is a signal's peak in the scenarios times a headroom. Fixed point rounds it up to a power of two.
+_FIXED_HEADROOM = 1.25
+_LEAST_HEADROOM, _AMPLE_HEADROOM = 2.0, 128.0
+_UNNOTICED = 0.002
+"""The share of a threshold that float32 may spend on more than the least headroom."""
 
 
 @dataclass(frozen=True)
@@ -84,19 +88,30 @@ def make_builds(
     design: Design, program: Program, options: Options, peaks: tuple[Floats, Floats]
 ) -> tuple[Build, Build]:
     """The node's and the remote side's, for signals y and u that were seen to reach `peaks`."""
-    model = design.model
-    fixed = program.fixed_point(design) if options.number == "fixed" else ()
-    if options.number == "fixed" and not fixed:
-        problem = f"this {design.settings.method} design needs floating point"
-        raise Infeasible(problem, remedy="Export with --number float32.")
-    y_range, u_range = _ranges(design, options, peaks)
+    if options.number == "fixed":
+        fixed = program.fixed_point(design)
+        if not fixed:
+            problem = f"this {design.settings.method} design needs floating point"
+            raise Infeasible(problem, remedy="Export with --number float32.")
+        here, there = (FIXED_POINT if side in fixed else FLOAT32 for side in ("node", "remote"))
+        return _rounded(design, program, here, there, _ranges(design, options, peaks, _FIXED_HEADROOM))
+    frugal = Float32(most_room=_UNNOTICED)
+    try:
+        return _rounded(design, program, frugal, frugal, _ranges(design, options, peaks, _AMPLE_HEADROOM))
+    except Infeasible as refusal:
+        share = refusal.share if isinstance(refusal, Crowded) else np.inf
+    headroom = max(_LEAST_HEADROOM, _AMPLE_HEADROOM * _UNNOTICED / share)
+    return _rounded(design, program, FLOAT32, FLOAT32, _ranges(design, options, peaks, headroom))
 
-    here = FIXED_POINT if "node" in fixed else FLOAT32
+
+def _rounded(
+    design: Design, program: Program, here: Arithmetic, there: Arithmetic, ranges: list[Floats]
+) -> tuple[Build, Build]:
+    model, (y_range, u_range) = design.model, ranges
     y, u = here.reading(y_range, model.y0), here.reading(u_range, model.u0)
     trigger = rounded_trigger(design.case.tables.trigger, here, y)
     node = End(here, y, u, program.node(design, here, y, u))
 
-    there = FIXED_POINT if "remote" in fixed else FLOAT32
     held = replace(y, unit=there.units(y.peak), error=y.error + (trigger.hold_error if trigger else 0))
     known = there.reading(u_range, model.u0)
     remote = End(there, held, known, program.remote(design, there, held, known))
@@ -105,12 +120,11 @@ def make_builds(
     return Build("node", node, local, node, trigger), Build("remote", None, remote, node, trigger)
 
 
-def _ranges(design: Design, options: Options, peaks: tuple[Floats, Floats]) -> list[Floats]:
+def _ranges(design: Design, options: Options, peaks: tuple[Floats, Floats], headroom: float) -> list[Floats]:
     outputs, inputs = design.model.outputs, design.model.inputs
     for name in options.ranges.keys() - {*outputs, *inputs}:
         remedy = suggestion(name, (*outputs, *inputs))
         raise InputError(f"there is no input or output {name!r}", key="--range", remedy=remedy)
-    headroom = _HEADROOM[options.number]
     ranges = [
         np.array([options.ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
         for names, seen in zip((outputs, inputs), peaks, strict=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from synth.arrays import Floats
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal, joined
-from synth.export.layout import Field
+from synth.export.layout import Field, reals
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import spectral_radius
 from verify.exact import exact
@@ -18,6 +18,8 @@ _WORK = 5e9
 """Multiplications to spend on summing an impulse response term by term."""
 _NEGLIGIBLE = 1e-3
 _RESCALINGS = 12
+_SAFETY = 1.005
+"""For the rounding of the sums themselves, in double precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,9 @@ def rounded_filter(
     """Round (A, B, C, D), or refuse if that is not provably stable. `unit` and `common` are `gain`'s."""
     A, B, C, D = system
     n, x0 = len(A), np.zeros(len(A)) if x0 is None else x0
-    prove_stable(arithmetic, A, name, exactly=False)
-    sums, peaks = _absolute_response(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
+    prove_stable(arithmetic, A if arithmetic.fixed else reals(name, A, "").values, name, exactly=False)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums, peaks = _absolute_response(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
     from_state, from_input, free = sums[:, :n], sums[:, n:-1], peaks[:, -1]
     from_input = from_input + np.vstack([np.zeros_like(B), np.abs(D)])
     exact_peak, inherited = from_input @ w.peak + free, from_input @ w.error
@@ -90,6 +93,7 @@ def prove_stable(arithmetic: Arithmetic, A: Floats, name: str, *, exactly: bool 
     """Refuse unless the rounded matrix is stable: by an exact Lyapunov check, or else by its eigenvalues."""
     if not len(A):
         return
+    A = A.astype(float)
     radius = spectral_radius(A)
     if radius >= 1:
         problem = f"in {arithmetic.name} the {name} is unstable, with a mode of magnitude {radius:.7g}"
@@ -125,10 +129,10 @@ def _absolute_response(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]
         sums, power = sums + sums[:, :n] @ np.abs(power @ inputs), power @ power
     tail = sums[:, :n] @ np.linalg.solve(np.eye(n) - np.abs(power), np.abs(power @ inputs))
     sums = sums + np.abs(tail)
-    return sums * (1 + 1e-6), np.maximum(peaks, sums - summed) * (1 + 1e-6)
+    return _SAFETY * sums, _SAFETY * np.maximum(peaks, sums - summed)
 
 
 def _has_died(power: Floats) -> bool:
     if not np.isfinite(power).all():
-        raise Infeasible("the filter's response overflows", remedy="Write the plant in other units.")
+        raise Infeasible("the filter is too ill-conditioned for its rounding errors to be bounded")
     return not len(power) or spectral_radius(np.abs(power)) < _NEGLIGIBLE

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal
@@ -32,6 +32,8 @@ class Test:
     """For each step of a run: how far statistic and threshold, together, may be from Python's."""
     residual: Signal | None = None
     """What C leaves in `evidence.residual`, if anything. It must equal Python's within `error`."""
+    unsure_isolation: Callable[[Trace], Flags] | None = None
+    """The steps at which the fault that is named may hang on rounding."""
 
 
 @dataclass(frozen=True)

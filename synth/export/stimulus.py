@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synth.arrays import Floats
-from synth.case import Case
+from synth.case import Case, Model
 from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
 from synth.designs import Design
@@ -65,14 +65,29 @@ class Survey:
         return Stimulus((run(1) if y is None else y)[0], written.u, written.signals)
 
     def peaks(self, run: Stimulus) -> tuple[Floats, Floats]:
-        """The largest deviations of y and u in the scenarios and in `run`, or 1 where there is none."""
+        """The largest deviations of y and u in the scenarios and in `run`.
+
+        An input that never moves gets the step that moves some output as far as anything else did.
+        """
         case, model = self._design.case, self._design.model
         y, u = np.abs(run.y - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
         for scenario, written in self._scripts:
             readings = _readings(case, scenario, written, _SURVEYED_RUNS, 0)
             y = np.maximum(y, np.abs(readings - model.y0).max(axis=(0, 1)))
             u = np.maximum(u, np.abs(written.u - model.u0).max(axis=0))
-        return np.where(y > 0, y, 1.0), np.where(u > 0, u, 1.0)
+        response, idle = _step_response_peaks(model), u == 0
+        reach = (response[y > 0] / y[y > 0, None]).max(axis=0, initial=0)
+        u = np.where(idle, 1 / np.where(reach > 0, reach, 1), u)
+        y = y + response[:, idle] @ u[idle]
+        return np.where(y > 0, y, 1.0), u
+
+
+def _step_response_peaks(model: Model) -> Floats:
+    x, peaks = np.zeros_like(model.B), np.abs(model.D)
+    for _ in range(_HEALTHY + _FAULTY + _AFTER):
+        x = model.A @ x + model.B
+        peaks = np.maximum(peaks, np.abs(model.C @ x + model.D))
+    return peaks
 
 
 def _readings(case: Case, scenario: Scenario, written: Script, runs: int, seed: int) -> Floats:

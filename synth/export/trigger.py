@@ -21,6 +21,8 @@ class RoundedTrigger:
     level: float
     slack: float
     """C decides as the exact rule does on its own y, unless the two sides are this close."""
+    widest: Floats
+    """C also sends any change of more than this in one output, which it cannot hold."""
 
     @property
     def hold_error(self) -> Floats:
@@ -30,6 +32,14 @@ class RoundedTrigger:
     def excess(self, last: Floats, y: Floats) -> float:
         size = self.share * np.linalg.norm(self.M @ y) + self.level
         return float(np.linalg.norm(self.M @ (last - y)) - size)
+
+    def is_doubtful(self, last: Floats, y: Floats, error: Floats) -> bool:
+        """Whether C may decide otherwise than the exact rule, if its readings are within `error` of these."""
+        doubt = self.slack + (2 + self.share) * np.linalg.norm(np.abs(self.M) @ error)
+        excess = self.excess(last, y)
+        return bool(
+            excess <= doubt and (excess >= -doubt or (np.abs(last - y) + 2 * error > self.widest).any())
+        )
 
 
 def heartbeat(trigger: Trigger) -> int:
@@ -60,4 +70,4 @@ def rounded_trigger(trigger: Trigger, arithmetic: Arithmetic, y: Signal) -> Roun
         limit = arithmetic.square("trigger_limit", level**2, unit, "the largest |M e|^2 that is not sent")
         fields, limit_error = (limit,), abs(np.sqrt(float(limit.values)) * unit - level)
     slack = np.linalg.norm(change.output.error) + limit_error + arithmetic.sum_error(largest, 2 * len(y))
-    return RoundedTrigger((*change.fields, *fields), M, share, level, float(slack))
+    return RoundedTrigger((*change.fields, *fields), M, share, level, float(slack), e.peak)

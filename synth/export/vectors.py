@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from synth.arrays import Flags, Floats
+from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.export.arithmetic import LARGEST
 from synth.export.builds import Build, as_readings
@@ -80,12 +80,10 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     if node.part and node.part.off_the_edge:
         y = node.part.off_the_edge(y, u)
     if trigger:
-        doubt = 2 * (
-            trigger.slack + 3 * np.linalg.norm(np.abs(trigger.M) @ node.y.error) * (not node.arithmetic.fixed)
-        )
+        given = np.zeros(len(node.y)) if node.arithmetic.fixed else node.y.error
         sender, last = design.method.detector(design, 1).node, np.full(y.shape[1], np.nan)
         for k in range(len(y)):
-            if abs(trigger.excess(last, y[k])) <= doubt:
+            if trigger.is_doubtful(last, y[k], given):
                 y[k] = last
             known = Known(k, u[k : k + 1], {name: values[k : k + 1] for name, values in run.signals.items()})
             if sender.advance(y[None, k : k + 1], known).sent[0, 0]:
@@ -166,7 +164,7 @@ def _rows(design: Design, build: Build, run: Stimulus, played: _Pass, undefined:
     if build.estimates:
         assert trace.fault_estimate is not None
         columns.append(_cells(_as_reals(trace.fault_estimate, 1.0, build, undefined)))
-    columns.append(_cells(_sure_isolation(trace.isolated)))
+    columns.append(_cells(_sure_isolation(trace, test)))
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -211,9 +209,12 @@ def _unsettled(design: Design, played: _Pass, near: Flags) -> Flags:
     return unsettled
 
 
-def _sure_isolation(isolated: NDArray[np.int64]) -> NDArray[np.int64]:
+def _sure_isolation(trace: Trace, test: Test | None) -> Integers:
     """Where the verdict changes, two faults may be tied to within rounding."""
+    isolated = trace.isolated
     steady = (isolated == np.roll(isolated, 1)) & (isolated == np.roll(isolated, -1))
+    if test and test.unsure_isolation:
+        steady &= ~test.unsure_isolation(trace)
     return np.where(steady, isolated, _ANY_FAULT)
 
 

@@ -2,6 +2,7 @@
 
 import subprocess
 from functools import cache
+from pathlib import Path
 
 from synth.export import Options, export
 from synth.export.targets import NoToolchain, measure
@@ -10,6 +11,7 @@ from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
 from tests.support import need_tool, unavailable
 
+FIXTURES, PROGRAMS = (Path(__file__).with_name(name) for name in ("fixtures", "programs"))
 STRICT = ("-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror")
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
@@ -43,8 +45,9 @@ def runtime_of(folder):
     return [path for path in sorted(folder.glob("*.c")) if not path.name.startswith("check")]
 
 
-def compile_with(folder, source, *flags):
-    """A program made of one side's runtime and a test's own C."""
+def compile_with(folder, name, *flags):
+    """A program made of one side's runtime and a file in programs/."""
+    source = PROGRAMS / name
     program = folder / source.stem
     run(need_tool("cc"), *STRICT, *flags, f"-I{folder}", source, *runtime_of(folder), "-o", program, "-lm")
     return program

@@ -80,7 +80,7 @@ def test_a_changed_parameter_fails_the_check(name, tmp_path):
     header = tmp_path / "remote/parameters.h"
     *_, last = re.finditer(r"\d(?=\.\d+f)", text := header.read_text())
     header.write_text(text[: last.start()] + str(int(last[0]) ^ 1) + text[last.end() :])
-    done = make(tmp_path / "remote", "check", "CFLAGS=-O0")
+    done = make(tmp_path / "remote", "check", "OPTIMISE=")
     assert done.returncode != 0 and "FAILED" in done.stdout
 
 

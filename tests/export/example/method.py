@@ -62,5 +62,5 @@ def example_design(tables=None, *, L=((0.1, 0), (0, 0.3)), limit=0.5, **settings
     chosen = DetectorSettings(method="example", **settings)
     case = replace(case, tables=case.tables.model_copy(update={"detector": chosen}))
     design = Design(case, Parameters(L=L, limit=limit), {})
-    vars(design)["method"] = SimpleNamespace(detector=detector)
+    vars(design)["method"] = SimpleNamespace(detector=detector, certain_amplitudes=None)
     return design
