@@ -18,6 +18,8 @@ from synth.errors import InputError
 
 MANIFEST = ".synth-files.json"
 _MEGABYTE = 2**20
+# What another code page, or UTF-8 with a stray byte, looks like when read as Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\xc2\xc3][^\x00-\x7f]")
 
 
 def check_readable(path: Path, megabytes: float = float("inf")) -> None:
@@ -55,12 +57,15 @@ def read_text(path: Path, megabytes: float) -> str:
     check_readable(path, megabytes)
     raw = path.read_bytes()
     try:
-        text = raw.decode(detect_encoding(raw))
-    except UnicodeDecodeError:
+        encoding = detect_encoding(raw)
+        text = raw.decode(encoding)
+        if encoding == "cp1252" and _NOT_WESTERN.search(re.sub(r"#.*", "", text)):
+            raise UnicodeError
+    except UnicodeError:
         raise InputError(
             "this is not text in a known encoding", file=path, remedy="Save it as UTF-8."
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 
 def read_json(path: Path, megabytes: float) -> Any:

@@ -17,6 +17,9 @@ MAX_MEGABYTES = 256
 MAX_ENTRIES = 4_000_000
 _REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt))(?:\s*:\s*(?P<name>[^:/\\]+))?", re.I)
 
+# A spreadsheet's error or a missing value, which must not pass for a comment or a header.
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|#?N/?[AV]\b|###+(?:[,;\t]|$)|(?i:n/a|null)\b")
+
 
 def is_reference(value: Any) -> bool:
     return isinstance(value, str) and _REFERENCE.fullmatch(value.strip()) is not None
@@ -122,12 +125,12 @@ def _read_delimited(path: Path) -> Floats:
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%", "sep="))
+        if line.strip(' \t,;"') and not _is_comment(line.lstrip())
     ]
     text = "\n".join(line for _, line in lines if re.match(r'[\s"]*[-+.\N{MINUS SIGN}]*\d', line))
     separator = next((mark for mark in ";\t|," if mark in text), " ")
     rows = [(number, _cells(line, separator)) for number, line in lines]
-    while rows and all(_number(cell) is None and not re.match(r"[-+.]?\d", cell) for cell in rows[0][1]):
+    while rows and all(map(_is_heading, rows[0][1])):
         rows.pop(0)  # A title or a header.
     if not rows:
         raise InputError("the file holds no numbers", remedy="Write one row of the matrix on each line.")
@@ -144,6 +147,14 @@ def _read_delimited(path: Path) -> Floats:
             problem = f"{cells[matrix[-1].index(None)]!r} is not a number"
             raise InputError(problem, key=f"line {number}", remedy="Keep only plain numbers in the file.")
     return _as_floats(np.array(matrix))
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "sep=")) and not _NO_VALUE.match(line)
+
+
+def _is_heading(cell: str) -> bool:
+    return _number(cell) is None and not re.match(r"[-+.(]?\d", cell) and not _NO_VALUE.match(cell)
 
 
 def _cells(line: str, separator: str) -> list[str]:

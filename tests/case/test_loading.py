@@ -66,6 +66,12 @@ def test_a_case_reads_the_same_in_any_encoding(tmp_path, encoding):
     assert synth.read_case(tmp_path / "case.toml").resolved() == expected
 
 
+def test_a_code_page_that_would_be_misread_is_refused(tmp_path):
+    (tmp_path / "case.toml").write_bytes(VEHICLE.replace('"vehicle"', '"машина"').encode("cp1251"))
+    with pytest.raises(synth.InputError, match="Save it as UTF-8"):
+        synth.read_case(tmp_path / "case.toml")
+
+
 def test_the_physical_vehicle_samples_to_the_papers_matrices():
     physical, printed = (
         synth.read_case(CASES / f"{name}.toml").model for name in ("vehicle_physical", "vehicle")

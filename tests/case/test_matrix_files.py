@@ -37,6 +37,8 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("1,2\n3,x\n", "line 2.*'x'"),
         ("1,,2\n3,4,5\n", "line 1"),
         ("0,5\n0,05\n", "line 2.*decimal commas"),
+        ("#DIV/0!,2\n3,4\n", "line 1.*DIV"),
+        ("n/a\n3\n", "line 1"),
         ("\n", "no numbers"),
     ],
 )
