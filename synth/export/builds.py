@@ -22,7 +22,7 @@ Number = Literal["float32", "fixed"]
 # A range is a signal's peak in the scenarios times a headroom. Fixed point rounds it up to a power of two.
 _FIXED_HEADROOM = 1.25
 _LEAST_HEADROOM, _AMPLE_HEADROOM = 2.0, 128.0
-_UNNOTICED = 0.002
+_UNNOTICED = 0.01
 """The share of a threshold that float32 may spend on more than the least headroom."""
 
 
@@ -142,41 +142,41 @@ def as_readings(values: Floats, signal: Signal, arithmetic: Arithmetic) -> np.nd
 
 
 def lay_out(design: Design, build: Build, run: Stimulus) -> Layout:
-    fields = _common_fields(design, build)
-    macros = _common_macros(design, build) | {"SCHEDULED": build.scheduled(run).shape[1]}
+    counts = _counts(design, build)
+    identifier = Field("design_id", np.asarray(design_id(design), dtype=np.uint32), "in every packet")
+    fields = [identifier, *counts, *_signal_fields(design, build.own)]
+    if build.node and build.trigger:
+        fields += build.trigger.fields
+    macros = _common_macros(design, build)
+    macros |= {"SCHEDULED": build.scheduled(run).shape[1], "COUNT": f"{counts[0].values.dtype}_t"}
     for end, part in build.parts.items():
         fields += part.fields
         macros |= {f"{end}_METHOD": f'"{part.header.name}"', **part.sizes}
     return Layout.of(design.settings.method, macros, fields)
 
 
-def _common_fields(design: Design, build: Build) -> list[Field]:
-    model, settings, own = design.model, design.settings, build.own
-    fields = [
-        Field("design_id", np.asarray(design_id(design), dtype=np.uint32), "in every packet"),
-        integers(
-            "heartbeat", heartbeat(design.case.tables.trigger), "most samples from a packet to the next"
-        ),
-    ]
-    for name, offset, signal in (("y", model.y0, own.y), ("u", model.u0, own.u)):
-        about = f"the operating point of {name}"
-        point = Field(f"{name}0", as_readings(offset, signal, own.arithmetic), about)
-        fields += [
-            point if own.arithmetic.fixed else reals(point.name, offset, about),
-            own.arithmetic.constant(
-                f"{name}_range", signal.peak, signal.unit, f"the largest |{name} - {name}0|"
-            ),
-        ]
-    if build.node and build.trigger:
-        fields += build.trigger.fields
+def _counts(design: Design, build: Build) -> list[Field]:
+    """Numbers of samples: in 16 bits if all fit, which spares an 8-bit processor much code."""
+    counts = [integers("heartbeat", heartbeat(design.case.tables.trigger), "most samples between packets")]
     if build.remote:
-        settle = design.method.detector(design, 1).settle
-        fields += [
-            integers(
-                "settle", -1 if settle is None else settle, "samples to forget a loss; -1 if none matters"
-            ),
+        settings, settle = design.settings, design.method.detector(design, 1).settle
+        counts += [
+            integers("settle", -1 if settle is None else settle, "samples to forget a loss; -1 if harmless"),
             integers("persistence", settings.persistence, "samples over the threshold that raise the alarm"),
             integers("release", settings.release, "samples under it that clear the alarm"),
+        ]
+    if all(count.values <= np.iinfo(np.int16).max for count in counts):
+        return [replace(count, values=count.values.astype(np.int16)) for count in counts]
+    return counts
+
+
+def _signal_fields(design: Design, end: End) -> list[Field]:
+    fields = []
+    for name, offset, signal in (("y", design.model.y0, end.y), ("u", design.model.u0, end.u)):
+        point = reals(f"{name}0", offset, f"the operating point of {name}")
+        fields += [
+            replace(point, values=as_readings(offset, signal, end.arithmetic)),
+            end.arithmetic.constant(f"{name}_range", signal.peak, signal.unit, f"largest |{name} - {name}0|"),
         ]
     return fields
 

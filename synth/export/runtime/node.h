@@ -26,7 +26,7 @@ typedef struct {
     uint16_t sequence;
 #if SYNTH_TRIGGER_HOLDS
     synth_real last[SYNTH_OUTPUTS];
-    int32_t age;
+    SYNTH_COUNT age;
 #endif
 } synth_node;
 

@@ -32,7 +32,7 @@ typedef struct {
     synth_known known; /* known.step is the step that the next call stands for */
     /* The rest is private. */
     const synth_parameters *parameters;
-    int32_t age, wait, streak;
+    SYNTH_COUNT age, wait, streak;
     uint32_t last_step;
     uint16_t next_sequence;
     bool heard, guarded, pending, raised;

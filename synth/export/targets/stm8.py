@@ -7,6 +7,7 @@ from synth.errors import Infeasible
 from synth.export.targets.bench import PROBE, Bench, Budget, require_agreement, require_tools
 
 FLASH, RAM = 32 * 1024, 2 * 1024
+_STACK_TOP = 0x17FF
 _SDCC = ("sdcc", "-mstm8", "--std-c99", "--opt-code-size", "--Werror", "-I.")
 _FLASH_AREAS = ("HOME", "GSINIT", "GSFINAL", "CONST", "INITIALIZER", "CODE")
 
@@ -41,7 +42,7 @@ def _link(bench: Bench, name: str, *arguments: str) -> dict[str, int]:
 
 
 def _simulate(bench: Bench) -> tuple[tuple[int, ...], int]:
-    """The cycles of each step, and the depth of the stack. The simulated part has RAM to spare."""
+    """The cycles of each step, and the runtime's deepest stack. The simulated part has RAM to spare."""
     listing = (bench.folder / "stm8.map").read_text()
     (marker,) = re.findall(r"([0-9A-F]{8}) +_check_working\b", listing)
     rows = (bench.folder / "vectors.h").read_text().count("    /* ")
@@ -56,7 +57,10 @@ def _simulate(bench: Bench) -> tuple[tuple[int, ...], int]:
         )
     verdict, row, stack = struct.unpack_from("<3H", result)
     require_agreement(verdict, row)
-    return tuple(map(int, re.findall(r"Simulated (\d+) ticks", transcript)[1 : 2 * row : 2])), stack
+    cycles = re.findall(r"Simulated (\d+) ticks", transcript)[1 : 2 * row : 2]
+    # At the breakpoint the stack holds the check's own frames, and one return address.
+    pointer = int(re.findall(r"SP= 0x(\w+)", transcript)[0], 16)
+    return tuple(map(int, cycles)), stack - (_STACK_TOP - pointer - 2)
 
 
 def _require_fit(memory: str, needed: int, present: int) -> None:
