@@ -65,14 +65,17 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
         return Verification((Decision("undecided", _METHOD, detail=detail).claim(*_RATES),))
     if plant.noisy:
         claims.append(_quantile_claim(constants, case["detector"]))
-    return Verification(tuple(claims), assumed=tuple(_assumptions(constants, case)))
+    return Verification(tuple(claims), assumed=tuple(_assumptions(plant, constants, case)))
 
 
-def _assumptions(envelope: Envelope, case: Part) -> Iterator[str]:
-    yield (
-        "The envelope takes the model, the disturbance bounds and the initial state as stated, readings "
-        "and inputs as right to one part in a million, and every signal as smaller than 1e100."
-    )
+def _assumptions(plant: Plant, envelope: Envelope, case: Part) -> Iterator[str]:
+    yield "The plant is exactly its linear model. An error that no disturbance covers can raise alarms."
+    if abs(plant.Bd).any() or abs(plant.Dd).any():
+        yield "Each disturbance stays within its bound at every sample."
+    if plant.noisy:
+        yield "The noise is white and Gaussian, with at most the stated covariances."
+    yield "The plant starts at x0, give or take x0_bound" + (" and P0." if plant.noisy else ".")
+    yield "The detector gets the plant's own inputs. They and the readings are right to one part in 10^6."
     if envelope.reach is None:
         yield (
             f"A lost packet or a missing reading is taken to be forgotten after {envelope.settle} samples: "
@@ -209,13 +212,13 @@ class _Proof:
     def _recovery(self) -> Claim:
         e = self._e
         if e.reach is not None:
-            # The runtime adds the computed |ybar|, which a healthy plant keeps within the reach as well.
             needed = reach(self._plant, self._trigger, self._state)
-            needed = needed * (1 + self._trigger.doubt + 8 * UNIT)
             decision = all_of(
                 holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
             )
-            return decision.claim("envelope after a loss", "`reach` bounds any reading that did not arrive.")
+            return decision.claim(
+                "envelope after a loss", "`reach` bounds the error of a reading that never came."
+            )
         effect = self._response.head(self._g.L).max(axis=2)
         largest = np.maximum(effect.max(axis=0), abs(self._g.V).max(axis=1))
         faded = (effect[min(e.settle, len(effect) - 1) :] <= _FORGOTTEN * largest).all()

@@ -48,16 +48,16 @@ class Trigger:
         self.U = ball(guess) * (INFLATION * (1 + misread) / math.sqrt(1 - miss))
         """U t eb with |t| <= 1 covers ey, and the part of a reading's error that grows with ey."""
         cancellation = (abs(guess).T @ abs(self.omega) @ abs(guess)).sum(axis=1).max() / (1 - miss)
-        self.doubt = float((outputs**2 + 8) * UNIT * cancellation)
+        self._doubt = float((outputs**2 + 8) * UNIT * cancellation)
         """The relative error of a computed quadratic form in omega."""
 
     def error_bound(self) -> tuple[float, float]:
         """The least `relative` and `absolute`, from |e| <= share |y| + change and |y| <= |ybar| + |e|."""
         if self._kind == "periodic":
             return 0.0, 0.0
-        if self.doubt > 0.2:
+        if self._doubt > 0.2:
             return math.inf, math.inf
-        widening = math.sqrt((1 + self.doubt) / (1 - self.doubt)) * (1 + 4 * UNIT)
+        widening = math.sqrt((1 + self._doubt) / (1 - self._doubt)) * (1 + 4 * UNIT)
         share = math.sqrt(self._delta) * widening if self._kind == "relative" else 0.0
         change = 0.0 if self._kind == "relative" else self._delta * widening
         if share >= 1:
@@ -119,7 +119,7 @@ def magnitudes(plant: Plant, order: int, trigger: Trigger, state: StateBound) ->
 
 
 def reach(plant: Plant, trigger: Trigger, state: StateBound) -> Floats:
-    """With K = 0: the weights on |u| whose fading peak, plus the last entry, bounds a reading's norm."""
+    """With K = 0: weights on [|u|; 1] whose largest sum so far bounds the distance between two readings."""
     p, m = plant.D.shape
     through_state = state.of(plant.C)
     on_u = through_state[:, p:-1] + abs(plant.D)
@@ -127,4 +127,4 @@ def reach(plant: Plant, trigger: Trigger, state: StateBound) -> Floats:
     each = np.column_stack(
         [m * on_u * (1 + READING), rest + READING * (on_u @ abs(plant.u0) + abs(plant.y0))]
     )
-    return np.asarray(np.sqrt(trigger.omega.diagonal()) @ each * INFLATION / (1 - READING))
+    return np.asarray(2 * np.sqrt(trigger.omega.diagonal()) @ each * INFLATION / (1 - READING))

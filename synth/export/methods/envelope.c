@@ -2,11 +2,12 @@
 
 #include <string.h>
 
+#if SYNTH_TRIGGER_RELATIVE
 #include "norm.h"
+#endif
 
-enum { FADING, MEAN, PEAK, NEWEST };        /* in `terms` */
-enum { DECAY, RATIO, SHARE, MEMORY };       /* in p->rates; SHARE is 1 - RATIO */
-enum { SILENT, LOST };                      /* in `from_held` */
+enum { FADING, MEAN, PEAK, NEWEST }; /* in `terms` */
+enum { DECAY, RATIO, SHARE };        /* in p->rates; SHARE is 1 - RATIO */
 
 #if SYNTH_FIXED
 
@@ -25,11 +26,14 @@ enum { SILENT, LOST };                      /* in `from_held` */
 
 #endif
 
-/* The peak after one more step, in which `value` came. */
-static void fade(synth_real *peak, const synth_parameters *p, uint8_t rate, synth_real value)
+static void lift(synth_real *peak, synth_real value)
 {
-    synth_real faded = FADED(*peak, p->rates[rate]);
-    *peak = faded < value ? value : faded;
+    if (*peak < value) *peak = value;
+}
+
+static void fade(synth_real *value, const synth_parameters *p, uint8_t rate)
+{
+    *value = FADED(*value, p->rates[rate]);
 }
 
 /* Makes room for `count` values at the front of a history. */
@@ -52,70 +56,61 @@ static bool weigh(synth_evidence *evidence, synth_real value, synth_real limit)
     return limit < size;
 #else
     size /= limit;
-    if (evidence->statistic < size) evidence->statistic = size;
+    lift(&evidence->statistic, size);
     return ONE < size;
 #endif
 }
 
 /* The silence was not the trigger's, so its samples get the bound of readings that nobody saw. */
-static void allow_for_loss(synth_envelope *e, const synth_parameters *p)
+static void allow_for_loss(synth_envelope *e, uint8_t taps)
 {
-    uint8_t lost = e->silence;
-    if (lost > p->taps) {
-        lost = p->taps;
-        e->terms[MEAN] = synth_add(e->terms[MEAN], e->if_lost);
-        if (e->terms[PEAK] < e->if_lost) e->terms[PEAK] = e->if_lost;
+    if (e->silence > taps) {
+        e->terms[MEAN] = synth_add(e->terms[MEAN], e->unknown);
+        lift(e->terms + PEAK, e->unknown);
+    } else {
+        taps = e->silence;
     }
-    synth_fill(e->terms + NEWEST, e->if_lost, lost);
+    synth_fill(e->terms + NEWEST, e->unknown, taps);
 }
 
-/* The root is the dearest operation here, so it waits for the first step that needs it. */
-static void measure_held(synth_envelope *e, const synth_parameters *p)
+static void bound_unknown(synth_envelope *e, const synth_parameters *p, const synth_real *u)
 {
-    synth_real weighted[SYNTH_OUTPUTS], norm;
-    SYNTH_APPLY(weighted, p, held_weight, SYNTH_HELD(&e->generator));
-    norm = synth_norm(weighted, SYNTH_OUTPUTS);
-    SYNTH_APPLY(e->from_held, p, held_share, &norm);
-    for (int i = SILENT; i <= LOST; i++) e->from_held[i] = synth_add(e->from_held[i], p->held_floor[i]);
-}
-
-/* This step's eb. */
-static synth_real bound_error(synth_envelope *e, const synth_parameters *p, bool fresh, bool missing)
-{
-    synth_real unknown;
-    if (fresh) {
-        e->silence = 0;
-        e->if_lost = 0;
-        if (!missing) return 0;
-    }
-    if (!e->silence) measure_held(e, p);
-    unknown = synth_add(e->from_held[LOST], e->drive);
-    if (!fresh) {
-        if (e->silence != UINT8_MAX) e->silence++;
-        if (e->if_lost < unknown) e->if_lost = unknown;
-    }
-    return missing ? unknown : e->from_held[SILENT];
-}
-
-static void follow_inputs(synth_envelope *e, const synth_parameters *p, const synth_real *u)
-{
-    synth_real sizes[SYNTH_ROOM(SYNTH_INPUTS)] = {0}, pushed;
+    synth_real sizes[SYNTH_INPUTS + 1], bound;
     for (int i = 0; i < SYNTH_INPUTS; i++) sizes[i] = synth_abs(u[i]);
-    SYNTH_APPLY(&pushed, p, reach, sizes);
-    fade(&e->drive, p, MEMORY, pushed);
+    sizes[SYNTH_INPUTS] = ONE;
+    SYNTH_APPLY(&bound, p, reach, sizes);
+    lift(&e->unknown, bound);
 }
 
-static void test_rows(synth_envelope *e, const synth_parameters *p, synth_real eb, synth_evidence *evidence)
+static void bound_silent(synth_envelope *e, const synth_parameters *p)
 {
-    synth_real *terms = e->terms, oldest = terms[PEAK + p->taps], limits[SYNTH_RESIDUALS];
-    terms[MEAN] = synth_add(FADED(terms[MEAN], p->rates[RATIO]), FADED(oldest, p->rates[SHARE]));
-    fade(terms + PEAK, p, DECAY, oldest);
+#if SYNTH_TRIGGER_RELATIVE
+    synth_real weighted[SYNTH_OUTPUTS];
+    SYNTH_APPLY(weighted, p, relative, SYNTH_HELD(&e->generator));
+    e->silent = synth_add(synth_norm(weighted, SYNTH_OUTPUTS), p->absolute);
+#else
+    e->silent = p->absolute;
+#endif
+}
+
+static void advance_terms(synth_real *terms, const synth_parameters *p, synth_real eb)
+{
+    synth_real oldest = terms[PEAK + p->taps];
     push(terms + NEWEST, p->taps, &eb, 1);
-    APPLY_ROWS(limits, p, envelope, 0, 0, terms, SYNTH_RESIDUALS, NEWEST + p->taps);
+    fade(terms + PEAK, p, DECAY);
+    lift(terms + PEAK, oldest);
+    fade(terms + MEAN, p, RATIO);
+    fade(&oldest, p, SHARE);
+    terms[MEAN] = synth_add(terms[MEAN], oldest);
+}
+
+static void test_rows(synth_envelope *e, const synth_parameters *p, synth_evidence *evidence)
+{
+    synth_real limits[SYNTH_RESIDUALS];
+    APPLY_ROWS(limits, p, envelope, 0, 0, e->terms, SYNTH_RESIDUALS, NEWEST + p->taps);
     for (int i = 0; i < SYNTH_RESIDUALS; i++) {
         e->fired[i] = weigh(evidence, evidence->residual[i], synth_add(limits[i], p->level[i]));
     }
-    fade(terms + FADING, p, DECAY, 0);
 }
 
 #if SYNTH_RELATIONS
@@ -166,9 +161,16 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
 
     evidence->statistic = 0;
     evidence->threshold = ONE;
-    if (received->gap) allow_for_loss(e, p);
-    follow_inputs(e, p, known->u);
-    test_rows(e, p, bound_error(e, p, received->fresh, missing), evidence);
+    if (received->gap) allow_for_loss(e, p->taps);
+    bound_unknown(e, p, known->u);
+    if (received->fresh) {
+        e->silence = 0;
+    } else if (e->silence != UINT8_MAX && e->silence++ == 0) {
+        bound_silent(e, p); /* not before it is needed: a step with a packet has the relations to test */
+    }
+    advance_terms(e->terms, p, missing ? e->unknown : received->fresh ? 0 : e->silent);
+    test_rows(e, p, evidence);
+    fade(e->terms + FADING, p, DECAY);
 #if SYNTH_RELATIONS
     test_relations(e, p, received->fresh && !missing, evidence);
 #endif

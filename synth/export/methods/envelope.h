@@ -9,9 +9,7 @@ typedef struct {
     bool fired[SYNTH_RESIDUALS]; /* to read after a step: which rows are over their thresholds */
     synth_generator generator;
     synth_real terms[3 + SYNTH_TAPS]; /* decay^k; the mean and the peak of the older eb; the newer eb */
-    synth_real from_held[2];          /* eb in silence, and the held measurement's part of eb after a loss */
-    synth_real drive;                 /* the inputs' part of eb after a loss */
-    synth_real if_lost;               /* eb since the last packet, should others turn out to be lost */
+    synth_real silent, unknown;       /* eb in silence, and for a reading that nobody saw */
     uint8_t silence;
 #if SYNTH_RELATIONS
     uint8_t ages[SYNTH_PACKETS];                                                  /* of the last packets */

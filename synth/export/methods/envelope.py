@@ -5,18 +5,17 @@ Whatever rounding may take from a threshold, or add to a residual, is then added
 """
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.export.arithmetic import EPSILON, Arithmetic, Gain, Signal
+from synth.export.arithmetic import EPSILON, Arithmetic, Gain, Signal, joined
 from synth.export.layout import Field, reals
 from synth.export.methods.generator import rounded_generator
-from synth.export.methods.parity import ONE, RoundedRelations, padded, rounded_relations, small_integer
+from synth.export.methods.parity import ONE, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
 from synth.methods.residuals import Envelope, Generator
 from synth.methods.residuals.envelope import trigger_weight
@@ -39,9 +38,8 @@ def envelope_part(
     residual, errors = filtered.output, _ErrorBounds(design, envelope, arithmetic, y, u)
     size = envelope.weights @ np.concatenate([y.peak, u.peak, filtered.state.peak, [errors.peak]]) * 1.01
 
-    gains = np.column_stack(
-        [envelope.initial, envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps]
-    )
+    on_eb = np.column_stack([envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps])
+    gains = np.column_stack([envelope.initial, on_eb * errors.scale])
     about = "each row's threshold from decay^k, the mean and the peak of the older eb, and the newer eb"
     terms = arithmetic.gain("envelope", gains, errors.terms, about, unit=residual.unit)
     frozen, room = envelope.level + envelope.rounding * size, residual.error + _rounding(terms, arithmetic)
@@ -66,7 +64,7 @@ def envelope_part(
             *relations.fields,
         ),
         sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes},
-        test=Test(partial(_margin, _Gaps(residual.error, excess, relations)), residual),
+        test=Test(Margin(residual.error, excess, relations.share), residual),
         notes=(
             "The rounded residual generator is proved stable. While the signals are within their ranges, "
             f"the design's promise holds: rounding widens the envelope by {share:.2%}"
@@ -87,83 +85,83 @@ def _width(envelope: Envelope, frozen: Floats, errors: "_ErrorBounds", residual:
 
 
 class _ErrorBounds:
-    """The bounds eb on the transmission error, which C only ever rounds up."""
+    """The bounds eb on the transmission error. C rounds them up, and holds them divided by `scale`."""
 
     def __init__(self, design: Design, e: Envelope, arithmetic: Arithmetic, y: Signal, u: Signal) -> None:
-        M = np.linalg.cholesky(trigger_weight(design.case.tables.trigger, len(y))).T
-        scale = 2.0 ** -np.round(np.log2(np.linalg.norm(np.abs(M) @ y.peak)))  # Squares must fit float32.
-        weighted = arithmetic.gain("held_weight", scale * M, y, "a root of omega", common=True)
-        norm = arithmetic.norm(weighted.output)
+        M = e.relative * np.linalg.cholesky(trigger_weight(design.case.tables.trigger, len(y))).T
         reach = np.zeros(len(u) + 1) if e.reach is None else e.reach
-        self.in_silence = float(e.relative * norm.peak[0] / scale + e.absolute)
-        self.peak = 1.01 * max(self.in_silence, norm.peak[0] / scale + reach[:-1] @ u.peak + reach[-1])
-        unit = float(arithmetic.units(1.05 * self.peak))
+        self.in_silence = float(np.linalg.norm(np.abs(M) @ y.peak) + e.absolute)
+        self.peak = 1.01 * max(self.in_silence, reach @ np.append(u.peak, 1), 1e-100)
+        self.scale = 2.0 ** np.ceil(np.log2(self.peak))  # Squares in odd units would not fit float32.
+        unit, one = float(arithmetic.units(1.05 * self.peak / self.scale)), 1 / ONE if arithmetic.fixed else 1
 
-        shares = np.array([[e.relative], [1.0]]) / scale
-        held = arithmetic.gain(
-            "held_share", shares, norm, "eb in silence and after a loss, from |y|", unit=unit
+        weighted = arithmetic.gain("relative", M / self.scale, y, "its norm of y is eb in silence", unit=unit)
+        sizes, about = (
+            joined(u, Signal(np.ones(1), np.full(1, one), np.zeros(1))),
+            "eb after a loss, from [|u|; 1]",
         )
-        drive = arithmetic.gain("reach", reach[None, :-1], u, "eb after a loss, from |u|", unit=unit)
-        room = _rounding(held, arithmetic) + np.append(0, _rounding(drive, arithmetic))
-        floor = (np.array([e.absolute, reach[-1]]) + room) * (1 + 4 * EPSILON)
-        exact = np.array([e.decay, e.ratio, 1 - e.ratio, e.memory])
+        doubt = arithmetic.gain("reach", reach[None] / self.scale, sizes, about, unit=unit).output.error[0]
+        raised = reach / self.scale + np.append(0 * u.peak, 2 * doubt)
+        unknown = arithmetic.gain("reach", raised[None], sizes, about, unit=unit)
+        room = arithmetic.norm(weighted.output).error[0] + arithmetic.sum_error(
+            self.in_silence / self.scale, 2
+        )
+        floor = e.absolute / self.scale + room
+        absolute = arithmetic.constant("absolute", floor, unit, "the constant part of eb in silence", up=True)
+        exact = np.array([e.decay, e.ratio, 1 - e.ratio])
         rates, rounded = _rates(exact, arithmetic)
-        about = "the constant parts of eb in silence and after a loss"
-        self.fields = (
-            *weighted.fields,
-            *held.fields,
-            *drive.fields,
-            arithmetic.constant("held_floor", floor, unit, about, up=True),
-            rates,
-        )
+        relative = weighted.fields if design.case.tables.trigger.kind == "relative" else ()
+        self.fields = (*relative, absolute, *unknown.fields, rates)
 
         # A term that is rounded up at each step comes to rest some steps' worth above the exact one.
-        lifetime = 1 / (1 - rounded)
-        slower = (rounded - exact + 2 * EPSILON) * lifetime
-        self.stretch = float(max(rounded[2] * lifetime[1] - 1, 0) + 4 * EPSILON * lifetime[1])
-        step = unit * arithmetic.fixed
-        eb = 2 * room.max() + step * (1 + lifetime[3]) + slower[3] * reach[:-1] @ u.peak
-        taps = e.taps.shape[1]
-        self.excess = np.array(
-            [
-                lifetime[0] * arithmetic.fixed / ONE + slower[0],
-                eb * (1 + self.stretch) + 2 * step * lifetime[1] + slower[1] * self.peak,
-                eb + step * lifetime[0] + slower[0] * self.peak,
-                *[eb] * taps,
-            ]
-        )
-        peaks = np.array([1, 2 * (1 + self.stretch) * self.peak, *[self.peak] * (1 + taps)])
-        units = np.array([1 / ONE if arithmetic.fixed else 1, *[unit] * (2 + taps)])
-        self.terms = Signal(peaks, units, np.zeros(len(peaks)))
+        lifetime, step, largest = 1 / (1 - rounded[:2]), unit * arithmetic.fixed, self.peak / self.scale
+        slower = (rounded[:2] - exact[:2] + 2 * EPSILON) * lifetime
+        stretch = rounded[2] * lifetime[1] + 4 * EPSILON * lifetime[1]
+        eb, taps = max(2 * room, 4 * doubt) + step, e.taps.shape[1]
+        fading = lifetime[0] * arithmetic.fixed / ONE + slower[0]
+        mean = eb * stretch + 2 * step * lifetime[1] + (slower[1] + stretch - 1) * largest
+        self.excess = np.array([fading, mean, eb + step * lifetime[0] + slower[0] * largest, *[eb] * taps])
+        peaks = np.array([1, 2 * stretch * largest, *[largest] * (1 + taps)])
+        self.terms = Signal(peaks, np.array([one, *[unit] * (2 + taps)]), np.zeros(len(peaks)))
 
 
 def _rates(exact: Floats, arithmetic: Arithmetic) -> tuple[Field, Floats]:
-    about = "decay, ratio, 1 - ratio and memory, rounded up"
+    about = "decay, ratio and 1 - ratio, rounded up"
     if arithmetic.fixed:
         field = Field("rates", np.ceil(exact * 2**15).astype(np.uint16), f"{about}, in units of 2^-15")
     else:
         field = reals("rates", exact * (1 + 3 * EPSILON), about)
     rounded = field.values / 2.0 ** (15 * arithmetic.fixed)
-    if (rounded[[0, 1, 3]] >= 1).any():
+    if (rounded[:2] >= 1).any():
         raise Infeasible(f"in {arithmetic.name} the envelope would never fade", remedy=arithmetic.remedy)
-    return field, np.minimum(rounded.astype(float), 1 - 1e-12)
+    return field, rounded.astype(float)
 
 
 @dataclass(frozen=True)
-class _Gaps:
-    """How far C may be from Python: in each residual, and above it in each threshold."""
+class Margin:
+    """How far C may be from Python: in each residual, above it in each threshold, and in the relations."""
 
     residual: Floats
     excess: Floats
-    relations: RoundedRelations
+    relations: float
 
+    def __call__(self, trace: Trace) -> Floats:
+        lowest, highest = (shares.max(axis=1) for shares in self._shares(trace))
+        statistic = trace.statistic
+        from_relation = statistic > (np.abs(trace.residual) / trace.extras["envelope"]).max(axis=1)
+        relation = (statistic - self.relations) / (1 + self.relations)
+        lowest = np.where(from_relation, np.maximum(lowest, relation), lowest)
+        highest = np.maximum(highest, statistic + self.relations)
+        return np.asarray(np.maximum(highest - statistic, statistic - lowest) + 1e-5 * (1 + statistic))
 
-def _margin(gaps: _Gaps, trace: Trace) -> Floats:
-    size, limit, statistic = np.abs(trace.residual), trace.extras["envelope"], trace.statistic
-    highest = ((size + gaps.residual) / (limit + gaps.residual)).max(axis=1)
-    lowest = ((size - gaps.residual) / (limit + gaps.excess)).max(axis=1)
-    from_relation = statistic > (size / limit).max(axis=1)
-    relation = (statistic - gaps.relations.share) / (1 + gaps.relations.share)
-    lowest = np.where(from_relation, np.maximum(lowest, relation), lowest)
-    highest = np.maximum(highest, statistic + gaps.relations.share)
-    return np.asarray(np.maximum(highest - statistic, statistic - lowest) + 1e-5 * (1 + statistic))
+    def near_rows(self, trace: Trace) -> Flags:
+        """(steps, rows): where a row may fire in Python and not in C. The other way round it cannot."""
+        lowest, highest = self._shares(trace)
+        return (lowest <= 1 + 1e-5) & (highest >= 1 - 1e-5)
+
+    def _shares(self, trace: Trace) -> tuple[Floats, Floats]:
+        """The least and the most of its threshold that each row can use in C."""
+        size, limit = np.abs(trace.residual), trace.extras["envelope"]
+        return (size - self.residual) / (limit + self.excess), (size + self.residual) / (
+            limit + self.residual
+        )

@@ -150,6 +150,8 @@ class _Growth:
         G, direct = g.entry(B, D)
         x, e = _step_states(model.A, B, self._lags, self._stable), _step_states(g.F, G, self._lags, True)
         y = np.maximum.accumulate(np.linalg.norm((x @ model.C.T + D) @ self._M.T, axis=1))
+        if self._stable:  # A slow plant may still overshoot after the last lag.
+            y[-1] += np.linalg.norm(Energy(model.A, (x[-2] - x[-1])[:, None], 1.0).of(self._M @ model.C))
         z = np.maximum.accumulate(abs(x @ g.T.T - e))
         eb = self._envelope.relative * y
         size = self._size(y, np.zeros(len(model.inputs)), z, eb)

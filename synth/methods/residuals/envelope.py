@@ -59,7 +59,7 @@ class Envelope(Record):
     K: Array
     """Makes A - K C stable, which bounds the state that rounding errors multiply. Zero if A is stable."""
     reach: Array | None
-    """With K = 0, a reading that never arrived is within reach[-1] + the fading peak of reach[:-1] . |u|."""
+    """With K = 0, eb for a reading that never arrived: the largest reach . [|u|; 1] so far."""
     settle: int
     """Without `reach`, the samples for which such a reading suspends the test."""
     relations: tuple[Relation, ...] = ()

@@ -63,7 +63,7 @@ class _State(NamedTuple):
     signals: Floats
     """[ybar; u; z]"""
     scalars: Floats
-    """decay^k, total, peak, size; the norm of ybar; the inputs' part of the reach; eb in case of a loss."""
+    """decay^k, total, peak and size; eb in silence, and for a reading that nobody saw."""
     errors: Floats
     packets: Floats
     ages: Integers
@@ -103,7 +103,7 @@ class ResidualRemote:
         self._relations = relations = relation_table(e, p, m)
         self._state = _State(
             signals=np.tile(np.append(np.zeros(p + m), generator.fitted(model).T @ model.x0), (runs, 1)),
-            scalars=np.tile(np.eye(7)[0], (runs, 1)),
+            scalars=np.tile(np.eye(6)[0], (runs, 1)),
             errors=np.zeros((runs, e.taps.shape[1])),
             packets=np.zeros((runs, relations.on_y.shape[1])),
             ages=np.full((runs, relations.lags.shape[1]), relations.lags.max(initial=0) + 1),
@@ -149,16 +149,16 @@ def _assess(
     runs, steps, p = y.shape
     m, rows, taps, width = u.shape[1], len(terms), errors.shape[1], signals.shape[1]
     for run in range(runs):
-        fading, total, peak, size, norm, drive, if_lost = scalars[run]
+        fading, total, peak, size, silent, unknown = scalars[run]
         for k in range(steps):
             arrived = fresh[run, k]
             if gap[run, k]:
                 # The silence was not the trigger's, so its samples get the bound of unknown readings.
                 for j in range(min(silence[run], taps)):
-                    errors[run, j] = if_lost
+                    errors[run, j] = unknown
                 if silence[run] > taps:
-                    total, peak = total + if_lost / (1 - ratio), max(peak, if_lost)
-                size += weights[width] * if_lost
+                    total, peak = total + unknown / (1 - ratio), max(peak, unknown)
+                size += weights[width] * unknown
 
             missing = False
             for i in range(p):
@@ -171,15 +171,13 @@ def _assess(
                 for i in range(p):
                     for j in range(p):
                         square += signals[run, i] * omega[i, j] * signals[run, j]
-                norm = math.sqrt(abs(square))
-            pushed = 0.0
+                silent = relative * math.sqrt(abs(square)) + absolute
+            pushed = reach[m]
             for i in range(m):
                 signals[run, p + i] = u[k, i]
                 pushed += reach[i] * abs(u[k, i])
-            drive = max(memory * drive, pushed, _SMALLEST)
-            unknown = norm + drive + reach[m]
-            eb = unknown if missing else 0.0 if arrived else relative * norm + absolute
-            if_lost = 0.0 if arrived else max(if_lost, unknown)
+            unknown = max(unknown, pushed)
+            eb = unknown if missing else 0.0 if arrived else silent
             silence[run] = 0 if arrived else silence[run] + 1
             wait[run] = settle + 1 if missing else max(wait[run] - 1, 0)
 
@@ -233,5 +231,5 @@ def _assess(
                         worst = max(worst, abs(value) / (levels[i] + roundings[i] * size))
             suspended[run, k] = wait[run] > 0
             statistic[run, k] = 0.0 if wait[run] else worst
-        for j, scalar in enumerate((fading, total, peak, size, norm, drive, if_lost)):
+        for j, scalar in enumerate((fading, total, peak, size, silent, unknown)):
             scalars[run, j] = scalar

@@ -116,7 +116,7 @@ def magnitudes(model: Model, order: int, U: Floats, state: StateBound) -> Magnit
 
 
 def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
-    """The envelope's `reach`: how large a healthy reading can be, from the inputs alone."""
+    """The envelope's `reach`: twice the largest healthy reading, from the inputs alone."""
     if state.K.any():
         return None
     p, m = model.D.shape
@@ -124,7 +124,7 @@ def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
     y = state.of(model.C)[:, p:] + np.column_stack([abs(model.D), unknown])
     y[:, -1] += READING * (y[:, :m] @ abs(model.u0) + abs(model.y0))
     # One peak stands for all the inputs, and each of them may have set it at another time.
-    return np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * READING)
+    return 2 * np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * READING)
 
 
 def defect(*terms: tuple[Floats, Floats]) -> Floats:
