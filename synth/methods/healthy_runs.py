@@ -1,4 +1,4 @@
-"""The healthy behaviour that a simulated threshold must tolerate, where that depends on the operating point."""
+"""The healthy runs that a simulated threshold must tolerate, where the operating point matters."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _LONGEST = 20_000
 
 
 def healthy_statistics(design: Design) -> list[Healthy]:
-    """A source of the design's statistic for each different way in which the judged scenarios drive the plant.
+    """A source of the statistic for each different way in which the judged scenarios drive the plant.
 
     The plant is the nominal one, and the link has the case's losses but no attacker.
     """

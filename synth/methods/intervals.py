@@ -35,7 +35,7 @@ def observe(
 
 
 class Silence(NamedTuple):
-    """The smallest box around what a trigger does not send, given its reference: the last packet or a prediction.
+    """The least box around what a trigger does not send, given a reference: a packet or a prediction.
 
     The box has its centre at `stretch * reference`, and reaches `reach * sqrt(absolute +
     relative * reference' omega reference)` to either side.

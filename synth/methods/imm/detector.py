@@ -10,9 +10,10 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.methods.gaussian import scratch
+from synth.methods.imm.link import ASTRAY, DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets
 from synth.methods.imm.modes import first_bank, modes_of
 from synth.methods.imm.published import PublishedFilter
-from synth.methods.imm.step import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Space, run_filters
+from synth.methods.imm.step import Space, run_filters
 from synth.methods.imm.verdict import Output, empty_output, first_memory
 from synth.methods.intervals import silence
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
@@ -38,25 +39,27 @@ class RecommendedFilter:
         self._sizes = (len(model.outputs), len(model.faults), len(model.states))
         self._modes = modes_of(parameters, len(model.states), reset=design.settings.amplitude_reset)
         self._B, self._D = np.pad(parameters.B, ((0, 1), (0, 0))), parameters.D
-        self._threshold = parameters.threshold
         role = {"periodic": PERIODIC, "innovation": MIRRORED}.get(trigger.kind, HOLDING)
-        self._link = Link(role, silence(trigger, parameters.sigma), trigger.max_interval or NO_HEARTBEAT)
+        box, heartbeat = silence(trigger, parameters.sigma), trigger.max_interval or NO_HEARTBEAT
+        self._link = Link(role, box, heartbeat, parameters.threshold)
         self._banks = first_bank(parameters, self._modes, runs, 2)
         self._memory = first_memory(runs, design.settings.window, len(model.faults))
+        if design.case.tables.channel.attack_probability:
+            self._memory.doubts[:] = ASTRAY  # A forged packet would mislead the mirror and leave no gap.
         p = len(model.outputs)
-        self._space = Space(first_bank(parameters, self._modes), *np.zeros((3, p)), scratch(len(self._B), p))
+        self._space = Space(first_bank(parameters, self._modes), *np.zeros((4, p)), scratch(len(self._B), p))
 
     def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
         sent = np.ones(y.shape[:2], dtype=bool)
-        return sent, self._run(self._link._replace(role=DECIDING), y, sent, sent, known)
+        return sent, self._run(self._link._replace(role=DECIDING), Packets(y, sent, sent, sent), known)
 
     def follow(self, received: Received, known: Known) -> Output:
-        return self._run(self._link, received.y, received.fresh, received.gap, known)
+        return self._run(self._link, Packets(received.y, received.fresh, received.gap, received.flag), known)
 
-    def _run(self, link: Link, y: Floats, sent: Flags, gap: Flags, known: Known) -> Output:
-        out = empty_output(*sent.shape, *self._sizes)
-        signals = (y, sent, gap, known.u @ self._B.T, known.u @ self._D.T)
-        run_filters(self._modes, link, self._threshold, *signals, self._banks, self._memory, out, self._space)
+    def _run(self, link: Link, packets: Packets, known: Known) -> Output:
+        out = empty_output(*packets.sent.shape, *self._sizes)
+        signals = (packets, known.u @ self._B.T, known.u @ self._D.T)
+        run_filters(self._modes, link, *signals, self._banks, self._memory, out, self._space)
         return out
 
 
@@ -70,6 +73,7 @@ def _findings(out: Output, evidence: Evidence | None = None) -> Findings:
         "state_estimate": out.state,
         "mode_probabilities": out.probabilities,
         "dropout_probability": out.dropout,
+        "in_step": out.in_step,
     }
     return Findings(evidence, out.fault_estimate, out.isolated, extras=extras)
 
@@ -111,9 +115,9 @@ def detector(design: "Design", runs: int) -> Detector:
     threshold = design.parameters.threshold
     make = PublishedFilter if design.settings.variant == "published" else RecommendedFilter
     if trigger.kind != "innovation":
-        settle = None if trigger.kind == "periodic" else design.settings.window - 1
+        settle = None if trigger.kind == "periodic" else design.settings.window
         sender = HoldTrigger(trigger, len(design.model.outputs), runs)
         return Detector(sender, RemoteTest(make(design, runs), threshold), settle)
     node = Node(make(design, runs), threshold)
     clean = not (channel.loss_probability or channel.attack_probability)
-    return Detector(node, Mirror(make(design, runs), node if clean else None), settle=0)
+    return Detector(node, Mirror(make(design, runs), node if clean else None))

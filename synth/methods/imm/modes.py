@@ -12,12 +12,14 @@ from scipy.linalg import block_diag
 
 from synth.arrays import Flags, Floats, Integers
 from synth.jit import kernel
-from synth.methods.gaussian import Scratch, dot, predict
+from synth.methods.gaussian import Scratch, dot, predict, spread
 from synth.methods.imm.parameters import Parameters
 from synth.methods.intervals import observe
 
 NEGLIGIBLE = 1e-30
 """A mode less probable than this is dropped, until the chains lead to it again."""
+
+_VISIBLE = 4.0
 
 
 class Modes(NamedTuple):
@@ -153,16 +155,35 @@ def _add_fault(x: Floats, P: Floats, b: Floats) -> None:
 
 
 @kernel
-def expect(modes: Modes, bank: Bank, working: int, Du: Floats, reference: Floats) -> None:
-    """The mean of the outputs over the first `working` modes."""
-    total = 0.0
+def expect(modes: Modes, bank: Bank, working: int, mean: Floats, deviation: Floats, work: Scratch) -> None:
+    """The outputs' mean, less D u, over the first `working` modes, and their deviation in the likeliest."""
+    total, likeliest = 0.0, 0
     for i in range(working):
         total += bank.mu[i]
-    for h in range(len(reference)):
-        mean = 0.0
+        if bank.mu[i] > bank.mu[likeliest]:
+            likeliest = i
+    for h in range(len(mean)):
+        mean[h] = 0.0
         for i in range(working):
-            mean += bank.mu[i] * dot(modes.H[i, h], bank.x[i])
-        reference[h] = mean / total + Du[h]
+            mean[h] += bank.mu[i] / total * dot(modes.H[i, h], bank.x[i])
+        deviation[h] = math.sqrt(spread(bank.P[likeliest], modes.H[likeliest, h], modes.r[h], work))
+
+
+@kernel
+def doubt_dropout(before: Bank, mixed: Bank, working: int, mean: Floats, deviation: Floats) -> None:
+    """Let a dropout begin only where it would show.
+
+    Readings near zero fit a dead sensor better than any uncertain prediction does. A filter that
+    believed so would stop learning, grow more uncertain, and never change its mind.
+    """
+    established = 0.0
+    for i in range(working, len(before.mu)):
+        established += before.mu[i]
+    credible = established > 0.5
+    for h in range(len(mean)):
+        credible |= abs(mean[h]) > _VISIBLE * deviation[h]
+    for i in range(working, len(mixed.mu)):
+        mixed.mu[i] *= credible
 
 
 @kernel

@@ -7,18 +7,18 @@ from synth.case.schema import DetectorSettings
 
 
 class Settings(DetectorSettings):
-    """One Kalman filter for each pair of a fault (or none) and a state of the sensors (working or dropped out)."""
+    """A Kalman filter for each fault and for none, with the sensors working and with them dropped out."""
 
     amplitude: Matrix | None = None
     """The expected size of each fault: the standard deviation of its amplitude when it appears.
-    If absent, the size that moves the outputs by 20 deviations of their noise within three samples."""
+    If absent, a size that stands well clear of the noise; the report lists it."""
     drift: Matrix | None = None
-    """Standard deviation of each amplitude's change per sample; `amplitude` / 200 if absent (published: 0)."""
+    """Standard deviation of an amplitude's change per sample; `amplitude` / 200 if absent (published: 0)."""
     amplitude_reset: bool = True
     """Whether a fault that appears starts from a fresh amplitude. The published variant never does that."""
     fault_transition: Matrix | None = None
     """Chance per sample of going from the row's mode to the column's: no fault first, then each fault.
-    If absent, health lasts with 0.995 and a fault with 0.99 (published: 0.9), and the rest is shared evenly."""
+    If absent, health lasts with 0.995 and a fault with 0.99 (published: 0.9); the rest is split evenly."""
     fault_prior: Matrix | None = None
     """Chance of each of those modes before the first sample; no fault if absent."""
     dropout_probability: Probability = Field(default=0.01, lt=1)

@@ -3,22 +3,33 @@
 import math
 from typing import NamedTuple
 
-from synth.arrays import Flags, Floats
+from synth.arrays import Floats
 from synth.jit import kernel
 from synth.methods.gaussian import Scratch
-from synth.methods.imm.modes import Bank, Modes, begin_prediction, copy, expect, finish_prediction, mix, weigh
+from synth.methods.imm.link import (
+    ASTRAY,
+    DECIDING,
+    HOLDING,
+    MIRRORED,
+    SURELY_INSIDE,
+    Link,
+    Packets,
+    inside,
+    is_wild,
+)
+from synth.methods.imm.modes import (
+    Bank,
+    Modes,
+    begin_prediction,
+    copy,
+    doubt_dropout,
+    expect,
+    finish_prediction,
+    mix,
+    weigh,
+)
 from synth.methods.imm.verdict import Memory, Output, judge
-from synth.methods.intervals import Silence, silent_box
-
-PERIODIC, HOLDING, MIRRORED, DECIDING = range(4)
-"""What a sample without a packet means: nothing; that y was near the last packet; that it was near
-the prediction; and the node's side of that last one, which decides what to send."""
-
-
-class Link(NamedTuple):
-    role: int
-    box: Silence
-    heartbeat: int
+from synth.methods.intervals import silent_box
 
 
 class Space(NamedTuple):
@@ -26,6 +37,7 @@ class Space(NamedTuple):
 
     mixed: Bank
     reference: Floats
+    deviation: Floats
     low: Floats
     high: Floats
     gaussian: Scratch
@@ -35,10 +47,7 @@ class Space(NamedTuple):
 def run_filters(
     modes: Modes,
     link: Link,
-    threshold: float,
-    y: Floats,
-    sent: Flags,
-    gap: Flags,
+    packets: Packets,
     Bu: Floats,
     Du: Floats,
     banks: Bank,
@@ -47,48 +56,23 @@ def run_filters(
     space: Space,
 ) -> None:
     """`banks` has two banks for each run. The second leaves out the silence since the last packet,
-    and takes over if that silence turns out to have hidden a lost one. The node fills in `sent`.
+    and takes over if that silence turns out to have hidden a lost one.
     """
-    runs, steps, p = y.shape
-    mixed, reference, low, high, work = space
-    role, working = link.role, out.probabilities.shape[2]
-    wary = role in (HOLDING, MIRRORED)
+    runs, steps, p = packets.y.shape
+    role, reference, work = link.role, space.reference, space.gaussian
     for run in range(runs):
         bank = Bank(banks.x[run, 0], banks.P[run, 0], banks.mu[run, 0])
         fallback = Bank(banks.x[run, 1], banks.P[run, 1], banks.mu[run, 1])
         for k in range(steps):
-            if wary and gap[run, k]:
+            wary = role == HOLDING or (role == MIRRORED and memory.doubts[run] < ASTRAY)
+            if wary and packets.gap[run, k]:
                 copy(fallback, bank)
-            reading, send = y[run, k], sent[run, k]
-            missing = _count_missing(reading)
-            blind = (missing == p and (send or role != MIRRORED)) or (role == PERIODIC and not send)
-            if blind:
-                # Left to themselves the chains would drift towards a fault, on no evidence.
-                copy(bank, mixed)
-            else:
-                mix(modes, bank, mixed, work.vector)
-            finish_prediction(modes, mixed)
-            expect(modes, mixed, working, Du[k], reference)
-            silent_box(link.box, reading if role == HOLDING else reference, low, high)
-            if role == DECIDING:
-                memory.age[run] += 1
-                send = memory.age[run] >= link.heartbeat or not _inside(reading, low, high)
-            while True:
-                copy(mixed, bank)
-                if not blind:
-                    weigh(modes, bank, reading if send else low, reading if send else high, Du[k], work)
-                statistic = judge(bank, memory, out, run, k, blind)
-                if role != DECIDING or send or (statistic > threshold) == memory.alarm[run]:
-                    break
-                # The alarm changes only with a packet, so that a lost one cannot raise it.
-                send = True
-            memory.judged[run] += not blind
-            if role == DECIDING:
-                sent[run, k], memory.alarm[run] = send, statistic > threshold
-                memory.age[run] *= not send
+                memory.doubts[run] = ASTRAY
+            send = _take_in(modes, link, packets, bank, Du[k], memory, out, space, run, k)
             for h in range(p):
-                error = reading[h] - reference[h]
-                out.residual[run, k, h] = error if send and not math.isnan(error) else 0.0
+                known = (send or role == DECIDING) and not math.isnan(packets.y[run, k, h])
+                out.residual[run, k, h] = packets.y[run, k, h] - reference[h] if known else 0.0
+            out.in_step[run, k] = role != MIRRORED or memory.doubts[run] < ASTRAY
             begin_prediction(modes, bank, Bu[k], work)
             if wary and send:
                 copy(bank, fallback)
@@ -98,17 +82,75 @@ def run_filters(
 
 
 @kernel
-def _count_missing(reading: Floats) -> int:
-    missing = 0
-    for h in range(len(reading)):
-        missing += math.isnan(reading[h])
-    return missing
+def _take_in(
+    modes: Modes,
+    link: Link,
+    packets: Packets,
+    bank: Bank,
+    Du: Floats,
+    memory: Memory,
+    out: Output,
+    space: Space,
+    run: int,
+    k: int,
+) -> bool:
+    """One sample, from the mixing to the verdict. Returns whether it is sent.
+
+    The node sends what leaves the box, and whatever would change the alarm if it were kept back:
+    a lost packet can then delay an alarm but never raise one. The mirror repeats that decision for
+    each packet, to learn whether it is still in step.
+    """
+    mixed, reference, deviation, low, high, work = space
+    role, reach, reading, arrived = link.role, link.box.reach, packets.y[run, k], packets.sent[run, k]
+    in_step = role == MIRRORED and memory.doubts[run] < ASTRAY
+    blind = _all_missing(reading) if arrived or role == HOLDING else not in_step
+    frozen = blind and (arrived or role != MIRRORED)
+    _predict_outputs(modes, bank, out.probabilities.shape[2], frozen, Du, space)
+    silent_box(link.box, reading if role == HOLDING else reference, low, high)
+    memory.age[run] += 1
+    send, deciding = arrived, role == DECIDING or (in_step and arrived)
+    if deciding:
+        share = 1.0 if role == DECIDING else SURELY_INSIDE
+        send = memory.age[run] >= link.heartbeat or not inside(reading, reference, reach, share)
+    if in_step and arrived and memory.age[run] > 1:
+        memory.doubts[run] = (memory.doubts[run] + 1) * is_wild(reading, reference, reach, deviation)
+    while True:
+        copy(mixed, bank)
+        if not blind:
+            weigh(modes, bank, reading if send else low, reading if send else high, Du, work)
+        alarm = judge(bank, memory, out, run, k, blind) > link.threshold
+        if send or not deciding or (role == DECIDING and alarm == memory.alarm[run]):
+            break
+        if alarm == memory.alarm[run]:
+            memory.doubts[run] = ASTRAY
+        send = True
+    memory.judged[run] += not blind
+    if send:
+        memory.age[run], memory.alarm[run] = 0, alarm if role == DECIDING else packets.flag[run, k]
+    if role == DECIDING:
+        packets.sent[run, k] = send
+    return bool(send)
 
 
 @kernel
-def _inside(reading: Floats, low: Floats, high: Floats) -> bool:
-    """False for a missing reading, which silence would misreport."""
-    inside = True
+def _predict_outputs(modes: Modes, bank: Bank, working: int, frozen: bool, Du: Floats, space: Space) -> None:
+    """Complete the prediction into `space.mixed`, `space.reference` and `space.deviation`."""
+    mixed, reference, deviation, _, _, work = space
+    if frozen:
+        copy(bank, mixed)  # Left to themselves the chains would drift towards a fault, on no evidence.
+    else:
+        mix(modes, bank, mixed, work.vector)
+    finish_prediction(modes, mixed)
+    if not frozen:
+        expect(modes, mixed, working, reference, deviation, work)
+        doubt_dropout(bank, mixed, working, reference, deviation)
+        for h in range(len(reference)):
+            reference[h] += Du[h]
+
+
+@kernel
+def _all_missing(reading: Floats) -> bool:
+    missing = True
     for h in range(len(reading)):
-        inside &= low[h] < reading[h] < high[h]
-    return inside
+        missing &= math.isnan(reading[h])
+    return missing

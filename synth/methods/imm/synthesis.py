@@ -8,7 +8,7 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.shapes import shaped, vector
 from synth.designs import Design
-from synth.errors import InputError
+from synth.errors import Infeasible, InputError
 from synth.methods.evaluation.thresholds import Healthy, simulated_threshold
 from synth.methods.filter_model import (
     FilterModel,
@@ -18,12 +18,15 @@ from synth.methods.filter_model import (
     require_visible,
 )
 from synth.methods.healthy_runs import healthy_statistics
+from synth.methods.imm.dropouts import dropout_certificate
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.verdict import MAJORITY
 from synth.methods.protocol import Synthesis
+from synth.numerics.riccati import solve_predictor
 
-_EXPECTED_DEVIATIONS, _EXPECTED_SAMPLES = 20, 3
+_EARLY_DEVIATIONS, _EARLY_SAMPLES = 20, 3
+_PEAK_DEVIATIONS, _PEAK_SAMPLES = 40, 50
 _DRIFT_SHARE = 1 / 200
 _SUREST = 1 - 1e-12
 
@@ -39,7 +42,10 @@ def synthesise(case: Case) -> Synthesis:
         sources = healthy_statistics(Design(case, parameters, {}))
         threshold = max(_quantile(settings.false_alarm_rate, source) for source in sources)
         parameters = parameters.model_copy(update={"threshold": threshold})
-    return Synthesis(parameters, detectability_certificate(case.model))
+    certificates = detectability_certificate(case.model) | dropout_certificate(
+        case.model, parameters.Pi_delta
+    )
+    return Synthesis(parameters, certificates)
 
 
 def _settings(case: Case) -> Settings:
@@ -75,12 +81,30 @@ def _parameters(case: Case) -> Parameters:
 
 def _amplitudes(settings: Settings, model: FilterModel) -> Floats:
     if settings.amplitude is None:
-        return np.asarray(_EXPECTED_DEVIATIONS / np.sqrt(early_effect(model, _EXPECTED_SAMPLES)))
+        return _plain_amplitudes(model)
     amplitudes = vector(settings.amplitude, model.Bf.shape[1], "detector.amplitude", "fault")
     if (amplitudes <= 0).any():
         remedy = "Give the size that the fault is expected to have, without its sign."
         raise InputError(f"{amplitudes.min():g} is not positive", key="detector.amplitude", remedy=remedy)
     return amplitudes
+
+
+def _plain_amplitudes(model: FilterModel) -> Floats:
+    """Sizes that are plain within a few samples, or in the healthy filter's innovations later on.
+
+    The first alone is far too large for a plant that is sampled much faster than it moves.
+    """
+    early = np.asarray(_EARLY_DEVIATIONS / np.sqrt(early_effect(model, _EARLY_SAMPLES)))
+    try:
+        steady = solve_predictor(model.A, model.C, model.Q, np.diag(model.r))
+    except Infeasible:
+        return early
+    error, peak = np.zeros_like(model.Bf), (_PEAK_DEVIATIONS / early) ** 2
+    for _ in range(_PEAK_SAMPLES):
+        shift = model.C @ error + model.Df
+        peak = np.maximum(peak, np.sum(shift * np.linalg.solve(steady.innovation, shift), axis=0))
+        error = model.A @ error + model.Bf - steady.L @ shift
+    return np.asarray(_PEAK_DEVIATIONS / np.sqrt(peak))
 
 
 def _even_chain(count: int, health_lasts: float, fault_lasts: float) -> Floats:

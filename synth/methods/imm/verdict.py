@@ -7,6 +7,7 @@ import numpy as np
 from synth.arrays import Flags, Floats, Integers
 from synth.jit import kernel
 from synth.methods.imm.modes import Bank
+from synth.network.triggers import NO_HEARTBEAT
 
 MAJORITY = 0.5
 """The probability over which a fault is named, and by default the alarm is raised."""
@@ -16,13 +17,15 @@ class Memory(NamedTuple):
     """What each run keeps beside its filters."""
 
     history: Floats
-    """(runs, window, 2 + faults): the chance of a dropout, of the likeliest fault against none, and of each."""
+    """(runs, window, 2 + faults): chances of a dropout, the likeliest fault against none, each fault."""
     judged: Integers
     """Samples that have entered the history."""
     age: Integers
-    """Samples since the node's last packet."""
+    """Samples since the node's last packet; at first so many that step 0 is sent."""
     alarm: Flags
     """What that packet said."""
+    doubts: Integers
+    """The mirror's evidence that it is no longer the node's copy."""
 
 
 class Output(NamedTuple):
@@ -36,11 +39,15 @@ class Output(NamedTuple):
     """Of no fault, then of each."""
     dropout: Floats
     state: Floats
+    in_step: Flags
+    """Silence was taken to mean what the trigger says."""
 
 
 def first_memory(runs: int, window: int, faults: int) -> Memory:
-    judged, age = np.zeros((2, runs), dtype=np.int64)
-    return Memory(np.zeros((runs, window, 2 + faults)), judged, age, np.zeros(runs, dtype=bool))
+    judged, age = np.zeros(runs, dtype=np.int64), np.full(runs, NO_HEARTBEAT)
+    return Memory(
+        np.zeros((runs, window, 2 + faults)), judged, age, np.zeros(runs, dtype=bool), judged.copy()
+    )
 
 
 def empty_output(runs: int, steps: int, outputs: int, faults: int, states: int) -> Output:
@@ -48,7 +55,10 @@ def empty_output(runs: int, steps: int, outputs: int, faults: int, states: int) 
         return np.empty((runs, steps, *shape))
 
     isolated = np.empty((runs, steps), dtype=np.int64)
-    return Output(empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states))
+    in_step = np.ones((runs, steps), dtype=bool)
+    return Output(
+        empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states), in_step
+    )
 
 
 @kernel

@@ -52,11 +52,7 @@ def settle(design: "Design") -> int | None:
     settings = design.settings.in_effect
     if design.case.tables.trigger.kind == "periodic":
         return None
-    return (
-        math.ceil(settings.ceiling / settings.drift)
-        if settings.evaluation == "cusum"
-        else settings.memory - 1
-    )
+    return math.ceil(settings.ceiling / settings.drift) if settings.evaluation == "cusum" else settings.memory
 
 
 def detector(design: "Design", runs: int) -> Detector:

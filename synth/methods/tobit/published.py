@@ -20,7 +20,7 @@ def reading_moments(curve: Curve, h: int, latent: float, sigma: float) -> tuple[
 
 @kernel
 def _excess(alpha: float) -> tuple[float, float, float]:
-    """The mean and the variance (11) of max(alpha + t, 0) for t ~ N(0, 1), and the chance that it is positive."""
+    """Mean and variance (11) of max(alpha + t, 0) for t ~ N(0, 1), and the chance that it is positive."""
     Phi, rest = math.erfc(-alpha / math.sqrt(2)) / 2, math.erfc(alpha / math.sqrt(2)) / 2
     phi = math.exp(-alpha * alpha / 2) / math.sqrt(2 * math.pi)
     Psi = alpha * alpha * Phi * rest + alpha * phi * (rest - Phi) + Phi - phi * phi

@@ -124,7 +124,7 @@ def _copy(x: Floats, P: Floats, to_x: Floats, to_P: Floats) -> None:
 
 @kernel
 def _name_fault(test: Test, candidates: Candidates, out: Output, run: int, k: int) -> None:
-    """The fault whose step explains the scores best, with its size, while the statistic is over the threshold."""
+    """Over the threshold: the fault whose step explains the scores best, and its size."""
     out.isolated[run, k] = -1
     for fault in range(out.fault_estimate.shape[2]):
         ratio, size = best_ratio(candidates, run, fault, test.floor[fault])
