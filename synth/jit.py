@@ -1,9 +1,10 @@
 """Compilation of the step kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,3 +28,21 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+
+
+Extent = Sized
+"""A dimension, which a kernel reads with `len`."""
+
+_SMALL, _MANY_SAMPLES = 8, 50_000
+
+
+def extents(samples: int, *sizes: int) -> tuple[Extent, ...]:
+    """The dimensions for a kernel that is about to process so many samples.
+
+    A tuple's length is part of its type, so numba compiles the kernel anew for those dimensions
+    and unrolls its loops. That pays for a small plant and many samples; otherwise one compilation,
+    with arrays, serves all sizes. The results are the same to the bit.
+    """
+    if samples >= _MANY_SAMPLES and max(sizes) <= _SMALL:
+        return tuple((0,) * size for size in sizes)
+    return tuple(np.empty(size) for size in sizes)

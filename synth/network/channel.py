@@ -5,7 +5,7 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.case.scenarios import series
-from synth.jit import kernel
+from synth.jit import Extent, extents, kernel
 from synth.methods.protocol import Received, Uplink
 
 
@@ -29,7 +29,8 @@ class Channel:
         flags = uplink.evidence.exceeded if uplink.evidence else np.zeros_like(fresh)
         received = Received(np.empty_like(y), fresh, np.empty_like(fresh), np.empty_like(fresh))
         state = (self._held, self._flag, self._missed)
-        _hold(y, flags, uplink.sent, fresh, *state, received.y, received.flag, received.gap)
+        (outputs,) = extents(fresh.size, y.shape[2])
+        _hold(outputs, y, flags, uplink.sent, fresh, *state, received.y, received.flag, received.gap)
         return received
 
     def _forgery(self, shape: tuple[int, ...], start: int, random: np.random.Generator) -> Floats:
@@ -48,6 +49,7 @@ class Channel:
 
 @kernel
 def _hold(
+    outputs: Extent,
     y: Floats,
     flags: Flags,
     sent: Flags,
@@ -59,7 +61,7 @@ def _hold(
     flag_out: Flags,
     gap_out: Flags,
 ) -> None:
-    runs, steps, p = y.shape
+    (runs, steps), p = sent.shape, len(outputs)
     for run in range(runs):
         for k in range(steps):
             arrived = fresh[run, k]

@@ -4,7 +4,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
 from synth.case.schema import Trigger
-from synth.jit import kernel
+from synth.jit import Extent, extents, kernel
 from synth.methods.protocol import Known, Uplink
 
 NO_HEARTBEAT = 2**31 - 1
@@ -30,7 +30,8 @@ class HoldTrigger:
         relative, absolute = (trigger.delta, 0.0) if trigger.kind == "relative" else (0.0, trigger.delta**2)
         sent = np.zeros(y.shape[:2], dtype=bool) if forced is None else forced.copy()
         heartbeat = trigger.max_interval or NO_HEARTBEAT
-        _decide(y, trigger.omega, relative, absolute, heartbeat, self._last, self._age, sent)
+        (outputs,) = extents(sent.size, y.shape[2])
+        _decide(outputs, y, trigger.omega, relative, absolute, heartbeat, self._last, self._age, sent)
         return sent
 
     def advance(self, y: Floats, known: Known) -> Uplink:
@@ -39,6 +40,7 @@ class HoldTrigger:
 
 @kernel
 def _decide(
+    outputs: Extent,
     y: Floats,
     omega: Floats,
     relative: float,
@@ -49,7 +51,7 @@ def _decide(
     sent: Flags,
 ) -> None:
     """Send unless e' omega e <= relative y' omega y + absolute, with e = last - y."""
-    runs, steps, p = y.shape
+    (runs, steps), p = sent.shape, len(outputs)
     for run in range(runs):
         for k in range(steps):
             change = size = 0.0

@@ -1,7 +1,7 @@
 """95% confidence intervals for figures pooled over independent runs."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,7 +42,9 @@ class Ratio:
         return Ratio(len(a), *(float(terms.sum()) for terms in (a, b, a * a, a * b, b * b)))
 
     def __add__(self, other: "Ratio") -> "Ratio":
-        return Ratio(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+        return Ratio(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def _variance(self) -> float:
         value = self.a / self.b

@@ -22,8 +22,8 @@ from synth.simulation.scenarios import fault_onset
 from synth.simulation.workers import Mapper
 
 BLOCK_STEPS = 2048
-CHUNK_SAMPLES = 2**15
-CHUNKS_PER_TASK = 32
+CHUNK_SAMPLES = 2**17
+CHUNKS_PER_TASK = 8
 
 Kind = Literal["share", "mean", "root"]
 FIGURES: dict[str, tuple[Kind, str]] = {

@@ -10,7 +10,7 @@ from synth.case.model import build_model
 from synth.case.scenarios import Script
 from synth.case.schedule import Schedule, schedule
 from synth.case.schema import Scenario, Sensor
-from synth.jit import kernel
+from synth.jit import Extent, extents, kernel
 from synth.numerics.covariance import factor
 
 
@@ -75,7 +75,7 @@ def draw(case: Case, script: Script, start: int, runs: int, random: np.random.Ge
 
 def _joined(stacks: list[Floats], axis: int) -> Floats:
     length = max(len(stack) for stack in stacks)
-    parts = [np.broadcast_to(stack, (length, *stack.shape[1:])) for stack in stacks]
+    parts = [stack if len(stack) == length else stack.repeat(length, axis=0) for stack in stacks]
     return np.ascontiguousarray(np.concatenate(parts, axis))
 
 
@@ -97,7 +97,10 @@ def respond(
     y: Floats = np.empty((len(x), len(u), len(model.outputs)))
     states = np.empty((0, 0, 0)) if states is None else states
     dynamics = _joined([_joined([matrices.A, matrices.C], axis=1), drawn.entry], axis=2)
-    _respond(dynamics, drive, gain, u, drawn.additive, drawn.errors, x, np.empty(x.shape[1]), y, states)
+    sizes = extents(len(x) * len(u), x.shape[1], y.shape[2], drawn.additive.shape[2])
+    _respond(
+        sizes, dynamics, drive, gain, u, drawn.additive, drawn.errors, x, np.empty(x.shape[1]), y, states
+    )
     if case.tables.sensor:
         y = read_sensor(case.tables.sensor, y)
     return y + model.y0 if model.y0.any() else y
@@ -114,6 +117,7 @@ def read_sensor(sensor: Sensor, latent: Floats) -> Floats:
 
 @kernel
 def _respond(
+    sizes: tuple[Extent, ...],
     dynamics: Floats,
     drive: Floats,
     gain: Floats,
@@ -126,8 +130,8 @@ def _respond(
     states: Floats,
 ) -> None:
     """[x+; y] = dynamics [x; additive] + drive, with the matrices' errors and the sensors' gains."""
-    runs, steps, p = y.shape
-    n, m, sources = x.shape[1], u.shape[1], additive.shape[2]
+    runs, steps, m = len(y), len(u), u.shape[1]
+    n, p, sources = len(sizes[0]), len(sizes[1]), len(sizes[2])
     for run in range(runs):
         for k in range(steps):
             now = min(k, len(dynamics) - 1)
