@@ -147,10 +147,10 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
 
     part = _filter(design, side, raised, rounded.fields)
     note = (
-        f"The rounded steady filter is proved stable, and the threshold is {share:.2%} higher for its rounding. "
-        "No bound is proved while the gains are recomputed: from a given P0, after a missing reading or a freeze."
+        f"The threshold is {share:.2%} higher for the rounding of the steady filter, which is proved stable. "
+        "No bound is proved while gains are recomputed: from a given P0, or after a gap or a frozen step."
         if is_constant(design.case)
-        else f"The threshold is {share:.2%} higher for rounding, as the filter at k = 0 needs. That is an estimate."
+        else f"The threshold is {share:.2%} higher for rounding: an estimate, from the filter at k = 0."
     )
     return replace(part, test=Test(margin), notes=(*part.notes, note))
 

@@ -78,8 +78,8 @@ def _amplitudes(design: "Design") -> Listing:
         columns=("Fault", *columns),
         rows=tuple((name, *(float(a) if np.isfinite(a) else "none" for a in row)) for name, row in rows),
         note=f"The constant fault{when} that puts a sample over the threshold with probability {POWER:.0%}. "
-        f"Held: every sample from the best one to the {len(found.steps)}th. Leave a margin, since the "
-        "filter absorbs some of a fault at each sample that it takes in.",
+        f"Held: each of {len(found.steps)} samples, once the fault's effect has built up. Leave a margin: "
+        "the filter absorbs some of a fault at each sample that it takes in.",
     )
 
 

@@ -40,7 +40,7 @@ class Amplitudes:
     at_best: Floats
     """At the sample that shows it best."""
     held: Floats
-    """At every sample from that one on, with a filter that keeps updating."""
+    """At every sample once the effect has built up, with a filter that keeps updating."""
     held_frozen: Floats
     """The same with a filter that is frozen from the onset."""
     level: Floats
@@ -72,13 +72,16 @@ def minimum_amplitudes(design: "Design") -> Amplitudes:
         with np.errstate(divide="ignore"):
             return np.asarray(np.sqrt(needed / np.where(shift > rounding, shift, 0.0)))
 
-    def held(amplitudes: Floats) -> Floats:
-        return np.array([row[min(row.argmin(), len(row) // 2) :].max() for row in amplitudes])
-
     updating = sizes(frozen=False)
     best = updating.min(axis=1)
-    frozen = np.maximum(held(sizes(frozen=True)), best) if settings.freeze else held(updating)
-    return Amplitudes(steps, updating[:, 0], best, held(updating), frozen, level)
+    frozen = np.maximum(_held(sizes(frozen=True)), best) if settings.freeze else _held(updating)
+    return Amplitudes(steps, updating[:, 0], best, _held(updating), frozen, level)
+
+
+def _held(amplitudes: Floats) -> Floats:
+    """Each row's largest, leaving out the samples in which an effect that starts weak builds up."""
+    starts = [0 if row[0] <= 2 * row.min() else min(row.argmin(), len(row) // 2) for row in amplitudes]
+    return np.array([row[start:].max() for row, start in zip(amplitudes, starts, strict=True)])
 
 
 def _episode(case: Case) -> range:

@@ -27,7 +27,7 @@ def varying_keys(design: Mapping[str, Any]) -> set[str]:
     case = Part(design)["case"]
     moving = ({"k", "t"} - case["parameters"].content.keys()) | case["signals"].content.keys()
     formulas = design.get("formulas", {})
-    return {key for key, value in formulas.items() if moving & set(re.findall(r"[^\W\d]\w*", str(value)))}
+    return {key for key, value in formulas.items() if moving & set(re.findall(r"\b[^\W\d]\w*", str(value)))}
 
 
 def entry_range(entry: Any, parameters: Part) -> tuple[Fraction, Fraction] | None:
