@@ -36,7 +36,8 @@ def export(design: Design, options: Options | None = None, program: Program | No
     options, program = options or Options(), program or find_program(design)
     survey = Survey(design)
     first = survey.stimulus(0)
-    builds = make_builds(design, program, options, survey.peaks(first))
+    healthy, faulty = (survey.peaks(first, faulty=faulty) for faulty in (False, True))
+    builds = make_builds(design, program, options, healthy, faulty)
     run = clearest(design, builds, chain([first], map(survey.stimulus, range(1, _ATTEMPTS))))
     document, prefix = describe(design), options.prefix or identifier(design.case.name)
     shared = {"design.h": design_header(document, prefix)}

@@ -12,7 +12,7 @@ from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, Arithmetic, Crowded, Float32, Signal
 from synth.export.layout import Field, Layout, integers, reals
 from synth.export.program import Part, Program, Side, Test
-from synth.export.stimulus import Stimulus
+from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, heartbeat, rounded_trigger
 from synth.network.packets import design_id
@@ -85,23 +85,32 @@ class Build:
 
 
 def make_builds(
-    design: Design, program: Program, options: Options, peaks: tuple[Floats, Floats]
+    design: Design, program: Program, options: Options, healthy: Peaks, faulty: Peaks
 ) -> tuple[Build, Build]:
-    """The node's and the remote side's, for signals y and u that were seen to reach `peaks`."""
+    """The node's and the remote side's, for signals that were seen to reach these peaks.
+
+    Fixed point saturates, so its ranges must hold the faults. Float32 only errs more beyond its ranges,
+    so where precision is short they hold the healthy signals, which are the ones that must not alarm.
+    """
     if options.number == "fixed":
         fixed = program.fixed_point(design)
         if not fixed:
             problem = f"this {design.settings.method} design needs floating point"
             raise Infeasible(problem, remedy="Export with --number float32.")
         here, there = (FIXED_POINT if side in fixed else FLOAT32 for side in ("node", "remote"))
-        return _rounded(design, program, here, there, _ranges(design, options, peaks, _FIXED_HEADROOM))
+        return _rounded(design, program, here, there, _ranges(design, options, faulty, _FIXED_HEADROOM))
     frugal = Float32(most_room=_UNNOTICED)
     try:
-        return _rounded(design, program, frugal, frugal, _ranges(design, options, peaks, _AMPLE_HEADROOM))
+        return _rounded(design, program, frugal, frugal, _ranges(design, options, faulty, _AMPLE_HEADROOM))
     except Infeasible as refusal:
         share = refusal.share if isinstance(refusal, Crowded) else np.inf
-    headroom = max(_LEAST_HEADROOM, _AMPLE_HEADROOM * _UNNOTICED / share)
-    return _rounded(design, program, FLOAT32, FLOAT32, _ranges(design, options, peaks, headroom))
+    # Rounding errors grow in proportion to the ranges.
+    allowed = _AMPLE_HEADROOM * _UNNOTICED / share
+    y, u = (
+        np.maximum(allowed * wide, _LEAST_HEADROOM * needed)
+        for wide, needed in ((faulty.y, healthy.y), (faulty.u, healthy.u))
+    )
+    return _rounded(design, program, FLOAT32, FLOAT32, _ranges(design, options, Peaks(y, u), 1.0))
 
 
 def _rounded(
@@ -120,14 +129,14 @@ def _rounded(
     return Build("node", node, local, node, trigger), Build("remote", None, remote, node, trigger)
 
 
-def _ranges(design: Design, options: Options, peaks: tuple[Floats, Floats], headroom: float) -> list[Floats]:
+def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> list[Floats]:
     outputs, inputs = design.model.outputs, design.model.inputs
     for name in options.ranges.keys() - {*outputs, *inputs}:
         remedy = suggestion(name, (*outputs, *inputs))
         raise InputError(f"there is no input or output {name!r}", key="--range", remedy=remedy)
     ranges = [
         np.array([options.ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
-        for names, seen in zip((outputs, inputs), peaks, strict=True)
+        for names, seen in zip((outputs, inputs), (peaks.y, peaks.u), strict=True)
     ]
     if not all(((values > 1e-30) & (values < 1e30)).all() for values in ranges):
         raise Infeasible(

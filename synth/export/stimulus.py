@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from synth.arrays import Floats
-from synth.case import Case, Model
+from synth.case import Model
 from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
 from synth.designs import Design
-from synth.monitor import Monitor
+from synth.monitor import Monitor, Trace
 from synth.simulation.plant import draw, initial_states, respond
 from synth.simulation.scenarios import scenarios_of
 
 _HEALTHY, _FAULTY, _AFTER = 60, 50, 50
 _LONGEST = 600
 _SURVEYED_STEPS, _SURVEYED_RUNS = 2000, 4
-_AMPLIFICATIONS = 4.0 ** np.arange(12)
+_RESIZINGS = 12
 
 
 @dataclass(frozen=True)
@@ -28,58 +28,83 @@ class Stimulus:
     u: Floats
     signals: Mapping[str, Floats]
 
+    def played(self, design: Design) -> Trace:
+        return Monitor(design).advance(self.y[None], self.u, self.signals).of_run(0)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The largest deviations from the operating point."""
+
+    y: Floats
+    u: Floats
+
 
 class Survey:
     """What a design's scenarios show of its signals."""
 
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self._design, case, settings = design, design.case, design.settings
         self._scripts = [
-            (scenario, script(design.case, scenario, 0, min(scenario.steps, _SURVEYED_STEPS)))
+            (scenario, script(case, scenario, 0, min(scenario.steps, _SURVEYED_STEPS)))
             for scenario in scenarios_of(design) or [Scenario()]
         ]
+        # Of the scenarios with a fault, one whose inputs move exercises the most parameters.
+        self._scenario, whole = max(self._scripts, key=lambda s: (s[1].faulty.any(), np.ptp(s[1].u, 0).any()))
+        onset = _HEALTHY + min(getattr(settings, "window", None) or 0, _LONGEST)
+        end = onset + min(_FAULTY + settings.persistence, _LONGEST)
+        self._active = np.isin(np.arange(end + _AFTER), range(onset, end))
+        worst = np.argmax(np.abs(whole.fault).sum(axis=1) + np.abs(whole.gain_fault).sum(axis=1))
+        fault = whole.fault[worst] if whole.faulty.any() else np.ones(whole.fault.shape[1])
+        self._script = replace(
+            script(case, self._scenario, 0, end + _AFTER),
+            fault=np.outer(self._active, fault),
+            gain_fault=np.outer(self._active, whole.gain_fault[worst]),
+        )
+
+    def healthy(self) -> Trace:
+        """A short run with no fault: the thresholds that rounding should be measured against."""
+        return self._run(0.0, 0).played(self._design)
 
     def stimulus(self, seed: int) -> Stimulus:
-        """A healthy stretch, a scenario's largest fault made large enough to alarm, and health again."""
-        design, settings = self._design, self._design.settings
-        # Of the scenarios with a fault, one whose inputs move exercises the most parameters.
-        scenario, whole = max(self._scripts, key=lambda s: (s[1].faulty.any(), np.ptp(s[1].u, axis=0).any()))
-        healthy = _HEALTHY + min(getattr(settings, "window", None) or 0, _LONGEST)
-        faulty = min(_FAULTY + settings.persistence, _LONGEST)
-        written = script(design.case, scenario, 0, healthy + faulty + _AFTER)
-        active = np.zeros((len(written.u), 1))
-        active[healthy : healthy + faulty] = 1
-        worst = np.argmax(np.abs(whole.fault).sum(axis=1) + np.abs(whole.gain_fault).sum(axis=1))
-        fault = active * (whole.fault[worst] if whole.faulty.any() else np.ones(whole.fault.shape[1]))
+        """Health, a fault that is plain to see but not much larger, and health again."""
 
-        def run(amplification: float) -> Floats:
-            changed = replace(
-                written, fault=fault * amplification, gain_fault=active * whole.gain_fault[worst]
-            )
-            return _readings(design.case, scenario, changed, 1, seed)
+        def alarms(size: float) -> int:
+            return int(self._run(size, seed).played(self._design).alarm[self._active].sum())
 
-        def alarms(y: Floats) -> bool:
-            return bool(Monitor(design).advance(y, written.u, written.signals).alarm[0, healthy:].any())
+        size = next((4.0**power for power in range(_RESIZINGS) if alarms(4.0**power)), 1.0)
+        for _ in range(_RESIZINGS if self._script.fault.any() else 0):
+            if alarms(size / 16) < _FAULTY / 2:
+                break
+            size /= 4
+        return self._run(size, seed)
 
-        y = next(filter(alarms, map(run, _AMPLIFICATIONS)), None)
-        return Stimulus((run(1) if y is None else y)[0], written.u, written.signals)
-
-    def peaks(self, run: Stimulus) -> tuple[Floats, Floats]:
-        """The largest deviations of y and u in the scenarios and in `run`.
+    def peaks(self, run: Stimulus, *, faulty: bool) -> Peaks:
+        """Over `run` and the scenarios, with or without their faults.
 
         An input that never moves gets the step that moves some output as far as anything else did.
         """
-        case, model = self._design.case, self._design.model
+        model = self._design.model
         y, u = np.abs(run.y - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
         for scenario, written in self._scripts:
-            readings = _readings(case, scenario, written, _SURVEYED_RUNS, 0)
+            readings = self._readings(scenario, written, _SURVEYED_RUNS, 0, faulty=faulty)
             y = np.maximum(y, np.abs(readings - model.y0).max(axis=(0, 1)))
             u = np.maximum(u, np.abs(written.u - model.u0).max(axis=0))
         response, idle = _step_response_peaks(model), u == 0
         reach = (response[y > 0] / y[y > 0, None]).max(axis=0, initial=0)
         u = np.where(idle, 1 / np.where(reach > 0, reach, 1), u)
         y = y + response[:, idle] @ u[idle]
-        return np.where(y > 0, y, 1.0), u
+        return Peaks(np.where(y > 0, y, 1.0), u)
+
+    def _run(self, size: float, seed: int) -> Stimulus:
+        written = replace(self._script, fault=size * self._script.fault)
+        y = self._readings(self._scenario, written, 1, seed, faulty=size > 0)[0]
+        return Stimulus(y, written.u, written.signals)
+
+    def _readings(self, scenario: Scenario, written: Script, runs: int, seed: int, *, faulty: bool) -> Floats:
+        case, random = self._design.case, np.random.default_rng(seed)
+        x = initial_states(case, scenario, runs, random)
+        return respond(case, written, draw(case, written, 0, runs, random), x, faulty=faulty)
 
 
 def _step_response_peaks(model: Model) -> Floats:
@@ -88,9 +113,3 @@ def _step_response_peaks(model: Model) -> Floats:
         x = model.A @ x + model.B
         peaks = np.maximum(peaks, np.abs(model.C @ x + model.D))
     return peaks
-
-
-def _readings(case: Case, scenario: Scenario, written: Script, runs: int, seed: int) -> Floats:
-    random = np.random.default_rng(seed)
-    x = initial_states(case, scenario, runs, random)
-    return respond(case, written, draw(case, written, 0, runs, random), x, faulty=True)

@@ -55,7 +55,7 @@ def clearest(design: Design, builds: tuple[Build, Build], runs: Iterable[Stimulu
     node, remote = builds
     tried = []
     for run in (_prepared(design, node, run) for run in runs):
-        trace = Monitor(design).advance(run.y[None], run.u, run.signals).of_run(0)
+        trace = run.played(design)
         tried.append((int(_near(trace, node.test or remote.test).sum()), run))
         if not tried[-1][0]:
             break
@@ -118,7 +118,7 @@ def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
 def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
     """A clean link, and for the remote side a lossy one as well."""
     model = design.model
-    whole = Monitor(design).advance(run.y[None], run.u, run.signals).of_run(0)
+    whole = run.played(design)
     y, known = run.y - model.y0, Known(0, run.u - model.u0, run.signals)
     on_node = design.method.detector(design, 1).node.advance(y[None], known).evidence
     packets = transmit(design_id(design), y, whole.sent, on_node.exceeded[0] if on_node else None)

@@ -43,6 +43,10 @@ synth_square synth_sum_of_squares(const synth_real *values, int count)
 
 #else
 
+#ifdef __FAST_MATH__
+#error "The bounds on rounding, and missing readings, need IEEE arithmetic: remove -ffast-math."
+#endif
+
 #define EXPONENT_BITS 0x7F800000UL
 
 float synth_missing(void)
