@@ -43,15 +43,15 @@ def holds(fact: bool, method: str = "exact arithmetic", margin: float | None = N
 
 
 def all_of(*decisions: Decision) -> Decision:
-    """The first refuted decision, else the first undecided, else all of them with their least margin."""
+    """The first refuted decision, else the first undecided, else the one with the least margin."""
     for verdict in ("refuted", "undecided"):
         for decision in decisions:
             if decision.verdict == verdict:
                 return decision
     methods = "; ".join(dict.fromkeys(decision.method for decision in decisions))
-    details = " ".join(dict.fromkeys(decision.detail for decision in decisions if decision.detail))
-    margin = min((decision.margin for decision in decisions if decision.margin is not None), default=None)
-    return Decision("proved", methods or "nothing to decide", margin, details)
+    measured = [decision for decision in decisions if decision.margin is not None]
+    closest = min(measured, key=lambda decision: decision.margin or 0.0, default=holds(True))
+    return replace(closest, method=methods or "nothing to decide")
 
 
 def at_most(value: Matrix | Scalar, limit: Matrix | Scalar) -> Decision:
@@ -123,7 +123,7 @@ def _definite(M: Matrix, *, strict: bool) -> Decision:
     congruent, margin = M, None
     for rounds in range(_CONGRUENCES + 1):
         pivots = congruent.numerators.diagonal()
-        if (pivots < 0).any() or (strict and (pivots == 0).any()):
+        if (pivots < 0).any() or ((pivots == 0) & (strict | (congruent.numerators != 0).any(axis=1))).any():
             return holds(False, "exact witness vector", margin)
         if rounds and (2 * pivots > abs(congruent.numerators).sum(axis=1)).all():
             return holds(True, "exact congruence and diagonal dominance", max(margin or 0.0, 0.0))
@@ -140,7 +140,8 @@ def _diagonaliser(M: Matrix) -> tuple[Matrix, float]:
     scaled = np.clip((Matrix(M.numerators) * scale * scale.T).floats(), -1e100, 1e100)
     root = np.sqrt(np.maximum(scaled.diagonal(), 0.25))
     values, vectors = np.linalg.eigh(scaled / np.outer(root, root))
-    rows = vectors.T / root / np.sqrt(np.maximum(abs(values), 1e-14))[:, None]
+    sizes = np.maximum(abs(values) / max(abs(values).max(), 1), 1e-15)
+    rows = vectors.T / root / np.sqrt(sizes)[:, None]
     return exact(np.rint(rows * 2.0**48)) * scale.T, float(values[0])
 
 

@@ -40,6 +40,8 @@ class GainProblem:
     system: System
     uncertain: int = 0
     """The size of e and of y, which are the last inputs and outputs."""
+    negligible: float = 0.0
+    """A gamma so small that there is no use in a smaller one."""
 
     def weighted(self, gamma: float, beta: float) -> System:
         """The system whose norm is at most 1 if and only if the LMI holds for gamma and beta."""
@@ -113,10 +115,9 @@ class Sweep:
     def optimum(self, margin: float) -> tuple[float, float]:
         """The least gamma, and its beta, for which the weighted norm is 1 / (1 + margin)."""
         for _ in range(4):
-            gamma, beta = self._least(1 + margin)
-            self._zoom(gamma, beta)
+            self._zoom(*self._least(1 + margin))
         gamma, beta = self._least(1 + margin)
-        return gamma * (1 + margin), beta * (1 + margin) ** 2
+        return max(gamma, self._problem.negligible) * (1 + margin), beta * (1 + margin) ** 2
 
     def _blocks(self) -> tuple[Complexes, Complexes, Complexes]:
         """The responses from w to r, from e to r and from w to y."""

@@ -47,7 +47,8 @@ def minimise(problem: GainProblem, solver: Solver, margin: float) -> GainCertifi
     lmi = step.T @ P @ step - to_x.T @ P @ to_x + to_r.T @ to_r - squared_gain * (to_w.T @ to_w)
     lmi += beta * (to_y.T @ to_y - to_e.T @ to_e)
     # A is stable, so the LMI implies P >= 0.
-    programme = cp.Problem(cp.Minimize(squared_gain), [(lmi + lmi.T) / 2 << 0])
+    constraints = [(lmi + lmi.T) / 2 << 0, squared_gain >= (problem.negligible / gamma_unit) ** 2]
+    programme = cp.Problem(cp.Minimize(squared_gain), constraints)
     with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
         programme.solve(solver=solver.upper(), **_OPTIONS[solver])
     if P.value is None or not squared_gain.value or squared_gain.value < 0:
@@ -68,5 +69,5 @@ def _rough_optimum(problem: GainProblem) -> tuple[float, float]:
         float(largest_gains(part).max())
         for part in (responses[:, :r, :w], responses[:, :r, w:], responses[:, r:, :w])
     )
-    gamma = direct + error * source or 1.0
+    gamma = max(direct + error * source, problem.negligible) or 1.0
     return gamma, gamma * error / source if source else 1.0

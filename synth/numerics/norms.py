@@ -65,7 +65,8 @@ class System:
         around = np.abs(np.angle(poles))[:, None] + widths[:, None] * np.array([-2, -1, -0.4, 0, 0.4, 1, 2])
         slowest = max(np.abs(1 - poles).min(initial=0.1), 1e-14) / 30
         sweep = np.geomspace(slowest, np.pi, int(12 * np.log10(np.pi / slowest)) + 2)
-        return np.unique(np.clip(np.r_[np.linspace(0, np.pi, 48), sweep, around.ravel()], 0, np.pi))
+        around = around[(around > slowest) & (around < np.pi)]
+        return np.unique(np.r_[np.linspace(0, np.pi, 48), sweep, around])
 
 
 def largest_gains(responses: Complexes) -> Floats:

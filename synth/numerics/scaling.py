@@ -32,13 +32,16 @@ def state_units(A: Floats, B: Floats | None = None, C: Floats | None = None) -> 
         inputs, outputs = _reciprocal(sight) * (reach == 0), _reciprocal(reach) * (sight == 0)
         if not (inputs.any() or outputs.any()):
             inputs[_one_of_each_group(A, np.flatnonzero(reach == 0))] = 1.0
-        reach = np.hypot(reach, _spread(A, np.diag(inputs**2)))
-        sight = np.hypot(sight, _spread(A.T, np.diag(outputs**2)))
+        more_reach, more_sight = _spread(A, np.diag(inputs**2)), _spread(A.T, np.diag(outputs**2))
+        reach, sight = (
+            np.hypot(reach, more_reach / max(1, (more_reach * sight).max())),
+            np.hypot(sight, more_sight / max(1, (more_sight * reach).max())),
+        )
     return power_of_two(np.sqrt(reach * _reciprocal(sight)))
 
 
 def _spread(A: Floats, Q: Floats) -> Floats:
-    """Each state's RMS under noise of covariance Q. Terms that cancel still leave a hundredth of their size."""
+    """Each state's RMS under noise of covariance Q. Terms that cancel leave a hundredth of their size."""
     if not Q.any():
         return np.zeros(len(A))
     spread = np.sqrt(np.abs(np.nan_to_num(power_sum(A, Q).diagonal(), posinf=0, neginf=0)))

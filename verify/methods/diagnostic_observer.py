@@ -39,7 +39,9 @@ def _structure(given: ObserverDesign) -> list[Claim]:
     chosen = {"T": identity(n), "V": identity(p), "L": observer.L}
     chosen |= {key: given.setting(key) for key in chosen if key in settings}
     as_chosen = (
-        holds(getattr(observer, key).entries() == wanted.entries()).unless(f"{key} is not the case's.")
+        holds(getattr(observer, key).entries() == wanted.entries(), "exact comparison").unless(
+            f"{key} is not the case's."
+        )
         for key, wanted in chosen.items()
     )
     ranks = holds(T.rank() == n and V.rank() == p, "exact rank").unless("T or V has lost rank.")

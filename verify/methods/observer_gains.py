@@ -34,7 +34,8 @@ def gain_claims(given: ObserverDesign, plant: Decision, observer: Decision) -> l
         if name in given.parameters:
             decision = _lmi(given, name, B, D) if sound else sound
             value = to_float(given.parameters.number(name))
-            claims.append(decision.claim(f"{name} LMI", f"{statement} = {value:.6g}."))
+            aside = ", apart from send-on-delta's error" if given.level else ""
+            claims.append(decision.claim(f"{name} LMI", f"{statement} = {value:.6g}{aside}."))
         else:
             claims.append(_NO_CERTIFICATE.claim(f"{name} LMI", f"{statement}.", required=given.windowed))
     return claims

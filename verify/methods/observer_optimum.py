@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from verify.claims import Claim
-from verify.decisions import Decision, all_of, at_most, negligible, vanishes
+from verify.decisions import Decision, all_of, holds, negligible, vanishes
 from verify.exact import Matrix, block, diagonal, exact, identity, sqrt_above
 from verify.methods.observer_design import ObserverDesign
 
@@ -26,7 +26,7 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
     closed, entry = A - K @ C, Bd - K @ Dd
     equation = closed @ X @ closed.T + entry @ entry.T + K @ weight @ K.T - X
     gain = all_of(
-        at_most(0, floor).unless("The floor under the Riccati weight is negative."),
+        holds(floor.min() >= 0).unless("The floor under the Riccati weight is negative."),
         negligible(equation, states * states.T, _TOLERANCE),
         negligible(K @ innovation - A @ X @ C.T - Bd @ Dd.T, states * outputs.T, _TOLERANCE),
         vanishes((observer.T, K), -given.running.L),

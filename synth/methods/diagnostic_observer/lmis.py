@@ -65,9 +65,9 @@ def gain_problem(observer: Generator, unknowns: Unknowns, *, known: bool) -> Gai
         inputs = absolute * np.linalg.inv(M) if absolute else np.zeros((p, 0))
         to_y, uncertain = _LEAK * observer.W @ observer.V, 0
     right, left = block_diag(np.eye(w), inputs), block_diag(np.eye(p), to_y)
-    return GainProblem(
-        System(system.A, system.B @ right, left @ system.C, left @ system.D @ right), uncertain
-    )
+    weighted = System(system.A, system.B @ right, left @ system.C, left @ system.D @ right)
+    # W makes gamma1 about 1, unless d reaches no output and rounding is all that is left.
+    return GainProblem(weighted, uncertain, negligible=0.0 if known else 1e-3)
 
 
 def certify(
