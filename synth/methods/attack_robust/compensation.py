@@ -17,6 +17,7 @@ from synth.errors import Infeasible, InputError
 from synth.methods.attack_robust.filters import Fitted, covariance_bound, joint_noise
 from synth.methods.attack_robust.parameters import Compensation
 from synth.methods.attack_robust.settings import positive_sizes, settings_of
+from synth.methods.attack_robust.transforms import excursions
 from synth.numerics.covariance import factor
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import spectral_radius
@@ -70,7 +71,8 @@ def require_compensable(case: Case) -> None:
         raise InputError(problem, key="channel.attack_bound", remedy=f"Give one, {remedy}.")
 
 
-def allowance(case: Case, fault_step: Floats) -> Allowance:
+def allowance(case: Case, fault_step: Floats, units: Floats) -> Allowance:
+    """Sizes of measurements are compared in the given units of the outputs."""
     model, channel = case.model, case.tables.channel
     low, high = _input_range(case)
     limits: dict[str, Any] = {
@@ -84,12 +86,12 @@ def allowance(case: Case, fault_step: Floats) -> Allowance:
     if settings_of(case).output_bound is not None or not channel.attack_probability:
         # Without attacks Y has no effect, and an unstable plant need not be asked for it.
         peaks = positive_sizes(case, "output_bound", len(model.C), "output", 0.0)
-        Y, sizes, certificates = peaks.sum() * np.diag(peaks), [0.0] * 4, {}
+        Y, sizes, certificates = (peaks / units).sum() * np.diag(peaks * units), [0.0] * 4, {}
     else:
-        Y, sizes, certificates = _output_moment(case, limits)
-    Y = symmetric(Y) + _ROOM * np.trace(Y) * np.eye(len(Y))
+        Y, sizes, certificates = _output_moment(case, limits, units)
+    Y = symmetric(Y) + _ROOM * len(Y) * np.diag(Y.diagonal())
     hold = _hold_error(case)
-    roots = np.sqrt([np.trace(Y), np.trace(hold @ hold.T)])
+    roots = np.sqrt([M.diagonal() @ units**-2 for M in (Y, hold @ hold.T)])
     held = Y + hold @ hold.T
     if roots.all():
         held = roots.sum() * (Y / roots[0] + hold @ hold.T / roots[1])
@@ -112,8 +114,10 @@ def _hold_error(case: Case) -> Floats:
     return np.asarray(trigger.delta * np.linalg.cholesky(np.linalg.inv(trigger.omega)))
 
 
-def _output_moment(case: Case, limits: dict[str, Any]) -> tuple[Floats, list[float], dict[str, Any]]:
-    """Y, from the operating point and every lag of every bounded signal; and the sizes of its four parts."""
+def _output_moment(
+    case: Case, limits: dict[str, Any], units: Floats
+) -> tuple[Floats, list[float], dict[str, Any]]:
+    """Y, from the operating point and every lag of every bounded signal; and the sizes of its parts."""
     model, u, radius = case.model, limits["u_centre"], limits["u_radius"]
     rows = _lags(model.C, model.A)
     if rows is None:
@@ -129,12 +133,11 @@ def _output_moment(case: Case, limits: dict[str, Any]) -> tuple[Floats, list[flo
     groups = [(model.C @ rest + model.D @ u + model.y0)[:, None]]
     groups += [np.hstack([D, np.hstack(rows @ B[:, B.any(axis=0)])]) for B, D in entries]
     terms = np.hstack(groups)
-    lengths = np.linalg.norm(terms, axis=0)
+    lengths = np.linalg.norm(terms.T / units, axis=1)
     bounded = lengths.sum() * (terms / np.where(lengths > 0, lengths, 1)) @ terms.T
-    scale = np.sqrt(np.trace(bounded + model.R)) or 1.0
-    X = covariance_bound(model.A, model.Q + model.P0, model.C / scale)
+    X = covariance_bound(model.A, np.eye(len(rest)), model.Q + model.P0, model.C / excursions(model)[:, None])
     certificates = {"X": X.tolist(), "rest": rest.tolist(), **_decay(model.A, len(rows))}
-    sizes = [float(np.linalg.norm(group, axis=0).sum()) for group in groups]
+    sizes = [float(np.linalg.norm(group.T / units, axis=1).sum()) for group in groups]
     return bounded + model.C @ X @ model.C.T + model.R, sizes, {"output_moment": certificates}
 
 
@@ -189,10 +192,10 @@ def _lags(first: Floats, A: Floats) -> Floats | None:
         return None
     rows, power = first[None], A
     while len(rows) < _MAX_LAGS:
-        later = rows @ power
-        rows, power = np.concatenate([rows, later]), power @ power
-        if len(later) >= len(A) and (np.abs(later[-1]) <= 1e-13 * np.abs(rows).max(axis=0)).all():
-            return rows
+        rows, power = np.concatenate([rows, rows @ power]), power @ power
+        counting = np.flatnonzero((np.abs(rows) > 1e-11 * np.abs(rows).max(axis=0)).any(axis=(1, 2)))
+        if (needed := counting.max(initial=0) + 1) + len(A) < 0.9 * len(rows):
+            return rows[:needed]
     return None
 
 

@@ -4,10 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from synth.arrays import Floats
-from synth.case.schema import Scenario
 from synth.errors import SynthError
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.methods.attack_robust import published_exhibits
@@ -19,7 +16,7 @@ if TYPE_CHECKING:
     from synth.designs import Design
 
 _ATTACKS = (0.0, 0.02, 0.1, 0.2)
-_SETTLING = 10
+_MOST_SCENARIOS = 3
 _DEFENCES = {
     "gated": "skips implausible packets; simulated, not proved",
     "compensated": "corrects for the mean attack, with a proved error bound",
@@ -116,8 +113,8 @@ def _faults(design: "Design") -> Listing:
     note = "At these sizes about half the samples alarm."
     if not found.estimable.all():
         note += (
-            " A fault that is not estimable looks, when constant, like health, a disturbance or another fault."
-            " A further sensor, or fewer faults, would help."
+            " A fault that is not estimable looks, when constant, like health, a disturbance or another"
+            " fault. A further sensor, or fewer faults, would help."
         )
     rows = tuple(zip(*columns.values(), strict=True))
     return Listing(
@@ -146,52 +143,28 @@ def _young_scalars(design: "Design") -> Listing:
     )
 
 
-def settled_error(design: "Design", scenario: Scenario, runs: int, seed: int) -> float:
-    """The estimate's RMS error, less the samples just after the start and after each jump in a fault."""
-    from synth.simulation.runs import play
-
-    played = play(design, scenario, runs, seed)
-    fault, estimate = played.script.fault, played.trace.fault_estimate
-    change = np.abs(np.diff(fault, axis=0, prepend=0))
-    jumps = (change > 0.9 * np.abs(fault).max(axis=0)).any(axis=1)
-    jumps[0] = True
-    settled = ~maximum_filter1d(jumps, _SETTLING, mode="constant", origin=(_SETTLING - 1) // 2)
-    error: Floats = (estimate - fault)[:, settled if settled.any() else slice(None)]
-    return float(np.sqrt((error**2).sum(axis=2).mean()))
-
-
 def _under_attack(design: "Design", effort: Effort) -> list[Exhibit]:
-    """The paper's fourth experiment, for each defence."""
+    """The paper's fourth experiment, for each defence that the case allows."""
     from synth.pipeline import design as synthesise
+    from synth.simulation.montecarlo import measure
     from synth.simulation.scenarios import affordable_runs, scenarios_of
 
-    scenarios = [each for each in scenarios_of(design) if each.fault and each.steps <= 20_000][:3]
-    rates = sorted({*_ATTACKS, design.case.tables.channel.attack_probability})
-    errors: dict[str, list[list[float]]] = {}
+    rates, rivals = sorted({*_ATTACKS, design.case.tables.channel.attack_probability}), {}
     for defence in _DEFENCES:
         changes = [{"detector.defence": defence, "channel.attack_probability": rate} for rate in rates]
         with suppress(SynthError):
-            rivals = [synthesise(design.case.replace(change)) for change in changes]
-            errors[defence] = [
-                [
-                    settled_error(
-                        rival, each, min(effort.runs, affordable_runs(design.model, each, 0.3)), effort.seed
-                    )
-                    for rival in rivals
-                ]
-                for each in scenarios
-            ]
-    return [
-        Plot(
-            title=f"Fault estimate under attack: {scenario.name}",
-            basis="simulated",
-            x_label="share of packets forged",
-            y_label="settled RMS error",
-            curves=tuple(
-                Curve(label=f"defence: {defence}", x=rates, y=values[i], style="line-points")
-                for defence, values in errors.items()
-            ),
-            note=f"The {_SETTLING} samples after the start and after each jump in the fault are left out.",
-        )
-        for i, scenario in enumerate(scenarios if errors else [])
-    ]
+            rivals[defence] = [synthesise(design.case.replace(change)) for change in changes]
+
+    plots: list[Exhibit] = []
+    for scenario in [each for each in scenarios_of(design) if each.fault][:_MOST_SCENARIOS]:
+        runs, curves = min(effort.runs, affordable_runs(design.model, scenario, 0.3)), []
+        for defence, designs in rivals.items():
+            figures = [measure(each, scenario, runs, effort.seed).figures for each in designs]
+            if all("estimate_rmse" in each for each in figures):
+                errors = [each["estimate_rmse"].value for each in figures]
+                curves.append(Curve(label=f"defence: {defence}", x=rates, y=errors, style="line-points"))
+        if curves:
+            labels = {"x_label": "share of packets forged", "y_label": "RMS error of the settled estimate"}
+            title = f"Fault estimate under attack: {scenario.name}"
+            plots.append(Plot(title=title, basis="simulated", **labels, curves=tuple(curves)))
+    return plots

@@ -1,4 +1,4 @@
-"""What faults do to a filter: whether they show, whether they can be estimated, and when they can be named."""
+"""What faults do to a filter: whether they show, can be estimated, and can be named."""
 
 from dataclasses import dataclass
 

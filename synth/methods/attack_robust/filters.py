@@ -10,7 +10,6 @@ from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.attack_robust.parameters import Filter
 from synth.methods.attack_robust.transforms import Subsystem
-from synth.numerics.covariance import factor
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import spectral_radius
 from synth.numerics.riccati import solve_predictor
@@ -63,31 +62,32 @@ def with_faults(part: Subsystem, model: Model) -> Subsystem:
 
 def fit(part: Subsystem, model: Model, noise: Floats, drift: Floats) -> Fitted:
     """The filter for `noise` on [x+; y], and independent noise of variances `drift` on its own states."""
-    (n1, n), p1 = part.N.shape, len(part.S1)
-    entry = np.block([[part.N, -part.G], [np.zeros((p1, n)), part.S1]])
-    joint = entry @ noise @ entry.T + np.diag(np.pad(drift, (0, p1)))
-    L = _kalman_gain(part, joint)
-    Phi, into_error = part.As - L @ part.Cs, np.hstack([np.eye(n1), -L])
-    driving, R = into_error @ joint @ into_error.T, joint[n1:, n1:]
-    # Rounding leaves this much where the noise cancels, as it does when the disturbance shares its direction.
-    rounding = (
-        1e-12
-        * (np.abs(part.S1) @ np.hstack([np.abs(model.C), np.eye(len(model.C))]) @ np.sqrt(noise.diagonal()))
-        ** 2
+    (n1, n), (p1, p) = part.N.shape, part.S1.shape
+    sources = block_diag(noise, np.diag(drift))
+    process = np.hstack([part.N, -part.G, np.eye(n1)])
+    sensor = np.hstack([np.zeros((p1, n)), part.S1, np.zeros((p1, n1))])
+    L = _kalman_gain(
+        part, *(a @ sources @ b.T for a, b in ((process, process), (sensor, sensor), (process, sensor)))
     )
-    W = _whitening(part.Cs @ gramian(Phi, driving) @ part.Cs.T + R, rounding)
-    P = covariance_bound(Phi, driving, W @ part.Cs)
+    Phi, entry, R = part.As - L @ part.Cs, process - L @ sensor, sensor @ sources @ sensor.T
+    # Rounding leaves this much where the noise cancels, as it does along the disturbance's direction.
+    uncancelled = np.abs(part.S1) @ np.hstack([np.abs(model.C), np.eye(p)]) @ _deviations(noise)
+    rounding = 1e-12 * uncancelled**2
+    W = _whitening(part.Cs @ gramian(Phi, entry @ sources @ entry.T) @ part.Cs.T + R, rounding)
+    P = covariance_bound(Phi, entry, sources, W @ part.Cs)
     Sg = symmetric(part.Cs @ P @ part.Cs.T + R) * (1 + SLACK)
     inputs = {"Bs": part.N @ model.B - part.G @ model.D, "Ds": part.S1 @ model.D, "x0": part.N @ model.x0}
     return Fitted(Filter(**vars(part), **inputs, L=L, Sg=Sg, W=_whitening(Sg, rounding) * (1 - SLACK)), P)
 
 
-def _kalman_gain(part: Subsystem, joint: Floats) -> Floats:
-    """`joint` is the covariance of the subsystem's process and sensor noise."""
-    n1 = len(part.As)
-    if not n1:
-        return np.zeros((0, len(part.S1)))
-    L = solve_predictor(part.As, part.Cs, joint[:n1, :n1], joint[n1:, n1:], joint[:n1, n1:]).L
+def _deviations(covariance: Floats) -> Floats:
+    return np.sqrt(np.abs(covariance.diagonal()))
+
+
+def _kalman_gain(part: Subsystem, Q: Floats, R: Floats, S: Floats) -> Floats:
+    if not len(Q):
+        return S
+    L = solve_predictor(part.As, part.Cs, Q, R, S).L
     if spectral_radius(part.As - L @ part.Cs) > 1 - 1e-7:
         raise Infeasible("the filter would take millions of samples to forget its initial state")
     return L
@@ -102,19 +102,21 @@ def _whitening(covariance: Floats, rounding: Floats) -> Floats:
     return np.asarray(solve_triangular(np.linalg.cholesky(covariance), np.eye(len(covariance)), lower=True))
 
 
-def covariance_bound(Phi: Floats, noise: Floats, C: Floats) -> Floats:
-    """P > Phi P Phi' + noise with room for rounding, which adds no more than SLACK to C P C'."""
+def covariance_bound(Phi: Floats, entry: Floats, noise: Floats, C: Floats) -> Floats:
+    """P > Phi P Phi' + entry noise entry', with room for rounding that adds about SLACK to C P C'."""
     if not len(Phi):
         return np.zeros((0, 0))
-    least, units = gramian(Phi, noise), state_units(Phi, factor(noise), C)
+    least, units = gramian(Phi, entry @ noise @ entry.T), state_units(Phi, entry * _deviations(noise), C)
     room = gramian(Phi, np.diag(units**2))
-    return symmetric(least * (1 + SLACK) + room * SLACK / max(np.trace(C @ room @ C.T), 1.0))
+    uncancelled = np.abs(Phi) @ _deviations(least) + np.abs(entry) @ _deviations(noise)
+    rounding = gramian(Phi, np.diag(4e-15 * len(Phi) * uncancelled**2))
+    return symmetric(least * (1 + SLACK) + room * SLACK / max(np.trace(C @ room @ C.T), 1.0) + rounding)
 
 
 def energy_bound(fitted: Fitted) -> Floats:
     """X such that an error e adds at most e' X e to the statistic, summed over all later samples."""
     seen = fitted.filter.W @ fitted.filter.Cs
-    return covariance_bound(fitted.Phi.T, seen.T @ seen, factor(fitted.P).T) if seen.size else fitted.P
+    return covariance_bound(fitted.Phi.T, seen.T, np.eye(len(seen)), np.diag(_deviations(fitted.P)))
 
 
 def fading_time(fitted: Fitted, X: Floats, error: Floats) -> int:

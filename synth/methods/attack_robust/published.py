@@ -136,7 +136,7 @@ class _Recursion:
             return _Term(np.zeros((states, H.shape[1])), H, share)
 
         def second_packet(states: int) -> tuple[_Term, _Term, _Term, list[_Term]]:
-            """Hold error, forged value, sensor noise and scatter. The healthy trajectory has no fault estimate."""
+            """Hold error, forged value, sensor noise and scatter. In health the fault estimate is zero."""
             moments = (blocks.C22 @ np.column_stack([R2, xh[n1:]]), blocks.Hg @ Rf, np.zeros((n2, 0)))
             hold, forged = packet(self._delta * np.eye(n2), states), packet(self._forged[p1:], states, al)
             return hold, forged, packet(self._v[p1:], states), [packet(root_a2 * H, states) for H in moments]

@@ -35,8 +35,8 @@ def _bounds(design: "Design", effort: Effort) -> Plot:
     if diverges := len(design.model.bound) > 0:
         note = (
             f"The estimator's bounds diverge, for any tau and rho: Pf is {_traces(parameters.Pf)[-1]:.2g} at "
-            f"k = {steps}. No output measures the disturbance's entry of Pf, so it grows at every step, and P2 "
-            "inherits that. The gains that minimise these bounds follow a fault slowly or not at all."
+            f"k = {steps}. No output measures the disturbance's entry of Pf, so it grows at every step, "
+            "and P2 inherits that. The gains that minimise these bounds follow a fault slowly, if at all."
         )
     if steps < design.settings.horizon:
         note += f" The schedule ends at k = {steps}, beyond which its numbers would be rounding error."
@@ -76,7 +76,7 @@ def _gains(design: "Design") -> Plot:
     ]
     note = "The whole schedule is in the parameter files."
     if not parameters.K3.any():
-        note += " K3 is zero, and so is the estimate: the paper needs a fault that enters the second outputs directly."
+        note += " K3 is zero, and so is the estimate: no fault enters the second outputs directly."
     if design.case.tables.trigger.kind == "send-on-delta":
         note += (
             " The trigger watches the second outputs alone, as in (37), so S2' S2 takes the place of omega."

@@ -44,7 +44,7 @@ class Settings(DetectorSettings):
     S: Matrix | None = None
     """Output transform that makes S C T^-1 block diagonal. Give it together with `T`."""
     estimator: Literal["auto", "decoupled", "noise", "none"] = "auto"
-    """The fault estimator ignores the disturbance or treats it as noise. `auto` takes the first that exists."""
+    """Whether the estimator ignores the disturbance or takes it for noise. `auto`: the first that exists."""
     defence: Literal["auto", "gated", "compensated", "none"] = "auto"
     """Skip implausible packets, or correct for the mean attack with a proved error bound. `auto` gates,
     unless [channel] has no attacks and a skipped packet would let the disturbance into the estimate."""

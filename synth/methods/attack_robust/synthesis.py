@@ -1,5 +1,6 @@
 """The recommended variant: constant-gain filters for the node and for the remote side."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -70,7 +71,7 @@ def design_detector(case: Case) -> Basis:
     for floor in floors:
         noise = joint_noise(model) + on_outputs(model, np.diag(floor**2))
         with suppress(Infeasible):
-            detector = _fit_stirred(split.first, model, noise, np.zeros(0))
+            detector = _fit_stirred(split.first, model, noise)
             break
     else:
         problem = "no stable filter was found for the disturbance-free subsystem"
@@ -88,11 +89,11 @@ def design_detector(case: Case) -> Basis:
     return Basis(split, detector, found, floor, noise, step)
 
 
-def _fit_stirred(part: Subsystem, model: Model, noise: Floats, qf: Floats) -> Fitted:
+def _fit_stirred(part: Subsystem, model: Model, noise: Floats, qf: Sequence[float] = ()) -> Fitted:
     """The filter, with a little noise on every state if a mode on the unit circle needs it."""
     n1 = len(part.As) - len(qf)
     with suppress(Infeasible):
-        return fit(part, model, noise, np.pad(qf, (n1, 0)))
+        return fit(part, model, noise, np.append(np.zeros(n1), qf))
     variances = np.diag(part.S1 @ noise[len(model.A) :, len(model.A) :] @ part.S1.T)
     if not n1 or (variances <= 0).any():
         raise Infeasible("a residual has no sensor noise")
@@ -169,12 +170,14 @@ def _choose_subsystem(case: Case, basis: Basis) -> tuple[str, Subsystem, Floats]
         return "decoupled", basis.split.first, basis.noise
     if wanted != "decoupled":
         whole, noise = transforms.whole_plant(model, units), basis.noise + _disturbance_as_noise(model)
-        with suppress(Infeasible):
-            estimable = faults.signatures(
-                _fit_stirred(whole, model, noise, np.zeros(0)), model, units
-            ).estimable
-            if estimable.all():
-                return "noise", whole, noise
+        try:
+            estimable = faults.signatures(_fit_stirred(whole, model, noise), model, units).estimable
+        except Infeasible:
+            if wanted == "noise":
+                problem = "with the disturbance as noise, some combination of the outputs has no noise"
+                raise Infeasible(problem, key="detector.noise_floor", remedy="Give one.") from None
+        if estimable.all():
+            return "noise", whole, noise
     if wanted == "auto" and settings_of(case).defence != "compensated":
         return None
     other = 'set estimator = "noise"' if wanted == "decoupled" else "drop a fault"
@@ -203,11 +206,15 @@ def _design_estimator(case: Case, basis: Basis) -> tuple[dict[str, Any], dict[st
         _defence(case, part),
         positive_sizes(case, "fault_variance", q, "fault", basis.fault_step**2),
     )
-    known = compensation.allowance(case, basis.fault_step) if defence == "compensated" else None
+    known = (
+        compensation.allowance(case, basis.fault_step, basis.split.units.outputs)
+        if defence == "compensated"
+        else None
+    )
     if known:
         noise = noise + on_outputs(model, known.scatter * known.Y)
     try:
-        fitted = _fit_stirred(with_faults(part, model), model, noise, qf)
+        fitted = _fit_stirred(with_faults(part, model), model, noise, qf.tolist())
     except Infeasible as error:
         problem = f"no stable fault estimator was found, as {error.problem}"
         remedy = (
@@ -216,7 +223,7 @@ def _design_estimator(case: Case, basis: Basis) -> tuple[dict[str, Any], dict[st
         raise Infeasible(problem, key="detector.fault_variance", remedy=remedy) from None
 
     faults_alone = np.eye(len(fitted.P))[-q:] / np.sqrt(fitted.P.diagonal()[-q:, None])
-    healthy = covariance_bound(fitted.Phi, fitted.entry @ noise @ fitted.entry.T, faults_alone)
+    healthy = covariance_bound(fitted.Phi, fitted.entry, noise, faults_alone)
     levels = np.sqrt(chi_square_limit(case, 1) * healthy.diagonal()[-q:])
     gating: dict[str, Any] = {}
     if defence == "gated":

@@ -164,7 +164,7 @@ def _computed(plant: _Scaled) -> tuple[Floats, Floats, int]:
             f"the disturbance has as many independent directions as the plant has outputs ({len(plant.C)}), "
             "so no measurement is free of it",
             key="disturbance",
-            remedy='Add a sensor, move the smaller disturbances to [noise], or use method = "diagnostic-observer".',
+            remedy='Add a sensor, move part of it to [noise], or use method = "diagnostic-observer".',
         )
     N, H = _annihilator(plant.B_hidden), _pseudoinverse(C @ plant.B_hidden)
     S = [_annihilator(C @ plant.B_hidden) @ clean, H @ clean, _pseudoinverse(plant.D_direct)]

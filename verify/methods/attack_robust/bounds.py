@@ -7,19 +7,20 @@ import numpy as np
 
 from verify.claims import Malformed, Verification
 from verify.decisions import Decision, all_of, at_most, holds, positive_semidefinite
-from verify.exact import Matrix, block, diagonal, exact, identity, sqrt_above, to_float, zeros
-from verify.methods.attack_robust.structure import Design, Filter, fault_rows
+from verify.exact import Matrix, block, diagonal, exact, sqrt_above, to_float, zeros
+from verify.methods.attack_robust.structure import Design, Filter, fault_rows, reciprocal
 from verify.reading import Part
 from verify.systems import stable
 
 _MOST_LAGS = 2**15
+_TINY = 2.0**-300
 _ABOVE = 1 + 1e-12
 """Lifts a correctly rounded float, or two in a row, above the exact value."""
 
 
 def _roots(squares: Matrix) -> Matrix:
     """Upper bounds on the square roots of the entries."""
-    roots = exact(np.sqrt(np.maximum(squares.floats(), 0)) * _ABOVE + 2.0**-300)
+    roots = exact(np.sqrt(np.maximum(squares.floats(), 0)) * _ABOVE + _TINY * (squares.numerators != 0))
     if (roots * roots - squares).min() < 0:
         raise Malformed("parameters.compensation holds numbers too large to bound")
     return roots
@@ -44,7 +45,7 @@ class _Sizes:
 
 @dataclass(frozen=True)
 class _Lags:
-    """Floats near r A^j for j = 0, 1, ..., and a bound on the sum of their errors in the norm sqrt(e V e')."""
+    """Floats near r A^j for j = 0, 1, ..., and a bound on their summed errors in the norm sqrt(e V e')."""
 
     rows: Matrix
     error: Fraction
@@ -114,9 +115,10 @@ def bound_claims(design: Design, estimator: Filter) -> Verification:
             f"{listed(rmse * Fraction(10005, 10000))} at every sample, with the best Young scalars.",
         )
     ]
+    step, peak = listed(limits["fault_step"]), listed(limits["fault_bound"])
     assumed = [
-        f"For the error bound: the faults start from zero and change by at most {listed(limits['fault_step'])} "
-        "a sample, no packet or reading is lost, and attacks are timed independently of the plant.",
+        f"For the error bound: the faults start from zero and change by at most {step} a sample, no packet "
+        "or reading is lost, and attacks are timed independently of the plant.",
     ]
     if alpha:
         claims.insert(
@@ -126,10 +128,15 @@ def bound_claims(design: Design, estimator: Filter) -> Verification:
         assumed.append(
             "For Y: the measurements stay within output_bound."
             if ranged
-            else f"For Y: the faults stay within {listed(limits['fault_bound'])}, the disturbances within their "
-            "bounds, and the inputs within the range that the scenarios cover."
+            else f"For Y: the faults stay within {peak} and the disturbances within their bounds, neither "
+            "depends on the noise, and the inputs stay within the range that the scenarios cover."
         )
     return Verification(tuple(claims), tuple(assumed))
+
+
+def _squared_units(design: Design) -> Matrix:
+    """The weights of the outputs in a measurement's squared length."""
+    return reciprocal(design.outputs * design.outputs)
 
 
 def _output_moment(design: Design) -> Decision:
@@ -137,7 +144,9 @@ def _output_moment(design: Design) -> Decision:
     (p, m), Y = model.D.shape, given.symmetric("Y", len(model.C))
     if "output_bound" in design.settings:
         peaks = abs(design.setting("output_bound", p))
-        return positive_semidefinite(Y - diagonal(peaks) * peaks.sum(axis=0))
+        return positive_semidefinite(
+            Y - diagonal(peaks * design.outputs.T) * (reciprocal(design.outputs) @ peaks)
+        )
     certificate = design.certificates["output_moment"]
     decays, lags = _lags(model.C, model.A, certificate)
     if not decays:
@@ -151,19 +160,18 @@ def _output_moment(design: Design) -> Decision:
         (model.Bf * peak, model.Df * peak),
         (model.Bd * model.bound.T, model.Dd * model.bound.T),
     ]
-    groups, spill = [model.C @ rest + model.D @ u + design.document["model"].vector("y0", p)], Fraction(0)
+    groups, errors = [model.C @ rest + model.D @ u + design.document["model"].vector("y0", p)], zeros(p, 1)
     for B, D in entries:
         B = B[:, np.flatnonzero((B.numerators != 0).any(axis=0))]
         responses = [row.rows @ B for row in lags]
         lagged = block([[Matrix(each.numerators.reshape(1, -1), each.denominator)] for each in responses])
         groups.append(block([[D, lagged]]))
-        spill += sum(row.peaks(B).slack for row in lags)
-    # Cauchy and Schwarz: any sum of the terms with factors within 1 is bounded by this.
-    lengths = [_roots((group * group).sum(axis=0)) for group in groups]
-    terms, sizes = block([groups]), [length.sum(axis=1).entry() for length in lengths]
-    bounded = (terms * exact(_ABOVE / block([lengths]).floats()) @ terms.T + identity(p) * spill) * (
-        sum(sizes) + spill
-    )
+        errors += exact([to_float(row.peaks(B).slack) * _ABOVE for row in lags])
+    sizes = [_roots(_squared_units(design) @ (group * group)).sum(axis=1).entry() for group in groups]
+    # By Cauchy and Schwarz, this bounds any sum of the terms with factors from -1 to 1.
+    terms = block([[*groups, diagonal(errors)]])
+    lengths = _roots(_squared_units(design) @ (terms * terms))
+    bounded = terms * exact(_ABOVE / np.maximum(lengths.floats(), _TINY)) @ terms.T * lengths.sum(axis=1)
     return all_of(
         decays,
         positive_semidefinite(X - model.A @ X @ model.A.T - model.Q - model.P0),
@@ -185,7 +193,10 @@ def _error_bound(design: Design, estimator: Filter, rmse: Matrix) -> Decision:
         hold = omega.inverse() * trigger.number("delta") ** 2
         repeats = trigger.integer("max_interval", 1) if "max_interval" in trigger else 0
     held = Y * (1 + t) + hold * (1 + 1 / t) if t > 0 else Y + hold
-    decisions = [decays, _best([t], [sqrt_above(abs(Y.trace())), sqrt_above(hold.trace())])]
+    decisions = [
+        decays,
+        _best([t], [sqrt_above(abs(_squared_units(design) @ M.diagonal()).entry()) for M in (Y, hold)]),
+    ]
     decisions.append(holds(t > 0 or not (Y.any() and hold.any())))
     noise, rho = block([[model.Q, model.S], [model.S.T, model.R]]), design.parameters.matrix("rho", q, 5)
     for i, row in enumerate(lags):

@@ -47,8 +47,8 @@ def check(design: Design) -> Verification:
     if all(claim.verdict == "proved" for claim in claims):
         claims += [*_schedule_claims(design, _plant(design)), *inversion_claims(model)]
     assumed = (
-        "The paper's bounds are not proved: they leave out the attack's correlation with the measurement, the "
-        "hold error in the first subsystem, and any correlation between process and sensor noise.",
+        "The paper's bounds are not proved: they leave out the attack's correlation with the measurement, "
+        "the hold error in the first subsystem, and any correlation between process and sensor noise.",
         "The gains are computed along the healthy trajectory xh, and the last are kept after the horizon.",
     )
     threshold = to_float(parameters.number("threshold"))
@@ -211,12 +211,13 @@ def _divergence(design: Design, plant: _Plant, Pf: list[Matrix]) -> list[Claim]:
     if not len(design.model.bound):
         return []
     entries = exact([P.entry(-1, -1) for P in Pf])
-    statement = (
-        "The estimator's bound Pf diverges: no output measures the disturbance's entry, which gains at least "
-        f"b1^2 a step whatever the scalars, and is {to_float(entries.entry(-1)):.2g} at k = {len(Pf) - 1}."
+    if not at_most(entries[:-1] + plant.b1**2 * (1 - _TOLERANCE), entries[1:]):
+        return []
+    decision = holds(False, "exact comparison").unless(
+        "They diverge: no output measures the disturbance's entry of Pf, which gains at least b1^2 a step "
+        f"whatever the scalars, and is {to_float(entries.entry(-1)):.2g} at k = {len(Pf) - 1}."
     )
-    grows = at_most(entries[:-1] + plant.b1**2, entries[1:])
-    return [grows.claim("bounds diverge", statement, required=False)]
+    return [decision.claim("bounds converge", "The estimator's bounds stay finite.", required=False)]
 
 
 def _last_gains_stable(design: Design, plant: _Plant, K1: Matrix, K2: Matrix, K3: Matrix) -> Claim:

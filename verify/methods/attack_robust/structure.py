@@ -109,16 +109,16 @@ def read_design(design: Mapping[str, Any]) -> Design:
     return Design(model, document, parameters.matrix("T", n, n), parameters.matrix("S", p, p), n1, p1, *units)
 
 
-def _reciprocal(row: Matrix) -> Matrix:
+def reciprocal(row: Matrix) -> Matrix:
     return exact([1 / entry for entry in row.entries()]).T
 
 
 def _spill(rows: Matrix, units: Matrix, M: Matrix, columns: Matrix | None = None) -> Matrix:
     """The size of rows @ M if every entry were as large as the largest: of all M, or of each column."""
-    scaled, lengths = abs(M) * _reciprocal(units).T, (abs(rows) * units).sum(axis=1) * _SPILL
+    scaled, lengths = abs(M) * reciprocal(units).T, (abs(rows) * units).sum(axis=1) * _SPILL
     if columns is None:
         return lengths * exact([scaled[:, j].max() for j in range(M.shape[1])]).T
-    return lengths * (scaled * columns).max() * _reciprocal(columns)
+    return lengths * (scaled * columns).max() * reciprocal(columns)
 
 
 def follows_plant(design: Design, parts: Filter) -> Decision:
@@ -172,8 +172,8 @@ def structure_claims(design: Design, first: Filter, stability: Decision) -> list
     return [
         blocks.claim(
             "block structure",
-            f"T and S are invertible, and S C T^-1 is block diagonal with C22 invertible. The first subsystem "
-            f"has {n1} of {n} states and {p1} of {p} outputs, and its filter follows the plant.",
+            "T and S are invertible, and S C T^-1 is block diagonal with C22 invertible. The first "
+            f"subsystem has {n1} of {n} states and {p1} of {p} outputs, and its filter follows it.",
         ),
         free.claim(
             "disturbance decoupled",
@@ -185,8 +185,8 @@ def structure_claims(design: Design, first: Filter, stability: Decision) -> list
         ),
         all_of(blocks, free, stability).claim(
             "no unstable zero",
-            "Assumption 2 in discrete time: [A - zI, Bd; C, Dd] keeps its rank for all |z| >= 1, since a gain "
-            "stabilises the first subsystem.",
+            "Assumption 2 in discrete time: [A - zI, Bd; C, Dd] keeps its rank for all |z| >= 1, since a "
+            "gain stabilises the first subsystem.",
         ),
     ]
 
