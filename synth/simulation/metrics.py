@@ -71,7 +71,9 @@ class Scorer:
         alarm = np.ascontiguousarray(trace.alarm[:, after])
         _score_episodes(alarm, active, ended, self._clearing, self._missed, self._lingering)
         if trace.isolates:
-            self._add_isolation(trace.isolated[:, after], fault)
+            # A gain fault is none of the named faults, so no name is right or wrong during one.
+            nameless = faulty.script.gain_fault[after].any(axis=1)
+            self._add_isolation(np.where(nameless, -1, trace.isolated[:, after]), fault)
         if trace.fault_estimate is not None:
             settled = faulty.script.settled
             waited = self._since_onset + np.arange(len(active)) >= SETTLING_STEPS

@@ -20,11 +20,18 @@ def scenarios_of(design: Design) -> list[Scenario]:
         return [
             each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
         ]
-    scenarios = []
+    scenarios, steps = [], _DEFAULT_ONSET + _settling_steps(design.model)
     for index, size in enumerate(plain_amplitudes(design)):
-        named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}")
+        named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}", steps=steps)
         scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), _DEFAULT_ONSET))
     return scenarios
+
+
+def _settling_steps(model: Model) -> int:
+    """Three time constants of the slowest stable mode, in whole hundreds up to 5,000."""
+    radii = np.abs(np.linalg.eigvals(model.A))
+    slowest = radii[radii < 1 - 1e-7].max(initial=0.5)
+    return 100 * min(int(np.ceil(0.03 / (1 - slowest))), 50)
 
 
 def with_step(scenario: Scenario, model: Model, fault: int, size: float, onset: int) -> Scenario:
@@ -53,7 +60,9 @@ def _above_the_noise(model: Model, steps: int = 20) -> Floats:
     best = np.zeros(len(model.faults))
     for _ in range(steps):
         P = model.A @ P @ model.A.T + model.Q + entry @ entry.T / 3
-        scatter = np.sqrt(np.diag(model.C @ P @ model.C.T + model.R + feedthrough @ feedthrough.T / 3))
+        scatter = np.sqrt(
+            np.diag(model.C @ P @ model.C.T + model.R + feedthrough @ feedthrough.T / 3).clip(0)
+        )
         effect = np.abs(model.C @ x + model.Df)[scatter > 0] / scatter[scatter > 0, None]
         best = np.maximum(best, effect.max(axis=0, initial=0))
         x = model.A @ x + model.Bf
