@@ -53,6 +53,7 @@ def identify(
     from synth.logs.case_text import case_text
     from synth.logs.reading import LABEL, STANDARD_INPUT, open_log, source_name
     from synth.logs.recording import Recording
+    from synth.logs.selection import HELD_OUT
 
     target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
     if target.exists() and (not force or (log.exists() and target.samefile(log))):
@@ -85,9 +86,7 @@ def identify(
     with replacing(target) as scratch:
         scratch.write_text(case_text(found, log.name, how), encoding="utf-8")
     say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from the first {found.samples:,} samples.")
-    say(
-        f"Fit on the last {identification.HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):"
-    )
+    say(f"Fit on the last {HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):")
     show_table(("output", "one step ahead", "simulated"), found.fits())
     say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), str(log)])}")
 

@@ -22,17 +22,13 @@ FOLDS = 5
 
 def stated_rate(case: Case) -> float:
     """The rate that the case's [detector] or [requirements] spell out, or else DEFAULT_RATE."""
-    settings = case.tables.detector
-    written = settings is not None and "false_alarm_rate" in settings.model_fields_set
-    rates = (
-        settings.false_alarm_rate if written else None,
-        case.tables.requirements.false_alarm_rate,
-    )
+    settings = case.tables.detector.model_dump(exclude_unset=True) if case.tables.detector else {}
+    rates = settings.get("false_alarm_rate"), case.tables.requirements.false_alarm_rate
     return next((float(rate) for rate in rates if rate and rate < 1), DEFAULT_RATE)
 
 
 def calibrate(case: Case, log: Recording, rate: float, progress: Progress = silently) -> Design:
-    """Fit offsets, parameters and noise to the log, and set the threshold on blocks held out from that fit."""
+    """Fit offsets, parameters and noise to the log, and set the threshold on held-out blocks."""
     if case.tables.detector is None:
         pipeline.design(case)  # Says what is missing.
     assert case.tables.detector is not None

@@ -8,7 +8,8 @@ import tomli_w
 from synth.arrays import Floats
 from synth.case.signals import Log
 from synth.logs.calibration import DEFAULT_RATE
-from synth.logs.identification import HELD_OUT, Identified
+from synth.logs.identification import Identified
+from synth.logs.selection import HELD_OUT
 
 
 def case_text(found: Identified, source: str, how: Log) -> str:
@@ -29,7 +30,9 @@ def case_text(found: Identified, source: str, how: Log) -> str:
         _numbers("C", model.C),
         *([_numbers("D", model.D)] if model.D.any() else []),
         _numbers("y0", model.y0),
-        _numbers("x0_bound", model.x0_bound) + "  # A log may start anywhere in this range.",
+        "# A log may start anywhere in this range.",
+        _numbers("x0", model.x0),
+        _numbers("x0_bound", model.x0_bound),
         "",
         "[noise]",
         _numbers("Q", model.Q),

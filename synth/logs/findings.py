@@ -53,16 +53,17 @@ class Calibration(Record):
         low, high = map(_percent, self.interval)
         coloured = sum(not test.white for test in self.whiteness)
         return [
-            f"False alarms on held-out blocks: {_percent(self.held_out_rate)} (95% interval {low} to {high}), "
-            f"for {_percent(self.false_alarm_rate)} asked. The threshold is empirical, not proved.",
-            f"{coloured} of {len(self.whiteness)} residuals fail the test of whiteness; the {self.samples:,} samples "
-            f"count as {self.independent_samples:,} independent ones.",
+            f"False alarms on held-out blocks: {_percent(self.held_out_rate)} "
+            f"(95% interval {low} to {high}), for {_percent(self.false_alarm_rate)} asked. "
+            "The threshold is empirical, not proved.",
+            f"Residuals that are not white: {coloured} of {len(self.whiteness)}. "
+            f"The {self.samples:,} samples count as {self.independent_samples:,} independent ones.",
         ]
 
     def warnings(self) -> list[str]:
         warning = (
             f"The log is too short to show a rate of {_percent(self.false_alarm_rate)}, which takes about "
-            f"{self.samples_needed:,} samples. The threshold is extrapolated beyond the largest value seen."
+            f"{self.samples_needed:,} samples. The threshold is extrapolated."
         )
         return [warning] if self.too_short else []
 
@@ -120,9 +121,9 @@ def _rates(found: Calibration, case: Case, folds: int) -> Listing:
     if found.noise_factor != 1:
         rows.append(("Factor on the fitted deviations and bounds", found.noise_factor))
     note = (
-        "This threshold is empirical, not proved. Each block was played with the offsets, parameters and noise "
-        f"fitted to the others, and the threshold keeps the rate with {CONFIDENCE:.0%} confidence while the "
-        "plant runs as it did in the log."
+        "This threshold is empirical, not proved. Each block was played with the offsets, parameters and "
+        f"noise fitted to the others. The threshold aims to keep the rate with {CONFIDENCE:.0%} confidence "
+        "while the plant runs as it did in the log."
     )
     return Listing(
         title="Calibration on a healthy log",

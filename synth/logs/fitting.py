@@ -7,12 +7,12 @@ once more without some samples gives the fit that has not seen them.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.case import Case
-from synth.case.signals import Calibrate
 from synth.errors import InputError, SynthError
 from synth.logs import unknowns
 from synth.logs.innovations import Innovations, innovations, state_sizes
@@ -69,18 +69,11 @@ class Fit:
     """A case fitted to the first `steps` steps of a log."""
 
     def __init__(self, case: Case, log: Recording) -> None:
-        tables, settings = case.tables, case.tables.detector
-        self._watched = tuple(dict.fromkeys(getattr(settings, "watch", ())))
-        # A residual that no update whitens is fitted as it is tested: on its mean over the window.
-        self._window = getattr(settings, "span", 1) if self._watched and settings.evaluation == "score" else 1  # type: ignore[union-attr]
-        in_proportion = "noise" in (tables.calibrate or Calibrate()).keep
-        # An LQG gain stays as it is only if all noises change by one factor.
-        in_proportion |= tables.controller is not None and tables.controller.kind == "lqg"
-        if not (in_proportion and (case.model.noisy or case.model.bound.any())):
-            case = case.replace(unknowns.missing_noise(case, log, 0.1))
-        self._case, self._bare = case, case.replace({"scenario": [], "detector": None})
-        self._values, self._levels = unknowns.free_values(case, log), unknowns.free_levels(case)
-        if in_proportion or self._affordable_steps() < _FEWEST_STEPS:
+        self._watched, self._window = _watched(case)
+        self._case, self._levels = unknowns.free_noise(case, log)
+        self._bare = self._case.replace({"scenario": [], "detector": None})
+        self._values = unknowns.free_values(case, log)
+        if self._levels and self._affordable_steps() < _FEWEST_STEPS:
             self._levels = [COMMON_LEVEL]
         self._log = log.head(int(np.clip(self._affordable_steps(), _FEWEST_STEPS, _MOST_STEPS)))
         self.steps = len(self._log)
@@ -88,8 +81,7 @@ class Fit:
         self._start = 3 * state_sizes(case.model, unknowns.output_sizes(case, self._log)[0])
         if len(self._watched) == len(case.model.outputs):
             self._start = np.sqrt(np.diag(case.model.P0)) + case.model.x0_bound
-        self._spreads = np.array([value.spread for value in self._values])
-        self._first = np.array([value.start for value in self._values])
+        self._rounding = unknowns.rounding_variances(case, self._log)
         with np.errstate(all="ignore"):
             self._optimise()
 
@@ -100,10 +92,23 @@ class Fit:
             used = np.ones(self.steps, dtype=bool)
             used[without.start : without.stop + self._window - 1] = False
             values, levels = (problem.step(used) for problem in self._problems)
-            guess = guess.moved(values, np.minimum(levels, 10))
+            guess = guess.moved(values, levels)
         plant = self._case.tables.plant
         reach = np.maximum(plant.x0_bound, 2 * self._found.reach[: len(plant.A)])  # type: ignore[arg-type]
-        return self._case.replace(self._changes(guess) | {"plant.x0_bound": reach.tolist()})
+        changes = self._changes(guess) | {"plant.x0_bound": reach.tolist()}
+        if self._levels not in ([], [COMMON_LEVEL]) and "noise.R" not in self._case.varying:
+            # Likelihood often prefers no measurement noise at all, which no sensor has.
+            R = np.array(changes["noise.R"])
+            changes["noise.R"] = (R + np.diag(np.maximum(self._rounding - np.diag(R), 0))).tolist()
+        return self._case.replace(changes)
+
+    @property
+    def _first(self) -> Floats:
+        return np.array([value.start for value in self._values])
+
+    @property
+    def _spreads(self) -> Floats:
+        return np.array([value.spread for value in self._values])
 
     def _affordable_steps(self) -> float:
         p, n = self._case.model.C.shape
@@ -120,11 +125,12 @@ class Fit:
     def _optimise(self) -> None:
         self._guess = Guess(self._first, np.ones(len(self._levels)))
         self._found = self._innovations(self._guess)
-        for _ in range(3):
+        for _ in range(3 if self._levels else 0):
             self._rescale()
+        self._leave_open_offsets()
         for _ in range(_ITERATIONS):
             gain = self._search(self._linear_in_values().step(), 0.0, self._misfit(self._found.variance))
-            gain += self._search(0.0, np.minimum(self._linear_in_levels().step(), 1e6), _deviance)
+            gain += self._search(0.0, self._linear_in_levels().step(), _deviance)
             if gain < 0.5 + 1e-4 * self.steps:
                 break
         self._problems = self._linear_in_values(), self._linear_in_levels()
@@ -143,6 +149,20 @@ class Fit:
             )
         self._guess = replace(self._guess, factors=self._guess.factors * factor)
         self._found = self._innovations(self._guess)
+
+    def _leave_open_offsets(self) -> None:
+        """Keep as written the offsets that the log says little about, such as that of an integrator."""
+        slopes = self._linear_in_values().slopes * self._spreads
+        root = np.linalg.qr(np.vstack([np.concatenate(slopes), np.eye(len(self._values))]), mode="r")
+        kept = list(range(len(self._values)))
+        while offsets := [i for i in kept if self._values[i].index is not None]:
+            doubt = dict(zip(kept, np.linalg.norm(np.linalg.pinv(root[:, kept]), axis=1), strict=True))
+            worst = max(offsets, key=doubt.__getitem__)
+            if doubt[worst] < 0.6:
+                break
+            kept.remove(worst)
+        self._values = [self._values[i] for i in kept]
+        self._guess = replace(self._guess, values=self._first)
 
     def _search(self, values: Floats | float, levels: Floats | float, cost: Cost) -> float:
         """Take as much of a step as lowers the cost, and return by how much it did."""
@@ -185,19 +205,32 @@ class Fit:
     def _linear_in_levels(self) -> _Linear:
         """In the relative change of each variance."""
         guess, found, nudge = self._guess, self._found, 1e-2
-        deviation, columns = np.sqrt(found.variance), []
-        for change in np.eye(len(self._levels)):
+        deviation, (steps, p) = np.sqrt(found.variance), found.error.shape
+        slopes, z = np.empty((steps, 2 * p, len(self._levels))), found.error / deviation
+        for i, change in enumerate(np.eye(len(self._levels))):
             moved = self._innovations(guess.moved(0.0, nudge * change))
-            parts = (
+            in_error, in_variance = (
                 (found.error - moved.error) / deviation,
-                (moved.variance / found.variance - 1) / math.sqrt(2),
+                moved.variance / found.variance - 1,
             )
-            columns.append(np.nan_to_num(np.hstack(parts)) / nudge)
-        slopes, z = np.stack(columns, axis=-1), found.error / deviation
+            slopes[:, :, i] = np.nan_to_num(np.hstack([in_error, in_variance / math.sqrt(2)])) / nudge
         target = np.nan_to_num(np.hstack([z, (z**2 - 1) / math.sqrt(2)]))
         size = np.sqrt(np.sum(slopes**2, axis=(0, 1)))
         lowest = np.clip(_LEAST_SHARE * math.sqrt(self.steps) / size - 1, -0.9, 0)
-        return _Linear(slopes, target, 1e-2 * size + 1e-9, np.zeros_like(size), lowest)
+        # With this damping, sources that the log cannot tell apart keep their proportions.
+        return _Linear(
+            slopes, target, 2e-2 * np.sqrt(size * size.max(initial=0)) + 1e-9, np.zeros_like(size), lowest
+        )
+
+
+def _watched(case: Case) -> tuple[tuple[str, ...], int]:
+    """The outputs that the detector keeps out of its update, and the samples over which it averages them.
+
+    No update whitens such a residual, so it is fitted as it is tested.
+    """
+    settings: Any = case.tables.detector
+    watched = tuple(name for name in case.model.outputs if name in getattr(settings, "watch", ()))
+    return watched, settings.span if watched and settings.evaluation == "score" else 1
 
 
 def _mean(values: Floats) -> float:

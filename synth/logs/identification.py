@@ -3,51 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, product
 
 import numpy as np
 
-from synth.arrays import Flags, Floats
 from synth.case import Case, build_case
-from synth.errors import Infeasible, InputError
+from synth.errors import InputError
 from synth.logs.clock import sample_time
 from synth.logs.fitting import FEWEST_READINGS, Fit, check_readings
 from synth.logs.reading import LogReader, Rows
 from synth.logs.recording import MOST_STEPS, Recording, record
 from synth.logs.samples import Grid
-from synth.logs.subspace import Predictor, predictors
-from synth.numerics.modes import spectral_radius
+from synth.logs.selection import Selection, select
 
 SAMPLE_TIME = "Ts"
 """A column whose first cell gives the sample time of a log without times."""
-HELD_OUT = 0.3
-_PASTS = (1, 2, 3, 5, 10, 20, 40)
 _MOST_STEPS = 50_000
-_USUAL_ORDERS = 10
-_SIMULATION_WEIGHT = 0.1
-_TOLERANCE = 0.02
-"""A larger model must lower the logarithm of the held-out variance by this much for each state."""
-
-
-@dataclass(frozen=True)
-class Candidate:
-    order: int
-    past: int
-    direct: bool
-    cost: float
-    prediction: Floats
-    """For each output, the held-out error one step ahead over the output's own spread there."""
-    simulation: Floats
 
 
 @dataclass(frozen=True)
 class Identified:
     case: Case
-    chosen: Candidate
+    chosen: Selection
     samples: int
 
     def fits(self) -> list[tuple[str, str, str]]:
-        """For each output, 100 (1 - |error| / |y - mean|) on the held-out part: one step ahead, and simulated."""
+        """Each output's 100 (1 - |error| / |y - mean|) when held out: one step ahead, and simulated."""
         model, chosen = self.case.model, self.chosen
         return [
             (name, f"{100 * (1 - ahead):.1f}%", f"{100 * (1 - simulated):.1f}%" if model.inputs else "-")
@@ -107,22 +87,21 @@ def identify(
             )
     y0, y_scale, u0, u_scale = np.nanmean(y, axis=0), np.nanstd(y, axis=0), u.mean(axis=0), u.std(axis=0)
     u_scale = np.where(np.ptp(u, axis=0) > 0, u_scale, np.inf)
-    y, u = (y - y0) / y_scale, (u - u0) / u_scale
-    chosen = _choose(y, u, log.starts, order)
-    # The final model has seen the whole log.
-    *_, model = predictors(
-        _bridged(y), u, _usable(y, log.starts, chosen.past), chosen.past, chosen.order, chosen.direct
-    )
+    y, u = (y - y0) / y_scale, np.column_stack([(u - u0) / u_scale, np.ones(len(y))])
+    chosen = select(y, u, log.starts, order)
+    model = chosen.model
+    rest = np.linalg.solve(np.eye(len(model.A)) - model.A, model.B[:, -1])
     plant = {
         "dt": dt,
         "inputs": list(inputs),
         "outputs": list(outputs),
         "A": model.A,
-        "B": model.B / u_scale,
+        "B": model.B[:, :-1] / u_scale,
         "C": y_scale[:, None] * model.C,
-        "D": y_scale[:, None] * model.D / u_scale,
+        "D": y_scale[:, None] * model.D[:, :-1] / u_scale,
         "u0": u0,
-        "y0": y0,
+        "y0": y0 + y_scale * (model.C @ rest + model.D[:, -1]),
+        "x0": -rest,
     }
     case = build_case(
         plant,
@@ -132,55 +111,3 @@ def identify(
         detector={"method": "kalman"},
     )
     return Identified(Fit(case, log).case(), chosen, len(log))
-
-
-def _bridged(y: Floats) -> Floats:
-    """With missing readings interpolated."""
-    steps = np.arange(len(y))
-    return np.column_stack(
-        [np.interp(steps, steps[~np.isnan(column)], column[~np.isnan(column)]) for column in y.T]
-    )
-
-
-def _usable(y: Floats, starts: Sequence[int], past: int) -> Flags:
-    """Steps that have a reading, and a past that no long gap cuts."""
-    usable = ~np.isnan(y).all(axis=1)
-    for start in starts:
-        usable[start : start + past] = False
-    return usable
-
-
-def _choose(y: Floats, u: Floats, starts: Sequence[int], order: int | None) -> Candidate:
-    """The model that best predicts the end of the log from its beginning, with a price on each state."""
-    (steps, p), m, whole = y.shape, u.shape[1], _bridged(y)
-    split, candidates = round((1 - HELD_OUT) * steps), []
-    pasts = [past for past in _PASTS if past == 1 or past * (m + p) <= min(split / 8, 400)]
-    for past, direct in product(pasts, (False, True) if m else (False,)):
-        usable = _usable(y, starts, past)
-        if usable[:split].sum() <= 2 * past * (m + p) or usable[split:].sum() < 5:
-            continue
-        models = predictors(
-            whole[:split], u[:split], usable[:split], past, order or max(_USUAL_ORDERS, 2 * p), direct
-        )
-        for model in islice(models, order - 1 if order else 0, None):
-            if spectral_radius(model.A - model.K @ model.C) < 1:
-                candidates.append(
-                    _judged(model, whole, u, usable & (np.arange(steps) >= split), past, direct)
-                )
-    if not candidates:
-        remedy = "Record for longer" + (", or ask for a lower order." if order else ", with fewer gaps.")
-        raise Infeasible(
-            f"no stable model{f' of order {order}' if order else ''} fits this log", remedy=remedy
-        )
-    return min(candidates, key=lambda each: each.cost + _TOLERANCE * (each.order / p + 5 * each.direct))
-
-
-def _judged(model: Predictor, y: Floats, u: Floats, held_out: Flags, past: int, direct: bool) -> Candidate:
-    spread = np.where(np.ptp(y[held_out], axis=0) > 0, y[held_out].std(axis=0), 1.0)
-    prediction, simulation = (
-        np.sqrt(np.mean(model.errors(y, u, deaf_from)[held_out] ** 2, axis=0) + 1e-24) / spread
-        for deaf_from in (None, int(held_out.argmax()))
-    )
-    # Simulation counts too: a model that only echoes the last reading would follow a faulty sensor.
-    cost = 2 * np.mean(np.log(prediction) + _SIMULATION_WEIGHT * np.log(simulation) * bool(u.size))
-    return Candidate(len(model.A), past, direct, float(cost), prediction, simulation)

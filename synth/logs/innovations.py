@@ -20,7 +20,7 @@ _HORIZON = 200
 @dataclass(frozen=True)
 class Innovations:
     error: Floats
-    """(steps, outputs), uncorrelated; NaN where there is no reading or the filter is still finding its state."""
+    """(steps, outputs), uncorrelated; NaN without a reading, and while the filter finds its state."""
     variance: Floats
     reach: Floats
     """How far from x0 each state is seen to go."""

@@ -56,7 +56,7 @@ class Level:
     samples: float
     """The independent samples behind it."""
     extrapolated: bool
-    """They are too few for the rate, so the level lies beyond the largest value."""
+    """They are too few for the rate, so the level continues the tail exponentially."""
 
 
 def safe_level(values: Floats, rate: float) -> Level:
@@ -65,7 +65,9 @@ def safe_level(values: Floats, rate: float) -> Level:
     if samples < samples_needed(rate):
         tail = np.quantile(values, 1 - min(0.25, max(30 / samples, 0.01)))
         excess = values[values >= tail] - tail
-        return Level(values.max() + excess.mean() * math.log(samples_needed(rate) / samples), samples, True)
+        # The largest value, unless that is a spike much shorter than the clusters.
+        largest = np.quantile(values, 1 - 0.25 / samples, method="higher")
+        return Level(largest + excess.mean() * math.log(samples_needed(rate) / samples), samples, True)
     low, high = 0.0, rate
     for _ in range(30):
         middle = (low + high) / 2

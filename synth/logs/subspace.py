@@ -5,10 +5,11 @@ The signals have zero mean and unit variance here.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from synth.arrays import Flags, Floats
 from synth.jit import kernel
@@ -19,7 +20,10 @@ _RIDGE = 1e-14
 
 @dataclass(frozen=True)
 class Predictor:
-    """x+ = A x + B u + w, y = C x + D u + v, where the best prediction of w is K v."""
+    """x+ = A x + B u + w, y = C x + D u + v, where the best prediction of w is K v.
+
+    The last input is the constant 1, because the means of a short log are no equilibrium.
+    """
 
     A: Floats
     B: Floats
@@ -41,10 +45,11 @@ def predictors(
     y: Floats, u: Floats, usable: Flags, past: int, most: int, direct: bool
 ) -> Iterator[Predictor]:
     """Stable models of order 1 to `most`, from `past` samples. Only `usable` steps are predicted."""
-    (steps, p), now = y.shape, u[past:] if direct else u[past:, :0]
-    signals = np.hstack([u, y])
+    (steps, p), now = y.shape, u[past:] if direct else u[past:, -1:]
+    signals = np.hstack([u[:, :-1], y])
     width = signals.shape[1]
     history = np.hstack([signals[lag : steps - past + lag] for lag in range(past)])
+    history -= history.mean(axis=0)
     y, u, usable = y[past:], u[past:], usable[past:]
     markov, errors = _regress(y[usable], np.hstack([history, now])[usable])
     markov = np.linalg.solve(np.linalg.cholesky(_covariance(errors)), markov[:, : past * width])
@@ -65,10 +70,26 @@ def predictors(
         moves = np.flatnonzero(usable[:-1])
         ABK, rest = _regress(x[moves + 1], np.hstack([x[moves], u[moves], v[:-1]]))
         A, B, K = np.split(ABK, [n, n + u.shape[1]], axis=1)
-        D = CD[:, n:] if direct else np.zeros((p, u.shape[1]))
+        D = np.pad(CD[:, n:], ((0, 0), (u.shape[1] - now.shape[1], 0)))
         yield Predictor(
             _stable(A, steps), B, CD[:, :n], D, K, _covariance(v[:-1] @ K.T + rest), _covariance(v)
         )
+
+
+def side_by_side(models: Sequence[Predictor]) -> Predictor:
+    """One model of all their outputs, in which they share nothing but the inputs."""
+    apart = {key: block_diag(*(getattr(model, key) for model in models)) for key in "ACKQR"}
+    return Predictor(**apart, **{key: np.vstack([getattr(model, key) for model in models]) for key in "BD"})
+
+
+def fed_back(y: Floats, u: Floats, past: int = 5) -> bool:
+    """Whether earlier outputs help to predict some input. If so, a fitted D may be the controller's."""
+    steps = len(y)
+    own, heard = (np.hstack([signal[lag : steps - past + lag] for lag in range(past)]) for signal in (u, y))
+    without, given = (
+        _regress(u[past:], each)[1].var(axis=0) + 1e-20 for each in (own, np.hstack([own, heard]))
+    )
+    return bool((given < without * (0.99 - 4 * heard.shape[1] / steps)).any())
 
 
 def _regress(target: Floats, regressors: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +108,7 @@ def _covariance(errors: Floats) -> Floats:
 
 
 def _stable(A: Floats, steps: int) -> Floats:
-    """Modes slower than ten lengths of the log, which it cannot tell from growing ones, decay at that rate."""
+    """Make every mode decay within ten lengths of the log, which cannot tell slower ones apart."""
     limit = 1 - 0.1 / steps
     if spectral_radius(A) <= limit:
         return A

@@ -10,11 +10,13 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.matrix_text import entries_of
 from synth.case.signals import Calibrate
-from synth.logs.innovations import state_sizes
+from synth.logs.innovations import latent_readings, state_sizes
 from synth.logs.recording import Recording
+from synth.methods.gaussian import with_disturbance
 
 NOISE_KEYS = ("noise.Q", "noise.R", "disturbance.bound")
 _MOST_LEVELS = 12
+_MOST_CENSORED = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,23 @@ def written(case: Case, key: str) -> Any:
 
 
 def output_sizes(case: Case, log: Recording) -> tuple[Floats, Floats]:
-    """For each output the largest distance from y0, and the usual change from one reading to the next."""
+    """For each output, the largest distance from its value at x0 and the usual change per reading."""
     sizes, changes = [], []
-    for y in (log.columns(case.model.outputs) - case.model.y0).T:
+    for y in (log.columns(case.model.outputs) - case.model.y0 - case.model.C @ case.model.x0).T:
         y = y[~np.isnan(y)]
         sizes.append(np.abs(y).max(initial=0) or 1.0)
         changes.append((np.diff(y).std() if len(y) > 2 else 0.0) or 1e-3 * sizes[-1])
     return np.array(sizes), np.array(changes)
+
+
+def rounding_variances(case: Case, log: Recording) -> Floats:
+    """For each output whose readings lie on a grid, the variance of rounding to it."""
+    variances = []
+    for y in log.columns(case.model.outputs).T:
+        gaps = np.diff(np.unique(y[~np.isnan(y)]))
+        gridded = len(gaps) > 1 and np.median(np.abs((gaps / gaps.min() + 0.5) % 1 - 0.5)) < 0.01
+        variances.append(gaps.min() ** 2 / 12 if gridded else 0.0)
+    return np.array(variances)
 
 
 def free_values(case: Case, log: Recording) -> list[Value]:
@@ -70,7 +82,24 @@ def free_values(case: Case, log: Recording) -> list[Value]:
     return values
 
 
-def free_levels(case: Case) -> list[Level]:
+def free_noise(case: Case, log: Recording) -> tuple[Case, list[Level]]:
+    """The case with any noise that it lacks, and the levels that may be fitted."""
+    tables, model = case.tables, case.model
+    if model.Q.any() or model.R.any() or model.bound.any():
+        y = log.columns(model.outputs) - model.y0
+        censored = np.isnan(latent_readings(tables.sensor, y)) & ~np.isnan(y)
+        if censored.mean() > _MOST_CENSORED:
+            return case, []  # The readings that are left would understate the noise.
+        # An LQG gain stays as it is only if all noises change by one factor.
+        if "noise" in (tables.calibrate or Calibrate()).keep or (
+            tables.controller and tables.controller.kind == "lqg"
+        ):
+            return case, [COMMON_LEVEL]
+    case = case.replace(_missing_noise(case, log))
+    return case, _levels(case)
+
+
+def _levels(case: Case) -> list[Level]:
     """One for each noise source, or for each key if they are many."""
     levels = []
     for key in NOISE_KEYS:
@@ -112,19 +141,19 @@ def set_values(case: Case, values: list[Value], numbers: Floats) -> dict[str, An
     return changes
 
 
-def missing_noise(case: Case, log: Recording, share: float) -> dict[str, Any]:
-    """Changes that give the noise a start, at `share` of the readings' changes, wherever the case has too little.
-
-    Every real reading has noise. Process noise is only made up if nothing else disturbs the states.
-    """
+def _missing_noise(case: Case, log: Recording) -> dict[str, Any]:
+    """Changes that give a start to the noise of each reading, and of the states if nothing disturbs them."""
     tables, model = case.tables, case.model
-    changes, (p, n) = output_sizes(case, log)[1], tables.plant.C.shape
-    per_second = 1 / model.dt if tables.plant.time == "continuous" else 1.0
-    plausible = {"noise.R": changes**2, "noise.Q": per_second * state_sizes(model, changes)[:n] ** 2}
+    changes, n = output_sizes(case, log)[1], len(tables.plant.A)
+    Q, R, _ = with_disturbance(model.Q, model.R, model.S, model.Bd, model.Dd, model.bound)
+    # Beside the sources that the case names, a new one starts small.
+    named = np.diag(model.C @ Q @ model.C.T + R)
+    starts = {"noise.R": np.where(named > 0, 1e-3 * named, 0.1 * changes**2)}
+    if not Q.any():
+        per_second = 1 / model.dt if tables.plant.time == "continuous" else 1.0
+        starts["noise.Q"] = 0.1 * per_second * state_sizes(model, changes)[:n] ** 2
     found = {}
-    for key, size in (("noise.R", p), ("noise.Q", n)):
-        given = np.zeros((size, size)) if tables.noise is None else written(case, key)
-        absent = key == "noise.R" or not (model.Q.any() or model.Bd.any())
-        if key not in case.varying and absent:
-            found[key] = (given + np.diag(share * plausible[key] * (np.diag(given) == 0))).tolist()
+    for key in starts.keys() - case.varying:
+        given = np.diag(0 * starts[key]) if tables.noise is None else written(case, key)
+        found[key] = (given + np.diag(starts[key] * (np.diag(given) == 0))).tolist()
     return found
