@@ -176,7 +176,8 @@ def synthesise(case: Case) -> Synthesis:
     xh = _healthy_trajectory(case) @ T.T
     schedule = _schedule(case, _Recursion(case, T, S, n1, p1, b1), xh, n1)
     spread = np.linalg.eigvalsh(basis.detector.filter.Sg)[-1]
-    threshold = settings.published_threshold or float(np.sqrt(chi_square_limit(case, p1) * spread))
+    given = settings.published_threshold or settings.threshold
+    threshold = given or float(np.sqrt(chi_square_limit(case, p1) * spread))
     xh = xh[: len(schedule["K1"])]
     parameters = Parameters(T=T, S=S, n1=n1, p1=p1, threshold=threshold, b1=b1, xh=xh, **schedule)
     # A filter that is stable on the first subsystem is what proves the rank assumptions.

@@ -6,7 +6,7 @@ from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapV
 
 from synth.arrays import Floats, to_lists
 from synth.case import Case
-from synth.case.fields import Count, Matrix, Positive, Rate
+from synth.case.fields import Count, Matrix, Positive, Rate, Rejected
 from synth.case.schema import DetectorSettings
 from synth.case.shapes import vector
 from synth.errors import InputError
@@ -15,7 +15,12 @@ MAX_STARTUP = 1_000_000
 
 
 def _or_auto(value: Any, numbers: ValidatorFunctionWrapHandler) -> Any:
-    return value if isinstance(value, str) and value == "auto" else numbers(value)
+    if not (isinstance(value, str) and value.isalpha()):
+        return numbers(value)
+    try:
+        return value if value == "auto" else numbers(value)
+    except ValueError:
+        raise Rejected(InputError(f"{value!r:.40} is unknown", remedy='Give numbers, or "auto".')) from None
 
 
 YoungScalars = Annotated[
@@ -72,7 +77,7 @@ class Settings(DetectorSettings):
     horizon: Annotated[Count, Field(le=2000)] = 100
     """Published variant: length of the gain schedule. The last gains are kept after it."""
     published_threshold: Positive | None = None
-    """Published variant: limit on the residual's norm. If absent, sized by `false_alarm_rate`."""
+    """Published variant: limit on the residual's norm. If absent, `threshold` or a chi-square limit."""
     published_T: Matrix | None = None
     """Takes the place of `T` in the published variant, so that one file serves both variants."""
     published_S: Matrix | None = None

@@ -151,21 +151,20 @@ def _computed(plant: _Scaled) -> tuple[Floats, Floats, int]:
     clean, hidden = _annihilator(plant.D_direct), plant.B_hidden.shape[1]
     C = clean @ plant.C
     gains = np.linalg.svd(C @ np.linalg.qr(plant.B_hidden).Q, compute_uv=False)
-    if (seen := int((gains > _WEAK * np.linalg.norm(plant.C)).sum())) < hidden:
+    seen, spare = int((gains > _WEAK * np.linalg.norm(plant.C)).sum()), len(C) - hidden
+    too_few = 'Add a sensor, move part of it to [noise], or use method = "diagnostic-observer".'
+    if seen < hidden:
         where = " on the outputs that no disturbance enters directly" if plant.D_direct.size else ""
+        unseen = f"Measure the states that it enters, move that part to [noise], or {_ALTERNATIVES}."
         raise Infeasible(
             f"Assumption 1 fails: rank(C Bd) = {seen} but rank(Bd) = {hidden}{where}, so part of the "
             "disturbance moves the state without showing at the next sample",
             key="disturbance.B",
-            remedy=f"Measure the states that it enters, move that part to [noise], or {_ALTERNATIVES}.",
+            remedy=unseen if spare > 0 else too_few,
         )
-    if len(C) == hidden:
-        raise Infeasible(
-            f"the disturbance has as many independent directions as the plant has outputs ({len(plant.C)}), "
-            "so no measurement is free of it",
-            key="disturbance",
-            remedy='Add a sensor, move part of it to [noise], or use method = "diagnostic-observer".',
-        )
+    if not spare:
+        problem = f"its rank equals the number of outputs, {len(plant.C)}, so no measurement is free of it"
+        raise Infeasible(problem, key="disturbance", remedy=too_few)
     N, H = _annihilator(plant.B_hidden), _pseudoinverse(C @ plant.B_hidden)
     S = [_annihilator(C @ plant.B_hidden) @ clean, H @ clean, _pseudoinverse(plant.D_direct)]
     return np.vstack([N, H @ C]), np.vstack(S), len(N)

@@ -122,9 +122,10 @@ def _as_set(
 ) -> Decision:
     parameters, settings = design.parameters, design.settings
     initial = design.setting("initial_bounds", 3) if "initial_bounds" in settings else exact([1, 1, 1])
+    threshold = "published_threshold" if "published_threshold" in settings else "threshold"
     decisions = [
         design.as_set("b1", exact(parameters.number("b1"))),
-        design.as_set("published_threshold", exact(parameters.number("threshold"))),
+        design.as_set(threshold, exact(parameters.number("threshold"))),
         vanishes((design.T, design.model.x0), -xh[0].T).unless("xh does not start at T x0."),
     ]
     for i, key in enumerate(("P1", "P2", "Pf")):

@@ -148,7 +148,7 @@ def _not_estimable(names: tuple[str, ...], gain: Matrix, *, estimated: bool) -> 
     """Tells why the design has no decoupled estimator, from the faults' steady gains to the residual."""
     others = ([j for j in range(len(names)) if j != i] for i in range(len(names)))
     lost = [name for name, rest in zip(names, others, strict=True) if gain[:, rest].rank() == gain.rank()]
-    culprit = f"{', '.join(lost)} looks" if lost else "some fault looks almost"
+    culprit = f"{'each of ' * (len(lost) > 1)}{', '.join(lost)} looks" if lost else "some fault looks almost"
     outcome = "the estimate depends on the disturbance" if estimated else "no fault is estimated"
     detail = (
         f"When constant, {culprit} like health, a disturbance or another fault, so {outcome}. "
