@@ -105,5 +105,7 @@ def test_a_given_threshold_overrides_the_rate():
 def test_settings_that_could_have_no_effect_are_refused():
     with pytest.raises(Infeasible, match="no alarm could be raised"):
         threshold_for(settings(evaluation="cusum", threshold=40), 1, chi_square_runs, white=True)
+    with pytest.raises(Infeasible, match="no threshold gives it"):
+        threshold_for(settings(), 1, lambda seed: np.zeros((1000, 1000)), white=False)
     with pytest.raises(InputError, match=r"detector\.window"):
         refuse_unused(settings(evaluation="cusum", window=5))

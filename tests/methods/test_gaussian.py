@@ -59,8 +59,8 @@ def test_partial_measurement(reference):
 
 
 @kernel
-def _least_correlation_gap(P, A, C, Q, R, steps, work):
-    x, drive, y, least = np.zeros(2), np.zeros(2), np.zeros(1), 1.0
+def _least_correlation_gap(P, A, C, Q, R, steps, work, zeros):
+    x, drive, y, least = zeros[:2], zeros[2:4], zeros[4:], 1.0
     for _ in range(steps):
         gaussian.predict(x, P, A, drive, Q, work)
         gaussian.update(x, P, C, R, y, work)
@@ -73,5 +73,5 @@ def test_the_covariance_stays_positive_definite_over_a_million_steps():
     steps, dt, r = 10**6, 0.1, 1e-10
     P, A, C = 1e4 * np.eye(2), np.array([[1, dt], [0, 1]]), np.array([[1.0, 0]])
     work = gaussian.scratch(2, 1)
-    assert _least_correlation_gap(P, A, C, np.zeros((2, 2)), np.array([[r]]), steps, work) > 0
+    assert _least_correlation_gap(P, A, C, np.zeros((2, 2)), np.array([[r]]), steps, work, np.zeros(5)) > 0
     assert_allclose(np.diag(P), [4 * r / steps, 12 * r / (dt**2 * steps**3)], rtol=1e-4)

@@ -178,9 +178,9 @@ def _recovery(design: Design, y: Signal) -> int:
     """Samples until wrong readings of any size and duration shift the whitened innovation by under 0.1."""
     steady = _steady(design)
     F, C = steady.system[0], steady.system[2]
-    error, shifts = steady.L * 2 * y.peak, []
+    error, shifts = steady.L * 2 * y.peak, list[float]()
     while len(shifts) < 100_000 and np.abs(error).max() > 1e-9 * np.abs(steady.L * y.peak).max():
-        shifts.append(np.linalg.norm(np.abs(C @ error).sum(axis=1)))
+        shifts.append(float(np.linalg.norm(np.abs(C @ error).sum(axis=1))))
         error = F @ error
     return 1 + int((np.cumsum(shifts[::-1]) > 0.1).sum())
 

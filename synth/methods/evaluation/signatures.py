@@ -26,7 +26,8 @@ class Candidates(NamedTuple):
 
 def candidates(runs: int, faults: int, onsets: int, states: int, channels: int) -> Candidates:
     each = (runs, faults, onsets)
-    return Candidates(*map(np.zeros, ((*each, states), each, each, (faults, onsets, channels), states)))
+    shapes = ((*each, states), each, each, (faults, onsets, channels), (states,))
+    return Candidates(*(np.zeros(shape) for shape in shapes))
 
 
 @kernel

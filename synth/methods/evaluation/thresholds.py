@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtri
 
-from synth.arrays import Array, Floats, Record
+from synth.arrays import Array, Flags, Floats, Record
 from synth.errors import Infeasible, InputError
 from synth.exhibits import Basis, Listing
 from synth.methods.evaluation.settings import EvaluationSettings
@@ -64,6 +64,9 @@ def threshold_for(
     else:
         power = 2 if settings.evaluation == "rms" else 1
         threshold = simulated_threshold(settings.false_alarm_rate, healthy, power, most)
+    if not threshold.levels[0] > 0:
+        problem = "the healthy statistic is above zero less often than this, so no threshold gives it"
+        raise Infeasible(problem, key="detector.false_alarm_rate", remedy="Lower the rate.")
     if settings.evaluation == "cusum" and threshold.levels[0] >= settings.ceiling:
         problem = f"the threshold {threshold.levels[0]:.4g} is not below it, so no alarm could be raised"
         raise Infeasible(problem, key="detector.ceiling", remedy="Raise the ceiling or the drift.")
@@ -84,7 +87,7 @@ def gather(rate: float, healthy: Healthy, most: int) -> Floats:
     return np.concatenate(batches)
 
 
-def relative_error(exceeded: Floats) -> float:
+def relative_error(exceeded: Flags) -> float:
     """The standard error of an alarm rate over the rate. Runs are independent; their samples are not."""
     rates = exceeded.mean(axis=1)
     return float(rates.std() / math.sqrt(len(rates)) / rates.mean()) if rates.any() else math.inf

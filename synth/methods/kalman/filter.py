@@ -54,17 +54,19 @@ class Filter:
             isolation.onset_errors(model, parameters.L) if isolate and faults > 1 else np.zeros((0, 0, n))
         )
         self._suspects = isolation.suspects(onsets, runs, p, settings.memory)
-        self._unnamed = 0 if faults == 1 else -1
+        self._only_fault = 0 if faults == 1 else -1
 
     def advance(self, y: Floats, known: Known, alarms: Flags | None = None) -> Outcome:
         """The next block. Given `alarms` take the place of its own in freezing and isolation."""
         shape, reordered = y.shape[:2], self._order != sorted(self._order)
         results = Results(
-            np.empty(y.shape),
-            *np.empty((2, *shape)),
-            *np.empty((2, *shape), dtype=bool),
-            np.full(shape, self._unnamed),
-            np.empty((*shape, self.x.shape[1])),
+            residual=np.empty(y.shape),
+            statistic=np.empty(shape),
+            threshold=np.empty(shape),
+            exceeded=np.empty(shape, dtype=bool),
+            blind=np.empty(shape, dtype=bool),
+            isolated=np.full(shape, self._only_fault),
+            prediction=np.empty((*shape, self.x.shape[1])),
         )
         y = np.ascontiguousarray(y[..., self._order] if reordered else y, dtype=float)
         given = np.zeros((0, 0), dtype=bool) if alarms is None else np.ascontiguousarray(alarms)
@@ -73,4 +75,5 @@ class Filter:
             plant, y, known.u, known.start, given, self._steady, self._options, *memory, self._room, results
         )
         residual = results.residual[..., np.argsort(self._order)] if reordered else results.residual
-        return Outcome(Evidence(residual, *results[1:4]), *results[4:])
+        evidence = Evidence(residual, results.statistic, results.threshold, results.exceeded)
+        return Outcome(evidence, results.blind, results.isolated, results.prediction)

@@ -20,6 +20,7 @@ from synth.methods.kalman.moments import Plant, now
 
 class Options(NamedTuple):
     fused: int
+    """How many outputs, the first ones, update the filter."""
     tested: int
     """The first tested output."""
     freeze: bool
@@ -27,6 +28,7 @@ class Options(NamedTuple):
     constant: bool
     levels: Floats
     negligible: Floats
+    """For each state a variance too small to keep two covariances apart."""
 
 
 class State(NamedTuple):
@@ -42,6 +44,8 @@ class State(NamedTuple):
 
 
 class Room(NamedTuple):
+    """Working memory."""
+
     own: Gains
     spare: Spare
     work: gaussian.Scratch
@@ -80,6 +84,7 @@ def advance(
     room: Room,
     out: Results,
 ) -> None:
+    """`alarms` may be empty. `steady` says that the covariance starts at its limit."""
     runs, steps, p = y.shape
     x, r, z, fused = state.x, room.r, room.z, options.fused
     for k in range(steps):

@@ -26,6 +26,8 @@ def require(case: Case) -> None:
     if settings.freeze and (settings.watch or settings.evaluation != "chi-square" or settings.span > 1):
         problem = "freezing needs a chi-square test of single samples, on the outputs that update the filter"
         raise InputError(problem, key="detector.freeze", remedy="Remove it; `watch` also stops absorption.")
+    if settings.evaluation == "glr" and not model.faults:
+        raise InputError("GLR needs the faults to look for", key="fault", remedy="Add a [fault] table.")
     order, fused = output_order(case)
     when = " of the plant at k = 0" if case.varying else ""
     for mode in undetectable_modes(model.A, model.C[order[:fused]]) if fused else unstable_modes(model.A):

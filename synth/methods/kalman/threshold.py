@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
@@ -67,7 +67,7 @@ def _after_trial(case: Case, parameters: Parameters, threshold: Threshold, most:
     return simulated_threshold(settings.false_alarm_rate / max(inflation, 1.0), unfrozen, most=most)
 
 
-def _alarms(case: Case, parameters: Parameters, level: float, rate: float, most: int) -> Floats:
+def _alarms(case: Case, parameters: Parameters, level: float, rate: float, most: int) -> Flags:
     return (
         gather(rate, partial(healthy_statistics, case, _with_level(parameters, level)), min(most, _TRIAL))
         > level

@@ -145,6 +145,11 @@ def test_a_million_steps_with_gaps_keep_the_statistic_on_its_law():
         ({"plant.A": np.eye(2), "detector.watch": ["y2"]}, Infeasible, "only watched outputs"),
         ({"detector.watch": ["yy2"]}, InputError, "Did you mean 'y2'"),
         ({"detector.freeze": True, "detector.window": 5}, InputError, "detector.freeze"),
+        (
+            {"detector.evaluation": "glr", "fault": None, "scenario": [{"gain_fault": [1, 0]}]},
+            InputError,
+            "GLR",
+        ),
         ({"noise": None}, Infeasible, "no noise or disturbance reaches"),
         ({"uncertainty.A": 0.2}, Infeasible, "not mean-square stable"),
         ({"fault.B": np.zeros((2, 3))}, Infeasible, "actuator reaches no output"),

@@ -40,8 +40,11 @@ def read_filter(parameters: Part, model: Model, used: list[int]) -> SteadyFilter
     (p, n), noise = model.C.shape, noise_of(model, parameters)
     state_floor = parameters.vector("state_floor", n)
     return SteadyFilter(
-        *(parameters.symmetric(key, size) for key, size in (("P0", n), ("H", n), ("Q", p))),
-        *(parameters.matrix(key, n, p) for key in "KL"),
+        P0=parameters.symmetric("P0", n),
+        H=parameters.symmetric("H", n),
+        Q=parameters.symmetric("Q", p),
+        K=parameters.matrix("K", n, p),
+        L=parameters.matrix("L", n, p),
         floors=block([[state_floor], [parameters.vector("floor", p)]]),
         noise=Noise(noise.Q + diagonal(state_floor), noise.R, noise.S, noise.P0),
         used=used,
