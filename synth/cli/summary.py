@@ -80,7 +80,10 @@ def _show_simulation(validation: "Validation") -> None:
         )
         for result in validation.scenarios
     ]
-    show_table(("scenario", "runs", *(_COLUMNS[name] for name in names)), rows)
+    table = [("scenario", "runs", *(_COLUMNS[name] for name in names)), *rows]
+    # A few scenarios fit a narrow terminal better as columns.
+    heading, *body = zip(*table, strict=True) if len(rows) <= 4 else table
+    show_table([str(cell) for cell in heading], body)
     for judged in validation.requirements:
         shown = estimate(judged.estimate.model_dump()) if judged.estimate else "no run gives this figure"
         where = f" in {judged.scenario}" if judged.scenario else ""
