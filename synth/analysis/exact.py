@@ -75,9 +75,10 @@ class ExactTest:
         chosen = _matrix(np.eye(self._count)[:, list(ignored)])
         hidden, hidden_at_zero = self._generic * chosen, self._at_zero * chosen
         seen, steady = self._outside(hidden, self._generic), self._outside(hidden_at_zero, self._at_zero)
+        rank = self._rank + hidden.rank()
         if steady and hidden_at_zero.rank() < hidden.rank():
-            steady = self._outside(self._span_at_zero(ignored, self._rank + hidden.rank()), self._faults)
-        return Pattern(ignored, seen, steady)
+            steady = self._outside(self._span_at_zero(ignored, rank), self._faults)
+        return Pattern(ignored, seen, steady, self._faults.nrows() - rank)
 
     @cached_property
     def _at_zero(self) -> nmod_mat:

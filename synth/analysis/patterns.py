@@ -67,6 +67,8 @@ class Pattern:
     seen: Faults
     steady: Faults
     """The seen faults that it can still respond to at zero frequency."""
+    residuals: int = 0
+    """How many independent residuals ignore them."""
 
     @property
     def strong(self) -> bool:

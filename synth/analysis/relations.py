@@ -75,7 +75,7 @@ class Relations:
     def pattern(self, faults: Floats, ignored: tuple[int, ...] = ()) -> Pattern:
         entering = self.entering(faults)
         settled = _complement(self.M.T)
-        return Pattern(ignored, self._reached(entering), self._reached(settled @ entering))
+        return Pattern(ignored, self._reached(entering), self._reached(settled @ entering), self.count)
 
     @cached_property
     def state_space(self) -> StateSpace:

@@ -76,7 +76,7 @@ class Survey(Record):
 
 
 def survey(case: Case, seconds: float = SECONDS) -> Survey:
-    """What the model as written allows. Each search that could run long stops after `seconds`."""
+    """What the model as written allows. Each search that could run long stops within `seconds`."""
     plant, names = Plant.as_written(case), case.model.faults
     rounded = RoundedTest(plant)
     structure = structure_of(plant, rounded, seconds)
@@ -94,14 +94,14 @@ def survey(case: Case, seconds: float = SECONDS) -> Survey:
             FaultFinding(name=name, decoupled=_seen(decoupled, fault), attenuated=_seen(attenuated, fault))
             for fault, name in enumerate(names)
         ),
-        specifications=_specifications(plant, found, rounded, seconds),
+        specifications=_specifications(plant, found, rounded, seconds / 4),
         indistinguishable=tuple(tuple(names[fault] for fault in sorted(group)) for group in found.alike),
         indistinguishable_when_steady=tuple((names[one], names[two]) for one, two in found.alike_when_steady),
         added_sensors=tuple(added_sensors(plant, found, test, (names, states), seconds)),
         unknown_input_observer=unknown_input_observer(plant),
         conditions=conditions_of(case, seconds),
         methods=tuple(_applicability(case, name) for name in METHODS),
-        warnings=(*_caveats(case, structure), *sampling.changes(case, found, seconds)),
+        warnings=(*_caveats(case, structure), *sampling.changes(case, found, seconds / 4)),
     )
 
 
@@ -154,20 +154,23 @@ def _caveats(case: Case, structure: Structure) -> Iterator[str]:
             f"ignoring up to {max(len(found.patterns[-1].ignored) - 1, 1)} of the faults, "
             "so what is said about single faults is complete."
         )
-    if fragile := structure.fragile:
-        faults = listed(fragile.seen or fragile.steady, names)
-        where = "" if fragile.seen else " at zero frequency"
-        while_ignoring = f", with {listed(fragile.ignored, names)} ignored," if fragile.ignored else ""
+    if structure.fragile:
         verdict = (
-            "The plant's entries are rounded results, so such responses are counted as zero."
+            "The plant's entries are rounded results, so that is taken to be so."
             if structure.tolerant
-            else "It is counted, as the entries are exact, but no residual can make use of it."
+            else "The entries are taken as typed, but no design can make use of the difference."
         )
-        yield (
-            f"A rank hangs on the last digits: the response to {faults}{where}{while_ignoring} "
-            f"is as small as rounding error. {verdict}"
-        )
+        yield f"A rank hangs on the last digits: but for them, {_difference(*structure.fragile, names)}. {verdict}"
     if case.varying:
         yield "The plant varies. It is analysed as it is at k = 0, with each signal at its nominal value."
     if case.tables.sensor or case.tables.uncertainty:
         yield "The specifications are those of the linear plant, without [sensor] and [uncertainty]."
+
+
+def _difference(exact: Pattern, tolerant: Pattern, names: tuple[str, ...]) -> str:
+    ignoring = f" that ignores {listed(exact.ignored, names)}" if exact.ignored else ""
+    if exact.residuals != tolerant.residuals:
+        return f"there is one more residual{ignoring}"
+    if hidden := exact.seen - tolerant.seen:
+        return f"no residual{ignoring} sees {listed(hidden, names)}"
+    return f"no residual{ignoring} sees {listed(exact.steady - tolerant.steady, names)} at zero frequency"

@@ -12,6 +12,7 @@ from synth.methods.protocol import Effort
 from synth.methods.residual_bank.isolation import amplitudes
 from synth.methods.residual_bank.residual import response
 from synth.methods.residuals.sums import horizon, impulse_rows
+from synth.methods.residuals.worst_case import closest_approach
 from synth.numerics.modes import spectral_radius
 from synth.numerics.sampling import hold
 
@@ -23,6 +24,8 @@ _MOST_PLOTS, _LONGEST_PLOT, _SUBSTEPS = 8, 400, 16
 
 def exhibits(design: "Design", effort: Effort) -> list[Exhibit]:
     tables = [_structure(design), _residuals(design), _minimum_amplitudes(design), *_between_samples(design)]
+    if effort.runs:
+        tables += closest_approach(design, design.parameters.generator)
     return [*tables, *_signatures(design)]
 
 

@@ -18,21 +18,29 @@ from synth.methods.protocol import Detector, Findings, Known, Received
 if TYPE_CHECKING:
     from synth.designs import Design
 
-_NOTHING = 1e-90
+
+class Isolation:
+    def __init__(self, structure: Floats, memory: int, runs: int) -> None:
+        self._structure, self._memory = structure > 0, memory
+        self._ruled_out = np.zeros((runs, structure.shape[1]), dtype=np.int64)
+
+    def advance(self, fired: Flags) -> tuple[Flags, Integers]:
+        """From (runs, steps, residuals): the faults that are not ruled out, and the only one or -1."""
+        suspects = np.empty((*fired.shape[:2], self._structure.shape[1]), dtype=bool)
+        isolated = np.empty(fired.shape[:2], dtype=np.int64)
+        _isolate(fired, self._structure, self._memory, self._ruled_out, suspects, isolated)
+        return suspects, isolated
 
 
 class IsolatingRemote:
     def __init__(self, design: "Design", inner: residuals.ResidualRemote, runs: int) -> None:
-        self._inner, self._memory = inner, design.settings.memory
-        self._structure = design.parameters.structure > 0
-        self._ruled_out = np.zeros((runs, self._structure.shape[1]), dtype=np.int64)
+        self._inner = inner
+        self._isolation = Isolation(design.parameters.structure, design.settings.memory, runs)
 
     def advance(self, received: Received, known: Known) -> Findings:
         found = self._inner.assess(received, known)
         fired = (np.abs(found.residual) > found.envelope) & ~found.suspended[..., None]
-        suspects = np.empty((*fired.shape[:2], self._structure.shape[1]), dtype=bool)
-        isolated = np.empty(fired.shape[:2], dtype=np.int64)
-        _isolate(fired, self._structure, self._memory, self._ruled_out, suspects, isolated)
+        suspects, isolated = self._isolation.advance(fired)
         findings = found.findings()
         extras = {**findings.extras, "fired": fired, "suspects": suspects}
         return replace(findings, isolated=isolated, extras=extras)
@@ -84,9 +92,7 @@ def amplitudes(design: "Design") -> tuple[Floats, Floats]:
         for steady in (False, True)
     )
     against = ~structure[:, None, :] | np.eye(structure.shape[1], dtype=bool)
-    sizes = ever.min(axis=0), np.where(against, lasting[:, :, None], np.inf).min(axis=0)
-    # Where nothing but the fault acts on the plant, the envelope is left with underflow alone.
-    return sizes[0] * (sizes[0] > _NOTHING), sizes[1] * (sizes[1] > _NOTHING)
+    return ever.min(axis=0), np.where(against, lasting[:, :, None], np.inf).min(axis=0)
 
 
 def certain_amplitudes(design: "Design") -> Floats:

@@ -19,6 +19,7 @@ from synth.methods.residuals import Generator, bound_residuals
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.norms import peak_gain
 
+MOST_STATES = 1000
 _MOST_CANDIDATES, _CANDIDATE_STATES = 128, 1000
 _WORTH_DECOUPLING = 0.8
 
@@ -54,6 +55,12 @@ def _bank(case: Case, task: Task, settings: Settings) -> Bank:
     designer = Designer(case, task, settings.least_sensitivity)
     given = [designer.design(pattern) for pattern in task.wanted]
     chosen = given or small_set(_candidates(task, designer), settings.least_sensitivity)
+    if (order := sum(len(residual.generator.F) for residual in chosen)) > MOST_STATES:
+        raise Infeasible(
+            f"the {len(chosen)} residuals have {order} states in all, over the limit of {MOST_STATES}",
+            key="detector.structure",
+            remedy="Give a structure with fewer rows, or reduce the model's order. One row of 1s only detects.",
+        )
     return Bank(task, designer.noise, chosen)
 
 
@@ -93,6 +100,9 @@ def _gap(residual: Residual, task: Task, noise: Floats) -> float:
     sizes = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(scaled, axis=0))
     if (np.abs(rows @ scaled) <= relations.units.tolerance * sizes).all():
         return np.inf
-    faults = task.plant.faults
-    weakest = min(peak_gain(response(g, faults[:, [fault]]))[0] for fault in residual.pattern.seen)
+    # The peaks on a grid are lower bounds, so few faults need the exact norm.
+    weakest = np.inf
+    for fault in sorted(residual.pattern.seen, key=lambda fault: residual.peak[fault]):
+        if residual.peak[fault] < weakest:
+            weakest = min(weakest, peak_gain(response(g, task.plant.faults[:, [fault]]))[0])
     return weakest / peak_gain(response(g, noise))[0]
