@@ -48,7 +48,7 @@ def check(design: Mapping[str, Any]) -> Verification:
         ),
         _survives_dropouts(root["certificates"], model, Pi_delta).claim(
             "mean-square stable under dropouts",
-            "A filter that gets every sample, and is told of each dropout, can keep its error's variance bounded.",
+            "A filter that gets every sample and is told of each dropout can keep its variance bounded.",
             required=False,
         ),
         distinguishable(model, parameters.vector("sigma", len(model.C))).claim(

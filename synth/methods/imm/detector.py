@@ -10,7 +10,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.methods.gaussian import scratch
-from synth.methods.imm.link import ASTRAY, DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets
+from synth.methods.imm.link import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets, first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
 from synth.methods.imm.published import PublishedFilter
 from synth.methods.imm.step import Space, run_filters
@@ -43,9 +43,9 @@ class RecommendedFilter:
         box, heartbeat = silence(trigger, parameters.sigma), trigger.max_interval or NO_HEARTBEAT
         self._link = Link(role, box, heartbeat, parameters.threshold)
         self._banks = first_bank(parameters, self._modes, runs, 2)
-        self._memory = first_memory(runs, design.settings.window, len(model.faults))
-        if design.case.tables.channel.attack_probability:
-            self._memory.doubts[:] = ASTRAY  # A forged packet would mislead the mirror and leave no gap.
+        self._memory = first_memory(
+            runs, design.settings.window, len(model.faults), first_doubts(design.case)
+        )
         p = len(model.outputs)
         self._space = Space(first_bank(parameters, self._modes), *np.zeros((4, p)), scratch(len(self._B), p))
 
@@ -115,7 +115,7 @@ def detector(design: "Design", runs: int) -> Detector:
     threshold = design.parameters.threshold
     make = PublishedFilter if design.settings.variant == "published" else RecommendedFilter
     if trigger.kind != "innovation":
-        settle = None if trigger.kind == "periodic" else design.settings.window
+        settle = None if trigger.kind == "periodic" else 0
         sender = HoldTrigger(trigger, len(design.model.outputs), runs)
         return Detector(sender, RemoteTest(make(design, runs), threshold), settle)
     node = Node(make(design, runs), threshold)

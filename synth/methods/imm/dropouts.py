@@ -12,7 +12,7 @@ _MOST_STEPS = 2000
 
 
 def dropout_certificate(model: Model, Pi: Floats) -> dict[str, Any]:
-    """A gain L and matrices X_j > sum_i Pi[i, j] F_i X_i F_i', with F = A - L C while working and A while out.
+    """A gain L and matrices X_j > sum_i Pi[i, j] F_i X_i F_i', where F is A - L C, or A in a dropout.
 
     They come from the coupled Riccati recursion with unit noise, stopped once it moves by less than
     half that noise. Empty if it does not get there, or if the detectability certificate says it all.

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from synth.arrays import Flags, Floats
+from synth.case import Case
 from synth.jit import kernel
 from synth.methods.intervals import Silence
 
@@ -28,12 +29,17 @@ class Link(NamedTuple):
 
 
 class Packets(NamedTuple):
-    """As in `Received`. On the node `y` is every reading, `sent` starts true and is filled in, and the rest is unused."""
+    """As in `Received`. On the node `y` is every reading, and `sent` starts true and is filled in."""
 
     y: Floats
     sent: Flags
     gap: Flags
     flag: Flags
+
+
+def first_doubts(case: Case) -> int:
+    """A forged packet would mislead the mirror and leave no gap, so under attack it never trusts silence."""
+    return ASTRAY if case.tables.channel.attack_probability else 0
 
 
 @kernel

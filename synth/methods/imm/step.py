@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from synth.arrays import Floats
+from synth.arrays import Floats, Integers
 from synth.jit import kernel
 from synth.methods.gaussian import Scratch
 from synth.methods.imm.link import (
@@ -67,6 +67,7 @@ def run_filters(
             wary = role == HOLDING or (role == MIRRORED and memory.doubts[run] < ASTRAY)
             if wary and packets.gap[run, k]:
                 copy(fallback, bank)
+                _copy_window(memory.history_sent, memory.judged_sent, memory.history, memory.judged, run)
                 memory.doubts[run] = ASTRAY
             send = _take_in(modes, link, packets, bank, Du[k], memory, out, space, run, k)
             for h in range(p):
@@ -76,6 +77,7 @@ def run_filters(
             begin_prediction(modes, bank, Bu[k], work)
             if wary and send:
                 copy(bank, fallback)
+                _copy_window(memory.history, memory.judged, memory.history_sent, memory.judged_sent, run)
             elif wary:
                 finish_prediction(modes, fallback)
                 begin_prediction(modes, fallback, Bu[k], work)
@@ -146,6 +148,16 @@ def _predict_outputs(modes: Modes, bank: Bank, working: int, frozen: bool, Du: F
         doubt_dropout(bank, mixed, working, reference, deviation)
         for h in range(len(reference)):
             reference[h] += Du[h]
+
+
+@kernel
+def _copy_window(
+    history: Floats, judged: Integers, to_history: Floats, to_judged: Integers, run: int
+) -> None:
+    to_judged[run] = judged[run]
+    for slot in range(history.shape[1]):
+        for column in range(history.shape[2]):
+            to_history[run, slot, column] = history[run, slot, column]
 
 
 @kernel

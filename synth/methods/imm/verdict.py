@@ -20,6 +20,9 @@ class Memory(NamedTuple):
     """(runs, window, 2 + faults): chances of a dropout, the likeliest fault against none, each fault."""
     judged: Integers
     """Samples that have entered the history."""
+    history_sent: Floats
+    """The two as they were at the last packet."""
+    judged_sent: Integers
     age: Integers
     """Samples since the node's last packet; at first so many that step 0 is sent."""
     alarm: Flags
@@ -43,11 +46,10 @@ class Output(NamedTuple):
     """Silence was taken to mean what the trigger says."""
 
 
-def first_memory(runs: int, window: int, faults: int) -> Memory:
-    judged, age = np.zeros(runs, dtype=np.int64), np.full(runs, NO_HEARTBEAT)
-    return Memory(
-        np.zeros((runs, window, 2 + faults)), judged, age, np.zeros(runs, dtype=bool), judged.copy()
-    )
+def first_memory(runs: int, window: int, faults: int, doubts: int = 0) -> Memory:
+    history, judged = np.zeros((runs, window, 2 + faults)), np.zeros(runs, dtype=np.int64)
+    link = (np.full(runs, NO_HEARTBEAT), np.zeros(runs, dtype=bool), np.full(runs, doubts))
+    return Memory(history, judged, history.copy(), judged.copy(), *link)
 
 
 def empty_output(runs: int, steps: int, outputs: int, faults: int, states: int) -> Output:

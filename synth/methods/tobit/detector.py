@@ -1,6 +1,5 @@
 """The Tobit detector's two ends: a node that only sends, and the remote filter and test."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,15 +21,16 @@ class Remote:
         given, trigger, settings = design.parameters, design.case.tables.trigger, design.settings.in_effect
         (p, n), faults = given.C.shape, len(design.model.faults)
         self._B, self._D, self._sizes = given.B, given.D, (p, len(design.model.states), faults)
-        flags = (trigger.kind != "periodic", settings.variant == "published")
+        holding = trigger.kind != "periodic"
+        flags, copies = (holding, settings.variant == "published"), runs * (1 + holding)
         matrices = (given.A, given.C, given.Bf, given.Df, given.Q, given.r)
         self._constants = Constants(*matrices, given.threshold.levels, *flags)
         self._curve = Curve(*(getattr(given, name) for name in Curve._fields))
         self._box = silence(trigger, given.sigma)
         self._state = State(
-            np.tile(given.x0, (runs, 2, 1)), np.tile(given.P0, (runs, 2, 1, 1)), *np.zeros((3, p))
+            np.tile(given.x0, (copies, 1)), np.tile(given.P0, (copies, 1, 1)), *np.zeros((3, p))
         )
-        self._test = prepare(settings, runs, n, p, faults, given.information_floor)
+        self._test = prepare(settings, copies, n, p, faults, given.information_floor)
         self._work = scratch(n, p)
 
     def advance(self, received: Received, known: Known) -> Findings:
@@ -47,14 +47,7 @@ class Remote:
         return Findings(evidence, *named, extras={"state_estimate": out.state})
 
 
-def settle(design: "Design") -> int | None:
-    """Samples until the test has forgotten a loss that passed for silence. The filter forgets it at once."""
-    settings = design.settings.in_effect
-    if design.case.tables.trigger.kind == "periodic":
-        return None
-    return math.ceil(settings.ceiling / settings.drift) if settings.evaluation == "cusum" else settings.memory
-
-
 def detector(design: "Design", runs: int) -> Detector:
-    node = HoldTrigger(design.case.tables.trigger, len(design.model.outputs), runs)
-    return Detector(node, Remote(design, runs), settle(design))
+    trigger = design.case.tables.trigger
+    node = HoldTrigger(trigger, len(design.model.outputs), runs)
+    return Detector(node, Remote(design, runs), settle=None if trigger.kind == "periodic" else 0)

@@ -28,8 +28,8 @@ class Constants(NamedTuple):
 
 class State(NamedTuple):
     x: Floats
-    """(runs, 2, states). The second estimate leaves out the silence since the last packet, and takes
-    over if that silence turns out to have hidden a lost one."""
+    """(copies, states). With a hold trigger each run has a second copy of the filter and the test, `runs`
+    rows on. It leaves out the silence since the last packet, and takes over if that hid a lost one."""
     P: Floats
     low: Floats
     """Working memory, as are the next two."""
@@ -67,59 +67,102 @@ def run_filter(
     work: Scratch,
 ) -> None:
     runs, steps, p = y.shape
-    A, C, Bf, Df, Q, r, levels, holding, published = constants
-    low, high, before = state.low, state.high, state.before
+    low, high = state.low, state.high
     for run in range(runs):
-        x, P, fallback_x, fallback_P = state.x[run, 0], state.P[run, 0], state.x[run, 1], state.P[run, 1]
         for k in range(steps):
             arrived = fresh[run, k]
-            if holding and gap[run, k]:
-                _copy(fallback_x, fallback_P, x, P)
-            if holding and not arrived:
+            if constants.holding and gap[run, k]:
+                _copy(state, test, candidates, runs + run, run)
+            if constants.holding and not arrived:
                 silent_box(box, y[run, k], low, high)
-            if test.kind == GLR:
-                renew(candidates, run, start + k, test.spacing)
-            for h in range(p):
-                before[h] = dot(C[h], x)
-                if arrived or not holding:
+            else:
+                for h in range(p):
                     low[h] = high[h] = y[run, k, h] if arrived else math.nan
-            for h in range(p):
-                residual = score = information = deviation = 0.0
-                if not math.isnan(low[h]):
-                    residual = y[run, k, h] - reading_of(curve, h, before[h] + Du[k, h])
-                    if published:
-                        moments = reading_moments(curve, h, before[h] + Du[k, h], math.sqrt(r[h]))
-                        regress(x, P, C[h], before[h], moments, y[run, k, h], work)
-                    elif curve.y_min[h] < curve.y_max[h]:
-                        a, b = latent_interval(curve, h, low[h], high[h])
-                        _, score, information = observe(x, P, C[h], r[h], a - Du[k, h], b - Du[k, h], work)
-                        deviation = math.sqrt(max(dot(C[h], work.Pc), 0.0) + r[h])
-                        if test.kind == GLR:
-                            weigh(candidates, run, h, C, Df, score, information)
-                            absorb(candidates, run, h, work.Pc, information)
-                sample.residual[h], sample.score[h] = residual, score
-                sample.information[h], sample.deviation[h] = information, deviation
-                out.residual[run, k, h] = residual if test.kind == RMS else score
+            renew(candidates, run, start + k, test.spacing)
+            _take_in(constants, curve, y[run, k], Du[k], state, sample, candidates, run, work)
             out.statistic[run, k], freedom = evaluate(test, sample, candidates, run, start + k)
-            out.threshold[run, k] = level_for(levels, freedom)
+            out.threshold[run, k] = level_for(constants.levels, freedom)
+            for h in range(p):
+                out.residual[run, k, h] = sample.residual[h] if test.kind == RMS else sample.score[h]
             for i in range(out.state.shape[2]):
-                out.state[run, k, i] = x[i]
+                out.state[run, k, i] = state.x[run, i]
             if test.kind == GLR:
                 _name_fault(test, candidates, out, run, k)
-                carry(candidates, run, A, Bf)
-            predict(x, P, A, Bu[k], Q, work)
-            if holding and arrived:
-                _copy(x, P, fallback_x, fallback_P)
-            elif holding:
-                predict(fallback_x, fallback_P, A, Bu[k], Q, work)
+            _predict(constants, Bu[k], state, candidates, run, work)
+            if constants.holding and arrived:
+                _copy(state, test, candidates, run, runs + run)
+            elif constants.holding:
+                for h in range(p):
+                    _describe(sample, h, 0.0, 0.0, 0.0, 0.0)
+                renew(candidates, runs + run, start + k, test.spacing)
+                evaluate(test, sample, candidates, runs + run, start + k)
+                _predict(constants, Bu[k], state, candidates, runs + run, work)
 
 
 @kernel
-def _copy(x: Floats, P: Floats, to_x: Floats, to_P: Floats) -> None:
-    for i in range(len(x)):
-        to_x[i] = x[i]
-        for j in range(len(x)):
-            to_P[i, j] = P[i, j]
+def _take_in(
+    constants: Constants,
+    curve: Curve,
+    y: Floats,
+    Du: Floats,
+    state: State,
+    sample: Sample,
+    candidates: Candidates,
+    run: int,
+    work: Scratch,
+) -> None:
+    """Take in that the readings lie between `state.low` and `state.high`, and describe them in `sample`."""
+    C, r, x, P, before = constants.C, constants.r, state.x[run], state.P[run], state.before
+    for h in range(len(y)):
+        before[h] = dot(C[h], x)
+    for h in range(len(y)):
+        residual = score = information = deviation = 0.0
+        if not math.isnan(state.low[h]):
+            residual = y[h] - reading_of(curve, h, before[h] + Du[h])
+            if constants.published:
+                moments = reading_moments(curve, h, before[h] + Du[h], math.sqrt(r[h]))
+                regress(x, P, C[h], before[h], moments, y[h], work)
+            elif curve.y_min[h] < curve.y_max[h]:
+                a, b = latent_interval(curve, h, state.low[h], state.high[h])
+                _, score, information = observe(x, P, C[h], r[h], a - Du[h], b - Du[h], work)
+                deviation = math.sqrt(max(dot(C[h], work.Pc), 0.0) + r[h])
+                weigh(candidates, run, h, C, constants.Df, score, information)
+                absorb(candidates, run, h, work.Pc, information)
+        _describe(sample, h, residual, score, information, deviation)
+
+
+@kernel
+def _describe(
+    sample: Sample, h: int, residual: float, score: float, information: float, deviation: float
+) -> None:
+    sample.residual[h], sample.score[h] = residual, score
+    sample.information[h], sample.deviation[h] = information, deviation
+
+
+@kernel
+def _predict(
+    constants: Constants, Bu: Floats, state: State, candidates: Candidates, run: int, work: Scratch
+) -> None:
+    predict(state.x[run], state.P[run], constants.A, Bu, constants.Q, work)
+    carry(candidates, run, constants.A, constants.Bf)
+
+
+@kernel
+def _copy(state: State, test: Test, candidates: Candidates, source: int, target: int) -> None:
+    _copy_row(state.x, source, target)
+    _copy_row(state.P, source, target)
+    _copy_row(test.history, source, target)
+    _copy_row(test.recent, source, target)
+    _copy_row(candidates.error, source, target)
+    _copy_row(candidates.match, source, target)
+    _copy_row(candidates.energy, source, target)
+
+
+@kernel
+def _copy_row(array: Floats, source: int, target: int) -> None:
+    size = array.size // len(array)
+    for i in range(size):
+        array.flat[target * size + i] = array.flat[source * size + i]
 
 
 @kernel

@@ -42,12 +42,17 @@ def first(events):
     ],
 )
 def test_recommended(theta, delay, amplitude, position, sent):
-    found = figures({"trigger.theta": theta}, 1000)
+    found = figures({"trigger.theta": theta, "detector.fault_transition": 0.985 * np.eye(3) + 0.005}, 1000)
     assert (found["detect"], found["isolate"]) == pytest.approx((delay, delay), abs=0.1)
     assert found["false"] < 1 and found["wrong"] < 1
     assert found["amplitude"] == pytest.approx(amplitude, abs=0.03)
     assert found["position"] == pytest.approx(position, rel=0.05)
     assert found["sent"] == pytest.approx(sent, abs=1.5)
+
+
+def test_the_bundled_case_meets_its_targets():
+    found = figures({}, 2000)
+    assert found["sent"] <= 30 and found["isolate"] <= 4.2 and found["amplitude"] <= 0.3
 
 
 @pytest.mark.parametrize(

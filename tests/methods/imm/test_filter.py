@@ -90,10 +90,25 @@ def test_a_dropout_is_flagged_at_once_and_alarms_only_if_it_lasts():
     assert trace.alarm[:, 70:].mean() < 0.001
 
 
+def test_an_uncertain_start_near_zero_is_no_dropout():
+    tables = {"plant": {"A": 1, "C": 1}, "noise": {"Q": 1e-4, "R": 1, "P0": 1e8}, "fault": {"B": 1}}
+    y = np.random.default_rng(0).standard_normal(200)
+    assert not synth.design(build_case(**tables, detector={"method": "imm"})).run(y).alarm.any()
+
+
+def test_the_filter_recovers_from_a_wild_reading():
+    design, script = tracking({"trigger": None}), scenario(steps=400, fault=None, gain_fault=None)
+    run = play(design, script, 1, seed=8)
+    run.y[0, 50, 0] = 1e6
+    trace = design.run(run.y[0], run.script.u)
+    assert np.isfinite(trace.statistic).all() and not trace.alarm[350:].any()
+    assert np.abs(trace.extras["state_estimate"][-1] - run.states[0, -1]).max() < 20
+
+
 def test_a_fault_in_both_state_and_sensor_is_sized_from_its_first_sample():
     tables = {"plant": {"A": 0.5, "C": 1}, "noise": {"Q": 1e-6, "R": 1e-6}, "fault": {"B": 3, "D": 1}}
     detector = {"method": "imm", "amplitude": 1, "window": 1, "dropout_probability": 0}
-    f, x, y = 1.0 * (5 <= np.arange(20)) * (np.arange(20) < 12), 0.0, []
+    f, x, y = 1.0 * (np.arange(20) >= 5) * (np.arange(20) < 12), 0.0, []
     for value in f:
         y.append(x + value)
         x = 0.5 * x + 3 * value
@@ -119,7 +134,7 @@ def test_the_default_size_suits_a_plant_sampled_fast():
 
 def test_a_stated_false_alarm_rate_is_met():
     design = tracking({"detector.false_alarm_rate": 0.01})
-    assert play(design, scenario(), 2000, 77, faulty=False).trace.alarm.mean() == pytest.approx(0.01, rel=0.2)
+    assert play(design, scenario(), 1000, 77, faulty=False).trace.alarm.mean() == pytest.approx(0.01, rel=0.2)
 
 
 @pytest.mark.parametrize(

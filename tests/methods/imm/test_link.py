@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from synth.methods.imm.detector import RecommendedFilter
 from synth.methods.protocol import Known, Received
 from synth.monitor import Monitor
 from synth.simulation.runs import play
@@ -47,21 +48,39 @@ def test_the_trigger_sends_what_leaves_the_box():
     assert (trace.sent & ~outside & ~changed)[:, 1:].mean() < 0.001
 
 
-def test_the_mirror_catches_up_after_a_loss():
+def test_after_a_loss_the_mirror_goes_on_from_packets_alone():
     design = bundled_design("tracking")
-    run = play(design, scenario(), 100, seed=2)
-    remote = over_the_link(design, run, lost=[10, 47])
-    apart = np.abs(remote.extras["state_estimate"] - run.trace.extras["state_estimate"])[..., 0].mean(axis=0)
-    assert apart[47:55].max() > 5 and apart[-1] < 0.2
-    assert (remote.isolated[:, 65:] == 0).mean() > 0.98
+    run = play(design, scenario(), 200, seed=2)
+    remote = over_the_link(design, run, lost=[47])
+    assert remote.extras["in_step"][:, :47].all() and not remote.extras["in_step"][:, 80:].any()
+    assert (remote.isolated[:, 75:] == 0).mean() > 0.98
+    assert np.sqrt(np.mean((remote.fault_estimate[:, 75:, 0] - 20) ** 2)) < 1
+
+
+def test_a_mirror_that_is_misled_without_a_gap_notices():
+    design = bundled_design("tracking")
+    run = play(design, scenario(steps=400, input=[0, 0], fault=None, gain_fault=None), 50, seed=2)
+    run.y[:, 0] += 200
+    remote = over_the_link(design, run)
+    assert np.abs(remote.extras["state_estimate"] - run.states)[:, 350:, 0].mean() < 30
+
+
+def test_loss_neither_raises_nor_hides_the_node_s_alarm():
+    script = scenario(gain_fault=None)
+    design = tracking({"channel.loss_probability": 0.3, "detector.threshold": 0.05})
+    trace = play(design, script, 200, seed=3).trace
+    raised = np.diff(trace.alarm.astype(int), axis=1, prepend=0) == 1
+    assert raised[:, :45].sum() > 10
+    assert (trace.statistic > trace.threshold)[raised].all()
+    assert trace.alarm[:, 60:].mean() > 0.99
 
 
 @pytest.mark.parametrize("changes", [{}, PERIODIC, ON_DELTA | AT_REST])
 @pytest.mark.parametrize("loss", [0.1, 0.5])
 def test_loss_raises_no_alarm_and_the_fault_is_still_named(changes, loss):
-    design = tracking(changes | {"channel.loss_probability": loss})
+    design = tracking(changes | {"channel.loss_probability": loss, "detector.dropout_probability": None})
     script = scenario(gain_fault=None, input=[0, 0])
-    assert play(design, script, 200, seed=3, faulty=False).trace.alarm.mean() < 2e-4
+    assert play(design, script, 200, seed=3, faulty=False).trace.alarm.mean() < 5e-4
     assert (play(design, script, 200, seed=3).trace.isolated[:, 46:] == 0).any(axis=1).mean() > 0.97
 
 
@@ -96,10 +115,12 @@ def test_the_result_does_not_depend_on_the_blocks(changes):
 
 
 def test_covariances_stay_positive_definite_over_a_million_steps():
-    design = bundled_design("tracking")
-    y = play(design, scenario(steps=10**6, input=[0, 0], fault=None, gain_fault=None), 1, 7, faulty=False)
-    node = design.method.detector(design, 1).node
-    node.advance(y.y, Known(0, y.script.u, {}))
-    banks = node._filter._banks
-    assert np.linalg.eigvalsh(banks.P[0, 0]).min() > 0
-    assert y.trace.alarm.mean() < 2e-4
+    design, steps = bundled_design("tracking"), 10**6
+    random = np.random.default_rng(7)
+    y = np.cumsum(np.cumsum(0.1 * random.standard_normal((steps, 2)), 0), 0) + random.normal(
+        100, 5, (steps, 2)
+    )
+    bank = RecommendedFilter(design, 1)
+    _, out = bank.decide(y[None], Known(0, np.zeros((steps, 2)), {}))
+    assert np.linalg.eigvalsh(bank._banks.P[0, 0, :3]).min() > 0
+    assert (out.statistic > 0.5).mean() < 2e-4

@@ -1,0 +1,128 @@
+#include "imm_filter.h"
+
+#include <math.h>
+
+#define MAJORITY 0.5f
+
+enum { DROPOUT, ANY_FAULT };
+
+void synth_imm_start(synth_imm *imm, const synth_parameters *p)
+{
+    synth_bank_start(&imm->bank, p);
+    imm->age = p->heartbeat;
+}
+
+void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const float *u, bool frozen)
+{
+    if (imm->age < p->heartbeat) imm->age++;
+    if (frozen) {
+        imm->ahead = imm->bank;
+    } else {
+        synth_bank_mix(&imm->ahead, &imm->bank, p);
+    }
+    synth_bank_finish_prediction(&imm->ahead, p);
+    if (frozen) return;
+    synth_bank_expect(&imm->ahead, p, imm->reference, imm->deviation);
+    synth_bank_doubt_dropout(&imm->ahead, &imm->bank, imm->reference, imm->deviation);
+    SYNTH_APPLY(imm->Du, p, D, u);
+    synth_add_scaled(imm->reference, 1.0f, imm->Du, SYNTH_OUTPUTS);
+}
+
+bool synth_imm_must_send(const synth_imm *imm, const synth_parameters *p, const float *y, float share)
+{
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        float error = y[h] - imm->reference[h];
+        if (synth_is_missing(y[h]) || synth_is_missing(error) || fabsf(error) >= share * p->box_reach[h]) return true;
+    }
+    return imm->age >= p->heartbeat;
+}
+
+static float chance_of(const synth_bank *bank, int kind)
+{
+    float chance = 0.0f;
+    for (int i = kind; i < SYNTH_MODES; i += SYNTH_KINDS) chance += bank->mode[i].mu;
+    return chance;
+}
+
+/* The likeliest fault is weighed against health alone, so that faults which look alike do not hide each other. */
+static void remember(synth_imm *imm)
+{
+    float likeliest = 0.0f;
+    for (int m = 1; m < SYNTH_KINDS; m++) {
+        float chance = imm->window.history[1 + m][imm->window.place] = chance_of(&imm->bank, m);
+        if (chance > likeliest) likeliest = chance;
+    }
+    imm->window.history[DROPOUT][imm->window.place] = synth_bank_dropout(&imm->bank);
+    imm->window.history[ANY_FAULT][imm->window.place] = likeliest / (likeliest + chance_of(&imm->bank, 0));
+}
+
+static float sustained(const float *history)
+{
+    float least = 1.0f;
+    for (int slot = 0; slot < SYNTH_WINDOW; slot++) {
+        if (history[slot] < least) least = history[slot];
+    }
+    return least;
+}
+
+void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const float *low, const float *high,
+                       synth_evidence *evidence)
+{
+    float dropout, fault;
+    imm->bank = imm->ahead;
+    if (low) {
+        synth_bank_weigh(&imm->bank, p, low, high, imm->Du);
+        remember(imm);
+    }
+    dropout = sustained(imm->window.history[DROPOUT]);
+    fault = sustained(imm->window.history[ANY_FAULT]);
+    evidence->statistic = dropout > fault ? dropout : fault;
+    evidence->threshold = p->threshold;
+    /* A filter that has overflowed must not pass for health. */
+    evidence->exceeded = evidence->statistic > p->threshold || synth_is_missing(imm->bank.mode[0].mu);
+}
+
+void synth_imm_take_in_silence(synth_imm *imm, const synth_parameters *p, const float *reference,
+                               synth_evidence *evidence)
+{
+    float low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
+    synth_silent_box(p, reference, low, high);
+    synth_imm_take_in(imm, p, low, high, evidence);
+}
+
+int synth_imm_name_fault(const synth_imm *imm, float *estimate)
+{
+    float lead = 0.0f, health = SYNTH_WINDOW, chance;
+    int isolated = -1, leader = 0;
+    for (int m = 1; m < SYNTH_KINDS; m++) {
+        float total = 0.0f;
+        for (int slot = 0; slot < SYNTH_WINDOW; slot++) total += imm->window.history[1 + m][slot];
+        health -= total;
+        if (total > lead) {
+            lead = total;
+            leader = m;
+        }
+        if (sustained(imm->window.history[1 + m]) > MAJORITY) isolated = m - 1;
+        estimate[m - 1] = 0.0f;
+    }
+    chance = chance_of(&imm->bank, leader);
+    if (leader == 0 || lead <= health || chance == 0.0f) return isolated;
+    for (int i = leader; i < SYNTH_MODES; i += SYNTH_KINDS) {
+        estimate[leader - 1] += imm->bank.mode[i].mu / chance * imm->bank.mode[i].x[SYNTH_FILTER_STATES - 1];
+    }
+    return isolated;
+}
+
+void synth_imm_move_on(synth_imm *imm, const synth_parameters *p, const float *u, bool blind)
+{
+    if (!blind && ++imm->window.place == SYNTH_WINDOW) imm->window.place = 0;
+    synth_bank_begin_prediction(&imm->bank, p, u);
+}
+
+bool synth_all_missing(const float *y)
+{
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        if (!synth_is_missing(y[h])) return false;
+    }
+    return true;
+}

@@ -1,0 +1,43 @@
+/* The IMM's bank of filters, and the steps of its cycle.
+ *
+ * Each filter's state ends with the amplitude of its mode's fault. Mode i has the fault i % SYNTH_KINDS,
+ * counted from 1 with 0 for none, and the modes with working sensors come first. */
+#ifndef SYNTH_IMM_MODES_H
+#define SYNTH_IMM_MODES_H
+
+#include "intervals.h"
+
+#define SYNTH_KINDS (SYNTH_FAULTS + 1)
+
+typedef struct {
+    float x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];
+    float mu; /* its probability; a mode with none is skipped */
+} synth_mode;
+
+typedef struct {
+    synth_mode mode[SYNTH_MODES];
+} synth_bank;
+
+void synth_bank_start(synth_bank *bank, const synth_parameters *p);
+
+/* Lets the chains take a step, and gives each filter the moments of the modes that lead to it. */
+void synth_bank_mix(synth_bank *mixed, const synth_bank *bank, const synth_parameters *p);
+
+/* The parts of the prediction before and after the mixing. */
+void synth_bank_begin_prediction(synth_bank *bank, const synth_parameters *p, const float *u);
+void synth_bank_finish_prediction(synth_bank *bank, const synth_parameters *p);
+
+/* The outputs' mean, less D u, with working sensors, and their deviation in the likeliest such mode. */
+void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, float *mean, float *deviation);
+
+/* The probability that the sensors have dropped out. */
+float synth_bank_dropout(const synth_bank *bank);
+
+/* Lets a dropout begin only where it would show: readings near zero always fit a dead sensor. */
+void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const float *mean, const float *deviation);
+
+/* Takes in that the outputs lie between `low` and `high`. A channel whose `low` is missing is left out. */
+void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const float *low, const float *high,
+                      const float *Du);
+
+#endif
