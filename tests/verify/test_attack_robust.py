@@ -57,7 +57,7 @@ def test_the_designs_are_proved(name):
 
 
 @pytest.mark.parametrize("key", ["N", "S1", "G", "As", "Bs", "Cs", "Ds", "L", "W", "x0"])
-@pytest.mark.parametrize("part", ["detector", "estimator"])
+@pytest.mark.parametrize("part", ["node", "estimator"])
 def test_no_filter_matrix_can_be_edited(part, key):
     assert failures("gated", f"parameters.{part}.{key}", nudged)
 
@@ -70,10 +70,10 @@ def test_no_filter_matrix_can_be_edited(part, key):
         ("battery", "model.Bd", nudged, "disturbance decoupled"),
         ("gated", "model.Dd", nudged, "disturbance decoupled"),
         ("battery", "certificates.C22", times(0), "rank condition"),
-        ("battery", "parameters.detector.L", times(10), "no unstable zero"),
-        ("battery", "parameters.detector.L", times(10), "detector stable"),
-        ("battery", "parameters.detector.Sg", times(0.99), "residual covariance"),
-        ("battery", "parameters.detector.W", times(0.99), "residual covariance"),
+        ("battery", "parameters.node.L", times(10), "no unstable zero"),
+        ("battery", "parameters.node.L", times(10), "detector stable"),
+        ("battery", "parameters.node.Sg", times(0.99), "residual covariance"),
+        ("battery", "parameters.node.W", times(0.99), "residual covariance"),
         ("battery", "parameters.noise_floor", lambda floor: floor + 0.1, "residual covariance"),
         ("battery", "parameters.threshold", times(0.9999), "false-alarm rate"),
         ("battery", "parameters.threshold", times(1.01), "false-alarm rate"),

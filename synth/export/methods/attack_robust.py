@@ -10,7 +10,7 @@ from synth.designs import Design
 from synth.export.arithmetic import EPSILON, Arithmetic, Signal, joined
 from synth.export.filters import Filter, rounded_filter
 from synth.export.layout import Field, integers, reals
-from synth.export.program import Part, Program, Test
+from synth.export.program import Part, Program, Side, Test
 from synth.methods.attack_robust.detector import LONG_GAP, Realisation, realise
 from synth.methods.attack_robust.filters import can_coast
 from synth.monitor import Trace
@@ -18,7 +18,7 @@ from synth.monitor import Trace
 
 def node(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
     parameters = design.parameters
-    detector = _rounded(arithmetic, "detector", realise(parameters.detector, design.model), y, u)
+    detector = _rounded(arithmetic, "detector", realise(parameters.node, design.model), y, u)
     residual, limit = detector.output, np.sqrt(parameters.threshold)
     room = float(np.linalg.norm(residual.error) + arithmetic.sum_error(limit, len(residual)))
     share = arithmetic.require_room(room, limit)
@@ -96,4 +96,5 @@ def _beside(header: str) -> Path:
     return Path(__file__).with_name(header)
 
 
-PROGRAM = Program(node=node, remote=remote, fixed_point=lambda design: ("node",))
+_FIXED_POINT: tuple[Side, ...] = ("node",)
+PROGRAM = Program(node=node, remote=remote, fixed_point=lambda design: _FIXED_POINT)

@@ -83,10 +83,11 @@ def allowance(case: Case, fault_step: Floats, units: Floats) -> Allowance:
         "u_centre": (high + low) / 2,
         "u_radius": (high - low) / 2,
     }
+    certificates: dict[str, Any] = {}
     if settings_of(case).output_bound is not None or not channel.attack_probability:
         # Without attacks Y has no effect, and an unstable plant need not be asked for it.
         peaks = positive_sizes(case, "output_bound", len(model.C), "output", 0.0)
-        Y, sizes, certificates = (peaks / units).sum() * np.diag(peaks * units), [0.0] * 4, {}
+        Y, sizes = (peaks / units).sum() * np.diag(peaks * units), [0.0] * 4
     else:
         Y, sizes, certificates = _output_moment(case, limits, units)
     Y = symmetric(Y) + _ROOM * len(Y) * np.diag(Y.diagonal())

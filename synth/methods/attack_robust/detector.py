@@ -96,11 +96,11 @@ class _Blackout:
 class _Node:
     def __init__(self, design: "Design", runs: int) -> None:
         parameters, trigger = design.parameters, design.case.tables.trigger
-        self._parameters, self._published = parameters, parameters.detector is None
+        self._parameters, self._published = parameters, parameters.node is None
         if self._published and trigger.kind == "send-on-delta":
             S2 = parameters.S[parameters.p1 :]
             trigger = trigger.model_copy(update={"omega": S2.T @ S2})  # Equation (37).
-        self._filter = _Running(_realisation(design, parameters.detector), runs)
+        self._filter = _Running(_realisation(design, parameters.node), runs)
         self._blackout, self._trigger = (
             _Blackout(parameters, runs),
             HoldTrigger(trigger, len(design.model.C), runs),
@@ -129,7 +129,7 @@ class _Remote:
         self._filter, use = None, parameters.estimation
         first = len(parameters.estimator.x0) - len(model.faults) if use else len(model.A)
         self._faults = range(first, first + len(model.faults))
-        if use or parameters.detector is None:
+        if use or parameters.node is None:
             gating = (use.gate, use.patience) if use else ()
             self._filter = _Running(_realisation(design, parameters.estimator), runs, *gating)
 
@@ -141,7 +141,7 @@ class _Remote:
             y = (y + alpha * self._model.y0) / (1 - alpha)
         estimate = self._filter.advance(y, known, self._faults)[1] if self._filter else None
         isolated = np.zeros(suspended.shape, dtype=np.int64) if len(self._faults) == 1 else None
-        if isolated is None and parameters.estimation:
+        if isolated is None and estimate is not None and parameters.estimation:
             isolated, use = np.empty(suspended.shape, dtype=np.int64), parameters.estimation
             _isolate(estimate, use.levels, use.dwell, self._suspect, self._streak, isolated)
         return Findings(fault_estimate=estimate, isolated=isolated, suspended=suspended)

@@ -26,7 +26,7 @@ _DEFENCES = {
 
 def exhibits(design: "Design", effort: Effort) -> list[Exhibit]:
     parameters = design.parameters
-    if parameters.detector is None:
+    if parameters.node is None:
         return [*_transforms(design), *published_exhibits.exhibits(design, effort)]
     found = [_summary(design), _faults(design), *_transforms(design)]
     if parameters.compensation:
@@ -50,7 +50,10 @@ def _transforms(design: "Design") -> list[Exhibit]:
             rows = [("no" if i < free else "yes", *row) for i, row in enumerate(shown)]
             listings.append(
                 Listing(
-                    title=f"The transform {name}", basis="proved", columns=("Disturbed", *columns), rows=rows
+                    title=f"The transform {name}",
+                    basis="proved",
+                    columns=("Disturbed", *columns),
+                    rows=tuple(rows),
                 )
             )
     return [*listings]
@@ -87,7 +90,11 @@ def _summary(design: "Design") -> Listing:
             "The threshold rests on this floor. Put the sensors' real noise and the model's error in [noise]."
         )
     return Listing(
-        title="Detector and estimator", basis="computed", columns=("Part", "Design"), rows=rows, note=note
+        title="Detector and estimator",
+        basis="computed",
+        columns=("Part", "Design"),
+        rows=tuple(rows),
+        note=note,
     )
 
 
@@ -116,9 +123,9 @@ def _faults(design: "Design") -> Listing:
             " A fault that is not estimable looks, when constant, like health, a disturbance or another"
             " fault. A further sensor, or fewer faults, would help."
         )
-    rows = tuple(zip(*columns.values(), strict=True))
+    rows = list(zip(*columns.values(), strict=True))
     return Listing(
-        title="What each fault does", basis="computed", columns=tuple(columns), rows=rows, note=note
+        title="What each fault does", basis="computed", columns=tuple(columns), rows=tuple(rows), note=note
     )
 
 
@@ -139,7 +146,7 @@ def _young_scalars(design: "Design") -> Listing:
     )
     columns = ("", "Weighs", *faults)
     return Listing(
-        title="Error bound and Young's scalars", basis="proved", columns=columns, rows=rows, note=note
+        title="Error bound and Young's scalars", basis="proved", columns=columns, rows=tuple(rows), note=note
     )
 
 
@@ -164,7 +171,7 @@ def _under_attack(design: "Design", effort: Effort) -> list[Exhibit]:
                 errors = [each["estimate_rmse"].value for each in figures]
                 curves.append(Curve(label=f"defence: {defence}", x=rates, y=errors, style="line-points"))
         if curves:
-            labels = {"x_label": "share of packets forged", "y_label": "RMS error of the settled estimate"}
+            x, y = "share of packets forged", "RMS error of the settled estimate"
             title = f"Fault estimate under attack: {scenario.name}"
-            plots.append(Plot(title=title, basis="simulated", **labels, curves=tuple(curves)))
+            plots.append(Plot(title=title, basis="simulated", x_label=x, y_label=y, curves=tuple(curves)))
     return plots

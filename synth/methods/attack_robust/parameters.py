@@ -6,6 +6,9 @@ from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from synth.arrays import Array, Record
 
+Treatment = Literal["decoupled", "noise"]
+Defence = Literal["gated", "compensated", "none"]
+
 
 class Filter(Record):
     """nu = S1 y - Ds u - Cs xh,  xh+ = As xh + Bs u + G y + L nu,  residual = W nu.
@@ -30,8 +33,8 @@ class Filter(Record):
 class Estimation(Record):
     """How the remote side uses its filter."""
 
-    disturbance: Literal["decoupled", "noise"]
-    defence: Literal["gated", "compensated", "none"]
+    disturbance: Treatment
+    defence: Defence
     qf: Array
     """Variance per sample of each fault's random walk."""
     gate: float | None = None
@@ -70,7 +73,7 @@ class Parameters(Record):
     """Young's scalars: a row for each step (published), or rho with a row for each fault (compensated)."""
 
     # The recommended variant.
-    detector: Filter | None = None
+    node: Filter | None = None
     noise_floor: Array | None = None
     startup: int | None = None
     recovery: int | None = None

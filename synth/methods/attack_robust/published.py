@@ -8,6 +8,7 @@ that the printed formulas lose every digit within the paper's own horizon.
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -90,7 +91,7 @@ class _Bound:
         M = np.hstack([np.sqrt(weight) * term.M for weight, term in terms])
         H = np.hstack([np.sqrt(weight) * term.H for weight, term in terms])
         K = np.linalg.lstsq(H.T, M.T, rcond=1e-14)[0].T
-        return K, np.linalg.qr((M - K @ H).T, mode="r").T
+        return K, np.linalg.qr((M - K @ H).T).R.T
 
     def best_scalars(self, K: Floats) -> Floats:
         sizes = [float(np.linalg.norm(term.after(K))) for term in self.paired]
@@ -199,7 +200,7 @@ def _healthy_trajectory(case: Case) -> Floats:
     return np.array(states)
 
 
-def _schedule(case: Case, recursion: _Recursion, xh: Floats, n1: int) -> dict[str, Floats]:
+def _schedule(case: Case, recursion: _Recursion, xh: Floats, n1: int) -> dict[str, Any]:
     model, settings = case.model, settings_of(case)
     tuned_tau, tuned_rho = (isinstance(given, str) for given in (settings.tau, settings.rho))
     tau = np.ones(15) if tuned_tau else positive_sizes(case, "tau", 15, "of tau 1 to 15", 1.0)

@@ -33,8 +33,9 @@ def _bounds(design: "Design", effort: Effort) -> Plot:
     actual = _actual_error(design, effort)
     note = "The bounds are the paper's formulas, and are not proved to hold."
     if diverges := len(design.model.bound) > 0:
+        last = np.trace(parameters.Pf[-1])
         note = (
-            f"The estimator's bounds diverge, for any tau and rho: Pf is {_traces(parameters.Pf)[-1]:.2g} at "
+            f"The estimator's bounds diverge, for any tau and rho: Pf has the trace {last:.2g} at "
             f"k = {steps}. No output measures the disturbance's entry of Pf, so it grows at every step, "
             "and P2 inherits that. The gains that minimise these bounds follow a fault slowly, if at all."
         )
@@ -60,6 +61,7 @@ def _actual_error(design: "Design", effort: Effort) -> list[Curve]:
         short = scenario.model_copy(update={"steps": min(scenario.steps, len(design.parameters.K1))})
         with suppress(Infeasible), np.errstate(over="ignore"):
             played = play(design, short, min(effort.runs, 300), effort.seed)
+            assert played.trace.fault_estimate is not None
             squares = ((played.trace.fault_estimate - played.script.fault) ** 2).sum(axis=2).mean(axis=0)
             shown = np.flatnonzero((squares > 0) & np.isfinite(squares))
             label = f"actual squared fault error: {scenario.name}"
@@ -81,8 +83,14 @@ def _gains(design: "Design") -> Plot:
         note += (
             " The trigger watches the second outputs alone, as in (37), so S2' S2 takes the place of omega."
         )
-    labels = {"x_label": "step k", "y_label": "Frobenius norm"}
-    return Plot(title="Gain schedule", basis="proved", **labels, curves=tuple(curves), note=note)
+    return Plot(
+        title="Gain schedule",
+        basis="proved",
+        x_label="step k",
+        y_label="Frobenius norm",
+        curves=tuple(curves),
+        note=note,
+    )
 
 
 def _scalars(design: "Design") -> Listing:
@@ -92,4 +100,4 @@ def _scalars(design: "Design") -> Listing:
         for i in range(15)
     ]
     columns = ("Number", "tau, first step", "tau, last step", "rho, first step", "rho, last step")
-    return Listing(title="Young's scalars", basis="computed", columns=columns, rows=rows)
+    return Listing(title="Young's scalars", basis="computed", columns=columns, rows=tuple(rows))

@@ -23,7 +23,7 @@ from synth.methods.attack_robust.filters import (
     on_outputs,
     with_faults,
 )
-from synth.methods.attack_robust.parameters import Estimation, Parameters
+from synth.methods.attack_robust.parameters import Defence, Estimation, Parameters, Treatment
 from synth.methods.attack_robust.settings import MAX_STARTUP, positive_sizes, settings_of
 from synth.methods.attack_robust.transforms import Split, Subsystem, recent_sum
 from synth.methods.protocol import Synthesis
@@ -121,7 +121,7 @@ def synthesise(case: Case) -> Synthesis:
         n1=len(split.first.N),
         p1=len(split.first.S1),
         threshold=settings.threshold or chi_square_limit(case, len(split.first.S1)),
-        detector=detector.filter,
+        node=detector.filter,
         noise_floor=basis.floor,
         startup=_startup(case, detector, X),
         recovery=_recovery(case.model, detector, X),
@@ -160,7 +160,7 @@ def _disturbance_as_noise(model: Model) -> Floats:
     return np.asarray(entry @ entry.T / 3)
 
 
-def _choose_subsystem(case: Case, basis: Basis) -> tuple[str, Subsystem, Floats] | None:
+def _choose_subsystem(case: Case, basis: Basis) -> tuple[Treatment, Subsystem, Floats] | None:
     """How the estimator treats the disturbance, with its subsystem and noise; None if it cannot exist."""
     model, units, wanted = case.model, basis.split.units, settings_of(case).estimator
     estimable = basis.signatures.estimable
@@ -189,7 +189,7 @@ def _choose_subsystem(case: Case, basis: Basis) -> tuple[str, Subsystem, Floats]
     )
 
 
-def _defence(case: Case, part: Subsystem) -> Any:
+def _defence(case: Case, part: Subsystem) -> Defence:
     wanted = settings_of(case).defence
     if wanted != "auto":
         return wanted

@@ -11,14 +11,14 @@ PLAIN, NOISE, PUBLISHED = {"defence": "none"}, {"estimator": "noise"}, {"variant
 
 
 def test_the_gains_are_the_reference_s():
-    assert np.linalg.eigvalsh(battery().parameters.detector.Sg) == pytest.approx([0.1574, 1.7809], abs=5e-4)
+    assert np.linalg.eigvalsh(battery().parameters.node.Sg) == pytest.approx([0.1574, 1.7809], abs=5e-4)
     assert battery(**NOISE).parameters.estimator.L[-1] == pytest.approx([0.1379, 0.2040, -0.2166], abs=5e-4)
     assert battery().parameters.threshold == pytest.approx(-2 * np.log(0.001))
 
 
 def test_the_transforms_clear_two_states_where_the_paper_clears_one():
     ours, papers = battery().parameters, battery(**PUBLISHED).parameters
-    assert ours.T @ [2, 1, 1] == pytest.approx([0, 0, 1], abs=1e-15)
+    assert (ours.T @ [2, 1, 1]).tolist() == pytest.approx([0, 0, 1], abs=1e-15)
     assert (papers.T @ [2, 1, 1]).tolist() == [0, -1, 1]
     assert (ours.n1, ours.p1, papers.n1, papers.p1) == (2, 2, 1, 1)
 

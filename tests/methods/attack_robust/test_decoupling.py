@@ -58,7 +58,7 @@ def test_the_transforms_have_the_paper_s_form(seed):
     design = designed(random_tables(seed, states=5))
     T, S, model = design.parameters.T, design.parameters.S, design.model
     C = S @ model.C @ np.linalg.inv(T)
-    assert T @ model.Bd == pytest.approx(np.eye(5)[:, 3:], abs=1e-12)
+    np.testing.assert_allclose(T @ model.Bd, np.eye(5)[:, 3:], atol=1e-12)
     assert C[:, 3:] == pytest.approx(np.eye(4)[:, 2:], abs=1e-12)
     assert C[2:, :3] == pytest.approx(0, abs=1e-12)
 
@@ -117,7 +117,7 @@ def test_computed_transforms_are_accepted_back():
     tables = random_tables(4, direct=1)
     first = designed(tables)
     second = designed(tables, T=first.parameters.T, S=first.parameters.S)
-    assert second.parameters.detector.L == pytest.approx(first.parameters.detector.L)
+    assert pytest.approx(first.parameters.node.L) == second.parameters.node.L
 
 
 def test_without_noise_a_floor_sets_the_threshold():

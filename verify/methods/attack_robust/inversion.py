@@ -1,6 +1,7 @@
 """The paper's Assumption 2 with the faults included: whether a stable filter could invert them exactly."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import fmpz_poly
@@ -32,8 +33,10 @@ def inversion_claims(model: Model) -> list[Claim]:
     # Every zero is a root of the common factor. Each root that is not stable is then tested itself.
     statement = f"{_PENCIL} has full column rank for all |z| >= 1, so a stable filter can invert the faults."
     for polynomial, _ in common.factor()[1]:
-        root = max((root for root, _ in polynomial.complex_roots()), key=lambda z: abs(complex(z)))
-        if not all(abs(z) < 1 for z, _ in polynomial.complex_roots()):
+        found: Any = polynomial.complex_roots()
+        roots = [z for z, _ in found]
+        if not all(abs(z) < 1 for z in roots):
+            root = max(roots, key=lambda z: abs(complex(z)))
             if not (abs(root) >= 1 and _loses_rank(system, shift, polynomial)):
                 return []
             z = complex(root)

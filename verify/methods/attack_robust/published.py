@@ -63,10 +63,12 @@ def _plant(design: Design) -> _Plant:
     inverse, channel, trigger = T.inverse(), design.case["channel"], design.case["trigger"]
     C = S @ model.C @ inverse
     Fg, Hg = T[n1:] @ block([[model.Bf, model.Bd]]), S[p1:] @ block([[model.Df, model.Dd]])
-    blocks = (exact(M.floats()) for M in (T @ model.A @ inverse, C[:p1, :n1], C[p1:, n1:], Fg, Hg))
+    A, C11, C22, Fg, Hg = (
+        exact(M.floats()) for M in (T @ model.A @ inverse, C[:p1, :n1], C[p1:, n1:], Fg, Hg)
+    )
     delta = trigger.number("delta") if trigger.text("kind") == "send-on-delta" else Fraction(0)
     link = (channel.number("attack_probability"), channel.number("attack_bound"), delta)
-    return _Plant(*blocks, *link, design.parameters.number("b1"))
+    return _Plant(A, C11, C22, Fg, Hg, *link, design.parameters.number("b1"))
 
 
 def _schedule_claims(design: Design, plant: _Plant) -> list[Claim]:
@@ -144,7 +146,8 @@ def _recursions(
     model, n1, p1, (P1, P2, Pf) = design.model, design.n1, design.p1, now
     A, C11, C22, Fg, Hg, al = plant.A, plant.C11, plant.C22, plant.Fg, plant.Hg, plant.al
     T1, T2, S1, S2 = design.T[:n1], design.T[n1:], design.S[:p1], design.S[p1:]
-    a1, a2, t, r, one = 1 - al, al * (1 - al), [None, *tau], [None, *rho], Fraction(1)
+    a1, a2, one = 1 - al, al * (1 - al), Fraction(1)
+    t, r = dict(enumerate(tau, 1)), dict(enumerate(rho, 1))
     forged, second = identity(len(model.C)) * plant.beta**2, identity(len(P2))
     X1, X2 = P1 + xh[:n1] @ xh[:n1].T, P2 + xh[n1:] @ xh[n1:].T
     return [

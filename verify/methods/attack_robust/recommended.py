@@ -34,7 +34,7 @@ _FADED = Fraction(1, 20)
 
 def check(design: Design) -> Verification:
     model, parameters = design.model, design.parameters
-    detector = design.filter(parameters["detector"], design.n1, design.p1)
+    detector = design.filter(parameters["node"], design.n1, design.p1)
     floor = parameters.vector("noise_floor", len(model.C))
     noise = block([[model.Q, model.S], [model.S.T, model.R + diagonal(floor * floor)]])
     P = design.certificates.symmetric("P", design.n1)
