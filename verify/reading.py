@@ -81,6 +81,14 @@ class Part:
             raise self.malformed(key, "must be symmetric")
         return matrix
 
+    def storage(self, size: int) -> Matrix:
+        """This table's P, or J' P J if it also has a J. That form holds what floats alone cannot."""
+        P = self.symmetric("P", size)
+        if "J" not in self:
+            return P
+        J = self.matrix("J", size, size)
+        return J.T @ P @ J
+
     def malformed(self, key: str, problem: str) -> Malformed:
         return Malformed(f"{self.path}{key} {problem}")
 

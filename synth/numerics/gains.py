@@ -67,19 +67,17 @@ class GainProblem:
         return bool(np.linalg.eigvalsh(symmetric(slack) - rounding)[0] > 0)
 
 
-def certify_by_riccati(problem: GainProblem) -> GainCertificate | None:
+def certify_by_riccati(problem: GainProblem, margin: float = MARGINS[0]) -> GainCertificate | None:
     """The system must be stable."""
     sweep = Sweep(problem)
-    for margin in MARGINS:
-        for _ in range(4):
-            gamma, beta = sweep.optimum(margin)
-            weighted = problem.weighted(gamma, beta)
-            if certificate := storage_for(problem, gamma, beta, margin):
-                return certificate
-            peak, angle = peak_gain(weighted)
-            if peak < 1 - margin * 0.8:
-                break
-            sweep.add(np.array([angle]))
+    for _ in range(4):
+        gamma, beta = sweep.optimum(margin)
+        if certificate := storage_for(problem, gamma, beta, margin):
+            return certificate
+        peak, angle = peak_gain(problem.weighted(gamma, beta))
+        if peak < 1 - margin * 0.8:
+            break
+        sweep.add(np.array([angle]))
     return None
 
 

@@ -19,15 +19,14 @@ _OPTIONS: dict[Solver, dict[str, Any]] = {
 }
 
 
-def certify_by_solver(problem: GainProblem, solver: Solver) -> GainCertificate | None:
+def certify_by_solver(
+    problem: GainProblem, solver: Solver, margin: float = MARGINS[0]
+) -> GainCertificate | None:
     """The solver finds gamma and beta. If its own P misses the LMI, the Riccati equation supplies one."""
-    for margin in MARGINS:
-        if found := minimise(problem, solver, margin):
-            if problem.accepts(found):
-                return found
-            if repaired := storage_for(problem, found.gamma, found.beta, margin):
-                return repaired
-    return None
+    found = minimise(problem, solver, margin)
+    if found is None or problem.accepts(found):
+        return found
+    return storage_for(problem, found.gamma, found.beta, margin)
 
 
 def minimise(problem: GainProblem, solver: Solver, margin: float) -> GainCertificate | None:

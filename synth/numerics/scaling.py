@@ -1,6 +1,7 @@
 """Units for the states in which floating point does its best. All are powers of two, so none rounds."""
 
 import numpy as np
+from scipy.linalg import matrix_balance, schur
 
 from synth.arrays import Floats, Integers
 
@@ -73,16 +74,35 @@ def _one_of_each_group(A: Floats, states: Integers) -> Integers:
 def power_sum(A: Floats, Q: Floats) -> Floats:
     """The sum of A^k Q A'^k over all k, by doubling. It is not finite if A is not stable.
 
-    It takes products alone, whose rounding errors do not depend on the units of the states.
+    It takes products alone, whose rounding errors do not depend on the units of the states. Where
+    those products cancel, as in a companion form, it works in Schur coordinates.
     """
-    total, power = Q, A
     with np.errstate(all="ignore"):
-        for _ in range(64):
-            term = power @ total @ power.T
-            total, power = total + term, flushed(power @ power)
-            if not (np.abs(term) > 1e-17 * np.abs(total)).any():
-                break
-    return total
+        total, cancelled = _doubled(A, Q)
+        if not cancelled:
+            return total
+        balanced, (units, _) = matrix_balance(A, permute=False, separate=True)
+        T, Z = schur(balanced)
+        into, back = Z.T / units, units[:, None] * Z
+        return back @ _doubled(T, into @ Q @ into.T)[0] @ back.T
+
+
+def powers_cancel(A: Floats) -> bool:
+    """Whether repeated squaring of a stable A loses many digits, in whatever units."""
+    with np.errstate(all="ignore"):
+        return _doubled(A, np.eye(len(A)))[1]
+
+
+def _doubled(A: Floats, Q: Floats) -> tuple[Floats, bool]:
+    total, power, cancelled = Q, A, False
+    for _ in range(64):
+        # The diagonal of the next power, if none of its terms cancelled.
+        cancelled |= bool(np.abs(power * power.T).sum(axis=1).max(initial=0) > 1e4)
+        term = power @ total @ power.T
+        total, power = total + term, flushed(power @ power)
+        if not (np.abs(term) > 1e-17 * np.abs(total)).any():
+            break
+    return total, cancelled and bool(np.isfinite(A).all())
 
 
 def flushed(M: Floats) -> Floats:

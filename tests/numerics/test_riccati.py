@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
+from scipy.signal import lfilter, tf2ss
 
 from synth.errors import Infeasible
+from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import undetectable_modes
 from synth.numerics.riccati import solve_predictor, solve_regulator
 
@@ -87,3 +89,10 @@ def test_undetectable_modes_in_any_units_and_coordinates(seed):
 def test_a_finely_sampled_chain_of_integrators():
     A = np.eye(4) + 1e-6 * np.eye(4, k=1)
     assert [len(undetectable_modes(A, np.eye(4)[[seen]])) for seen in range(4)] == [0, 1, 2, 3]
+
+
+def test_a_gramian_of_a_companion_form_against_the_impulse_response():
+    denominator = np.poly([0.99, 0.98, 0.97, 0.96])
+    A, B, C, _ = tf2ss([1], denominator)
+    energy = (lfilter([1], denominator, np.eye(1, 5000)[0]) ** 2).sum()
+    assert (C @ gramian(A, B @ B.T) @ C.T).item() == pytest.approx(energy, rel=1e-6)

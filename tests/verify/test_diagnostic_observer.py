@@ -72,7 +72,7 @@ EDITS = [
     ("parameters.post_filter.L0", 1.01, "post-filter", "given gain"),
     ("parameters.post_filter.combined.O", 1.001, "post-filter", "given gain"),
     ("parameters.post_filter.combined.W", 1.001, "post-filter", "given gain"),
-    ("certificates.unfiltered", -1, "post-filter", "given gain"),
+    ("certificates.unfiltered.P", -1, "post-filter", "given gain"),
     ("case.detector.L", lambda L: (np.array(L) + 1).tolist(), "T and V admissible", "given gain"),
     ("certificates.noise_entry", 0.99, "noise sources", "windowed"),
     ("parameters.window_terms.disturbance_energy", 0.999, "window terms", "windowed"),

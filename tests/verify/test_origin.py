@@ -4,6 +4,7 @@ import pytest
 import synth
 from verify.origin import check_origin
 
+COPIED = ("x0", "x0_bound", "y0", "dt")
 CONTROLLERS = [
     None,
     {"kind": "state-feedback", "K": [[1, 0.5]]},
@@ -41,8 +42,8 @@ def test_an_edit_of_either_the_case_or_the_model_is_caught(time, controller):
     design = small_design(time, controller)
     assert verdict(design) == "proved"
     case, model = design["case"], design["model"]
-    places = [(model, key) for key in ["A", "B", "C", "D", "Bd", "Dd", "Bf", "Df", "Q", "R", "P0", "bound", "x0", "x0_bound", "y0", "dt"]]
-    places += [(case["plant"], key) for key in ["A", "B", "C", "D", "x0", "x0_bound", "y0", "dt"]]
+    places = [(model, key) for key in (*"ABCDQR", "Bd", "Dd", "Bf", "Df", "P0", "bound", *COPIED)]
+    places += [(case["plant"], key) for key in (*"ABCD", *COPIED)]
     places += [(case[table], key) for table in ("disturbance", "noise", "fault") for key in case[table]]
     if controller:
         places += [(case["controller"], key) for key in controller if key != "kind"]

@@ -17,8 +17,8 @@ from verify.systems import detectable, fault_claims, stable
 def check(design: Mapping[str, Any]) -> Verification:
     given = ObserverDesign(design)
     model, running = given.model, given.running
-    plant = stable(model.A, given.certificates.symmetric("plant", len(model.A)))
-    observer = stable(running.F, given.certificates.symmetric("observer", len(running.F)))
+    plant = stable(model.A, given.certificates["plant"].storage(len(model.A)))
+    observer = stable(running.F, given.certificates["observer"].storage(len(running.F)))
     claims = (
         *_structure(given),
         plant.claim("plant stable", "A Lyapunov function shows that every mode of A is stable."),
@@ -70,7 +70,7 @@ def _post_filter(given: ObserverDesign) -> Claim:
         decision = all_of(
             vanishes(first.L, (given.L0, first.V), -running.L),
             *(decision for _, decision in conditions(running, given.model, given.units).values()),
-            stable(first.F, given.certificates.symmetric("unfiltered", len(first.F))),
+            stable(first.F, given.certificates["unfiltered"].storage(len(first.F))),
         )
     return decision.claim(
         "post-filter",

@@ -65,7 +65,7 @@ def _lmi(given: ObserverDesign, name: str, B: Matrix, D: Matrix) -> Decision:
     measured = block([[C, zeros(p, len(T)), D, zeros(p, errors)]])
     decision = dissipates(
         step,
-        certificate.symmetric("P", len(step)),
+        certificate.storage(len(step)),
         block([[residual], [measured]]),
         block_diagonal(identity(p), given.omega * beta * given.delta),
         block_diagonal(identity(w) * gamma**2, given.omega[:errors, :errors] * beta),
@@ -88,7 +88,7 @@ def _norm_claims(given: ObserverDesign, plant: Decision) -> list[Claim]:
         attained = replace(attained, method="exact frequency response")
         attained = attained.unless(f"Its gain is {to_float(gain):.6g}.")
     if "bound" in certificate:
-        gamma, P = certificate["bound"].number("gamma"), certificate["bound"].symmetric("P", len(A))
+        gamma, P = certificate["bound"].number("gamma"), certificate["bound"].storage(len(A))
         lmi = dissipates(block([[A, B]]), P, block([[C, D]]), identity(p), identity(w) * gamma**2)
         close = holds(abs(gamma) <= gamma_d * Fraction(1005, 1000), lmi.method)
         bounded = all_of(lmi, close).unless("The certificate does not show it.") if plant else plant

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from synth.arrays import Floats
+from synth.arrays import Floats, symmetric
 from synth.case import Model
 from synth.case.shapes import shaped
 from synth.errors import Infeasible, InputError
@@ -13,6 +13,7 @@ from synth.methods.diagnostic_observer.parameters import PostFilter
 from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.unknowns import Unknowns
 from synth.methods.residuals import Generator
+from synth.numerics.coordinates import in_coordinates, is_identity
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import describe_mode, unstable_modes
 from synth.numerics.norms import System
@@ -76,7 +77,9 @@ def solve_optimum(unknowns: Unknowns, gamma_d: float) -> Optimum:
     singular = np.linalg.eigvalsh(weight / np.outer(sizes, sizes))[0] < 1e-12
     floor = (FLOOR * sizes) ** 2 * singular
     R = weight + np.diag(floor)
-    predictor = solve_predictor(plant.A, plant.C, plant.B @ plant.B.T, R, plant.B @ plant.D.T)
+    good, back = in_coordinates(plant, unknowns.J), np.linalg.inv(unknowns.J)
+    found = solve_predictor(good.A, good.C, good.B @ good.B.T, R, good.B @ good.D.T)
+    predictor = Predictor(symmetric(back @ found.P @ back.T), back @ found.L, found.innovation)
     seen = plant.C / np.sqrt(predictor.innovation.diagonal())[:, None]
     return Optimum(predictor, floor, state_units(plant.A, plant.B, seen))
 
@@ -127,7 +130,7 @@ def build_observer(model: Model, choices: Choices, optimum: Optimum) -> Generato
 
 def _left_inverse(T: Floats, units: Floats) -> Floats:
     """The pseudo-inverse. Where that would mix rows of very different size, they are evened out first."""
-    if np.array_equal(T, np.eye(len(units))):
+    if is_identity(T):
         return T
     scaled = T * units
     sizes = np.ones(len(T))

@@ -19,8 +19,8 @@ from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.unknowns import Unknowns
 from synth.methods.protocol import Synthesis
 from synth.methods.residuals import bound_residuals
-from synth.numerics.gains import MARGINS, GainCertificate, GainProblem, storage_for
-from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.coordinates import in_coordinates, stability_certificate, stored_storage
+from synth.numerics.gains import MARGINS, GainProblem, storage_for
 from synth.numerics.modes import describe_mode, undetectable_modes, unstable_modes
 from synth.numerics.norms import System, peak_gain
 
@@ -55,7 +55,7 @@ def require(case: Case) -> None:
 def synthesise(case: Case) -> Synthesis:
     model, settings, unknowns = case.model, _settings(case), Unknowns(case)
     choices = Choices.of(settings, model)
-    gamma_d, norm_certificate = _disturbance_gain(unknowns.plant)
+    gamma_d, norm_certificate = _disturbance_gain(unknowns)
     with blaming(key="disturbance" if case.tables.disturbance else "noise"):
         optimum = solve_optimum(unknowns, gamma_d)
     observer = build_observer(model, choices, optimum)
@@ -72,8 +72,8 @@ def synthesise(case: Case) -> Synthesis:
         envelope=bound_residuals(case, running, settings.false_alarm_rate, parity=settings.parity),
     )
     certificates = {
-        "plant": lyapunov_certificate(model.A).tolist(),
-        "observer": lyapunov_certificate(running.F).tolist(),
+        "plant": stability_certificate(model.A),
+        "observer": stability_certificate(running.F),
         "state_units": optimum.units.tolist(),
         "noise_entry": unknowns.noise_entry.tolist(),
         "gamma_d": norm_certificate,
@@ -86,7 +86,7 @@ def synthesise(case: Case) -> Synthesis:
         "gamma2": _stored(second),
     }
     if filtered:
-        certificates["unfiltered"] = lyapunov_certificate(observer.F).tolist()
+        certificates["unfiltered"] = stability_certificate(observer.F)
     return Synthesis(parameters, certificates)
 
 
@@ -95,8 +95,9 @@ def _settings(case: Case) -> Settings:
     return case.tables.detector
 
 
-def _disturbance_gain(plant: System) -> tuple[float, dict[str, Any]]:
+def _disturbance_gain(unknowns: Unknowns) -> tuple[float, dict[str, Any]]:
     """gamma_d, with an input that attains it and a storage function that bounds it."""
+    plant = in_coordinates(unknowns.plant, unknowns.J)
     gamma_d, angle = peak_gain(plant)
     if not gamma_d:
         return 0.0, {}
@@ -106,9 +107,9 @@ def _disturbance_gain(plant: System) -> tuple[float, dict[str, Any]]:
     return gamma_d, {
         "angle": angle,
         "direction": [direction.real.tolist(), direction.imag.tolist()],
-        "bound": bound and {"gamma": bound.gamma, "P": bound.P.tolist()},
+        "bound": bound and {"gamma": bound.gamma, **stored_storage(bound.P, unknowns.J)},
     }
 
 
-def _stored(certificate: GainCertificate | None) -> dict[str, Any] | None:
-    return {"beta": certificate.beta, "P": certificate.P.tolist()} if certificate else None
+def _stored(gain: lmis.Gain | None) -> dict[str, Any] | None:
+    return {"beta": gain.beta, **stored_storage(gain.P, gain.J)} if gain else None

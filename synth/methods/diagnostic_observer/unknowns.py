@@ -7,6 +7,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Case
+from synth.numerics.coordinates import conditioner
 from synth.numerics.covariance import factor
 from synth.numerics.norms import System
 
@@ -34,6 +35,11 @@ class Unknowns:
         model = self.case.model
         to_state, to_output = np.split(self.noise_entry, [len(model.A)])
         return System(model.A, np.hstack([model.Bd, to_state]), model.C, np.hstack([model.Dd, to_output]))
+
+    @cached_property
+    def J(self) -> Floats:
+        """Coordinates J x in which to compute with the plant."""
+        return conditioner(self.case.model.A)
 
     @property
     def M(self) -> Floats:

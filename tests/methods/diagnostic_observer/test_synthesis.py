@@ -1,9 +1,11 @@
 import json
+import math
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
+from scipy.signal import tf2ss
 
 import synth
 import verify
@@ -229,8 +231,25 @@ def test_benchmark_plants(reference, name):
     assert_allclose(gammas(design) / [expected["gamma1"], expected["gamma2"]], 1.001, atol=1e-3)
 
 
+@pytest.mark.parametrize("poles", [[0.999, 0.998, 0.997, 0.996], [0.9] * 6])
+def test_a_companion_form_with_clustered_poles(poles):
+    """Its peak is at z = 1, and its Lyapunov matrices are too ill conditioned to be written in floats."""
+    A, B, C, _ = tf2ss([1], np.poly(poles))
+    tables = {"trigger": {"kind": "relative", "delta": 0.01}, "detector": {"method": "diagnostic-observer"}}
+    design = synth.design(synth.build_case({"A": A, "C": C}, disturbance={"B": B}, fault={"B": B}, **tables))
+    assert proved(design) and "J" in design.certificates["plant"]
+    assert design.parameters.gamma_d == pytest.approx(1 / math.fsum([1, *-A[0]]), rel=1e-9)
+
+
+def test_a_dense_t_over_states_of_very_different_size(reference):
+    case = synth.read_case(reference / "plants" / "j100_jet_engine.toml")
+    design = synth.design(case.replace({"detector.T": np.random.default_rng(0).normal(size=(32, 30))}))
+    assert proved(design)
+    assert_allclose(gammas(design) / [1.22824, 79.059], 1.001, atol=1e-3)
+
+
 def test_without_a_certificate_only_the_envelope_is_designed(monkeypatch):
-    monkeypatch.setattr(lmis, "certify_by_riccati", lambda _: None)
+    monkeypatch.setattr(lmis, "certify_by_riccati", lambda problem, margin: None)
     assert proved(vehicle({}))
     design = vehicle({"detector.solver": "riccati"})
     assert design.parameters.gamma1 is None and not proved(design)
