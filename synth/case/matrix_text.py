@@ -18,8 +18,11 @@ def entries_of(value: Any) -> Entries:
     """A scalar, vector or matrix whose entries are floats or the text of expressions."""
     if isinstance(value, str) and value.lstrip().startswith("["):
         value = _matlab_rows(value)
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if not isinstance(value, list | tuple):
         return np.array(_entry(value), dtype=object)
+    value = [row.tolist() if isinstance(row, np.ndarray) else row for row in value]
     if not any(isinstance(row, list | tuple) for row in value):
         return np.array([_entry(entry) for entry in value], dtype=object)
     for number, row in enumerate(value, 1):
@@ -44,7 +47,7 @@ def evaluate(entries: Entries, values: Mapping[str, Any], leading: tuple[int, ..
 
 
 def _entry(value: Any) -> float | str:
-    if isinstance(value, bool) or not isinstance(value, int | float | str | np.number):
+    if isinstance(value, bool) or not isinstance(value, int | float | str | np.integer | np.floating):
         raise InputError(
             f"{value!r:.40} is not a number", remedy="Write a number, or an expression in quotes."
         )

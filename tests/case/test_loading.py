@@ -88,7 +88,7 @@ def test_replacing_a_parameter_moves_what_depends_on_it():
 
 
 def test_shorthands_and_defaults():
-    plant = {"A": [[0.5, 0], [0, 0.5]], "B": [1, 2], "C": [3, 4], "D": 0}
+    plant = {"A": [[0.5, 0], [0, 0.5]], "B": [1, 2], "C": [np.array([3, 4])], "D": 0}
     model = synth.build_case(plant, noise={"Q": [1, 2], "R": 3}, fault={"D": 1}).model
     assert (model.B.tolist(), model.C.tolist(), model.D.tolist()) == ([[1], [2]], [[3, 4]], [[0]])
     assert (model.Q.tolist(), model.R.tolist(), model.Bf.tolist()) == ([[1, 0], [0, 2]], [[3]], [[0], [0]])
