@@ -63,6 +63,10 @@ def test_the_published_threshold_and_the_gain_at_step_1000():
     K = np.linalg.solve(A, (after[1:] - after[0]).T)
     assert_allclose(K, [[0.47049, -0.29022], [0.25661, 0.43322]], rtol=1e-4)
 
+    # The paper's condition for a bounded covariance asks for less than 1.
+    C = np.array([[0.97, 0.43 + 0.02 * np.cos(0.15 * k)], [-0.65 + 0.01 * np.sin(0.12 * k), 0.86]])
+    assert 1.57 < (1 + np.linalg.norm(K @ C, 2)) * np.linalg.norm(A, 2) < 1.69
+
 
 def test_minimum_detectable_amplitudes():
     found = minimum_amplitudes(example("frozen"))
