@@ -45,7 +45,7 @@ from verify.reading import Part
 _METHOD = "floating point with a bound on every rounding error"
 _RATES = (
     "envelope rates",
-    "The residual forgets faster than the envelope's `decay`, and A - K C faster than its `memory`.",
+    "The residual forgets faster than the envelope's decay, and A - K C faster than its memory.",
 )
 _FORGOTTEN = 1.01e-9
 
@@ -125,10 +125,10 @@ class _Proof:
         yield holds(True, f"Lyapunov inequality, in {_METHOD}").claim(*_RATES)
         yield self._covers(e.level, self._level() + errors[:, -1], "level").claim(
             "envelope level",
-            "`level` covers every past disturbance within the bounds, and the noise's quantile.",
+            "The level covers every past disturbance within the bounds, and the noise's quantile.",
         )
         yield self._covers(e.initial, self._initial(), "initial").claim(
-            "envelope start", "`initial` decay^k covers every initial state that the case allows."
+            "envelope start", "The term initial decay^k covers every initial state that the case allows."
         )
         relative, absolute = self._trigger.error_bound()
         yield all_of(
@@ -139,7 +139,7 @@ class _Proof:
         )
         yield self._covers_rounding(e.rounding, errors).claim(
             "envelope rounding",
-            "`rounding` size(k) covers the Luenberger defects, the readings' last digits and the arithmetic.",
+            "The rounding term covers the Luenberger defects, the readings' last digits and the arithmetic.",
         )
         yield self._recovery()
         if e.relations:
@@ -217,7 +217,7 @@ class _Proof:
                 holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
             )
             return decision.claim(
-                "envelope after a loss", "`reach` bounds the error of a reading that never came."
+                "envelope after a loss", "The reach bounds the error of a reading that never came."
             )
         effect = self._response.head(self._g.L).max(axis=2)
         largest = np.maximum(effect.max(axis=0), abs(self._g.V).max(axis=1))
@@ -225,7 +225,7 @@ class _Proof:
         slowest_faded = e.settle * math.log(e.decay**2) <= math.log(_FORGOTTEN)
         return holds(bool(faded or slowest_faded), _METHOD).claim(
             "envelope after a loss",
-            "A wrong reading, or the slowest pole, fades to 1e-9 in `settle` samples.",
+            "A wrong reading, or the slowest pole, fades to 1e-9 in the settling time.",
         )
 
     def _relations(self) -> Iterator[Decision]:

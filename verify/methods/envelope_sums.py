@@ -10,6 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import matrix_balance, schur
+
+from verify.exact import exact
 
 Floats = NDArray[np.float64]
 
@@ -22,6 +25,7 @@ RUNTIME_UNDERFLOW = 1e-280
 
 _UNDERFLOW = 1e-300
 _MOST_LAGS, _MOST_ENTRIES = 2**16, 4_000_000
+_LITTLE_PADDING, _MOST_SCHUR_STATES = 1e-6, 40
 
 
 class Unbounded(Exception):
@@ -124,36 +128,57 @@ class Energy:
     """
 
     def __init__(self, F: Ball | Floats, G: Ball | Floats, rate: float) -> None:
-        F, G = ball(F) * (1 / rate), ball(G)
-        largest, n = abs(G).max(initial=0), len(F.middle)
-        self._root = np.zeros((n, 0))
-        if not largest:
-            return
-        scale = 2.0 ** max(math.frexp(largest)[1], -800)
-        G = G * (1 / scale)
-        weight = G @ G.T
-        doubt = n * weight.radius.diagonal() + 1e-150
-        plain = gramian = _power_sum(F.middle, weight.middle + np.diag(2 * doubt))
-        for attempt in range(4):
-            spread = np.sqrt(np.abs(gramian.diagonal()))
-            spread = _floored(2 * spread + abs(F) @ spread)
-            padding = 4 * (n + 4) * n * UNIT * 2**attempt * spread**2
-            gramian = plain + _power_sum(F.middle, np.diag(padding))
-            # Doubling is not backward stable, so its residual is summed again.
-            missed = weight.middle + np.diag(padding + 2 * doubt) + F.middle @ gramian @ F.middle.T - gramian
-            gramian = gramian + _power_sum(F.middle, missed) if attempt else gramian
-            try:
-                root = np.linalg.cholesky((gramian + gramian.T) / 2)
-            except np.linalg.LinAlgError:
-                continue
-            moved = F @ root
-            if _dominant(ball(root) @ root.T - moved @ moved.T - weight, np.sqrt(padding + doubt)):
-                self._root = root * scale
-                return
-        raise Unbounded
+        F, G, n = ball(F), ball(G), len(abs(F))
+        root, padding = _gramian_root(F * (1 / rate), G)
+        self._roots = [] if root is None else [ball(root)]
+        if not padding <= _LITTLE_PADDING and n <= _MOST_SCHUR_STATES and np.isfinite(abs(F)).all():
+            basis, inverse, triangle = _nearly_triangular(F)
+            root, _ = _gramian_root(triangle * (1 / rate), inverse @ G)
+            self._roots += [] if root is None else [ball(basis) @ root]
+        if not self._roots:
+            raise Unbounded
 
     def of(self, rows: Ball | Floats) -> Floats:
-        return lengths(ball(rows) @ self._root)
+        return np.asarray(np.min([lengths(ball(rows) @ root) for root in self._roots], axis=0))
+
+
+def _nearly_triangular(F: Ball) -> tuple[Floats, Ball, Ball]:
+    """A basis in which floats can follow even a companion matrix's powers, its inverse, and F in it."""
+    balanced, units = matrix_balance(F.middle, permute=False)
+    basis = units @ schur(balanced)[1]
+    inverse = exact(basis).inverse()
+    rounded = [matrix.floats() for matrix in (inverse, inverse @ exact(F.middle) @ exact(basis))]
+    inverse_ball, triangle = (Ball(middle, 2 * UNIT * abs(middle) + _UNDERFLOW) for middle in rounded)
+    return basis, inverse_ball, triangle + Ball(0 * basis, abs(inverse_ball) @ F.radius @ abs(basis))
+
+
+def _gramian_root(F: Ball, G: Ball) -> tuple[Floats | None, float]:
+    """A Z that is checked to obey Z Z' > F Z Z' F' + G G', and the share of Z Z' that is padding."""
+    largest, n = abs(G).max(initial=0), len(F.middle)
+    if not largest:
+        return np.zeros((n, 0)), 0.0
+    scale = 2.0 ** max(math.frexp(largest)[1], -800)
+    # With E within the radius, (M + E)(M + E)' <= (1 + t) M M' + (1 + 1/t) E E' for any t > 0.
+    middle, radius = ball(G.middle / scale), lengths(G.radius / scale)
+    weight = middle @ middle.T * (1 + 1e-6) + np.diag(2e6 * n * radius**2)
+    doubt = n * weight.radius.diagonal() + 1e-150
+    plain = gramian = _power_sum(F.middle, weight.middle + np.diag(2 * doubt))
+    for attempt in range(4):
+        spread = np.sqrt(np.abs(gramian.diagonal()))
+        spread = _floored(2 * spread + abs(F) @ spread)
+        padding = 4 * (n + 4) * n * UNIT * 2**attempt * spread**2
+        gramian = plain + _power_sum(F.middle, np.diag(padding))
+        if attempt:  # Doubling is not backward stable, so what it missed is summed in turn.
+            stepped = F.middle @ gramian @ F.middle.T + weight.middle + np.diag(padding + 2 * doubt)
+            gramian = gramian + _power_sum(F.middle, stepped - gramian)
+        try:
+            root = np.linalg.cholesky((gramian + gramian.T) / 2)
+        except np.linalg.LinAlgError:
+            continue
+        moved = F @ root
+        if _dominant(ball(root) @ root.T - moved @ moved.T - weight, np.sqrt(padding + doubt)):
+            return root * scale, float((abs((gramian - plain).diagonal()) / spread**2).max())
+    return None, math.inf
 
 
 def _power_sum(F: Floats, weight: Floats) -> Floats:

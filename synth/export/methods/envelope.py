@@ -17,11 +17,14 @@ from synth.export.layout import Field, reals
 from synth.export.methods.generator import rounded_generator
 from synth.export.methods.parity import ONE, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
+from synth.export.stimulus import Survey
 from synth.methods.residuals import Envelope, Generator
 from synth.methods.residuals.envelope import trigger_weight
 from synth.monitor import Trace
 
 _FEWEST_TAPS = 4
+_FINEST = 1e-3
+"""A threshold below this share of its row's terms may be widened: few digits could not keep it."""
 
 
 def envelope_part(
@@ -40,15 +43,13 @@ def envelope_part(
 
     on_eb = np.column_stack([envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps])
     gains = np.column_stack([envelope.initial, on_eb * errors.scale])
-    about = "each row's threshold from decay^k, the mean and the peak of the older eb, and the newer eb"
-    terms = arithmetic.gain("envelope", gains, errors.terms, about, unit=residual.unit)
-    frozen, room = envelope.level + envelope.rounding * size, residual.error + _rounding(terms, arithmetic)
+    terms, doubt = _threshold_gain(gains, errors.terms, residual, arithmetic)
+    frozen, room = envelope.level + envelope.rounding * size, residual.error + doubt
     level = (frozen + room) * (1 + 4 * EPSILON)
-    share = arithmetic.require_room(room, _width(envelope, frozen, errors, residual))
     stored = arithmetic.constant("level", level, residual.unit, "each threshold's constant part", up=True)
-    excess = (
-        stored.values * residual.unit - envelope.level + _rounding(terms, arithmetic) + gains @ errors.excess
-    )
+    added, (usual, tolerable) = stored.values * residual.unit - envelope.level, _yardsticks(design, generator)
+    arithmetic.require_room(added, tolerable)
+    excess = added + doubt + gains @ errors.excess
 
     relations = rounded_relations(design, envelope, arithmetic, y, u, size)
     taps = max(_FEWEST_TAPS, 1 << (envelope.taps.shape[1] - 1).bit_length())
@@ -65,23 +66,43 @@ def envelope_part(
         ),
         sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes},
         test=Test(Margin(residual.error, excess, relations.share), residual),
-        notes=(
-            "The rounded residual generator is proved stable. While the signals are within their ranges, "
-            f"the design's promise holds: rounding widens the envelope by {share:.2%}"
-            + (f", and the parity relations by {relations.share:.2%}." if envelope.relations else "."),
-        ),
+        notes=(_note(float((added / usual).max()), relations.share),),
     )
 
 
-def _rounding(gain: Gain, arithmetic: Arithmetic) -> Floats:
-    """The error of a gain whose output may be added to a level."""
-    return gain.output.error + arithmetic.sum_error(gain.output.peak, 2)
+def _yardsticks(design: Design, generator: Generator) -> tuple[Floats, Floats]:
+    """Each row's usual threshold in a healthy run, and what rounding must stay small beside."""
+    survey = Survey(design)
+    usual, wide = np.quantile(survey.healthy().extras["envelope"], [0.5, 0.9], axis=0)
+    terms = np.abs(generator.folded().V) @ np.abs(survey.stimulus(0).y - design.model.y0).max(axis=0)
+    return usual, np.maximum(wide, _FINEST * terms)
 
 
-def _width(envelope: Envelope, frozen: Floats, errors: "_ErrorBounds", residual: Signal) -> Floats:
-    """What rounding is measured against. Where nothing but rounding sets a threshold, that is the range."""
-    typical = envelope.transmission_gain * errors.in_silence / 4
-    return np.where(2 * envelope.level + typical > frozen, frozen + typical, residual.peak / 50)
+def _note(rows: float, relations: float) -> str:
+    def share(value: float) -> str:
+        return f"{value:.2%}" if value < 1 else f"a factor of {1 + value:.3g}"
+
+    return (
+        "The rounded residual generator is proved stable. While the signals are within their ranges, "
+        f"rounding raises no false alarm: it widens the envelope by up to {share(rows)}"
+        + (f", and the parity relations by up to {share(relations)}." if relations else ".")
+        + (" A fault may need to be that much larger to be found." if max(rows, relations) > 0.1 else "")
+    )
+
+
+def _threshold_gain(
+    gains: Floats, terms: Signal, residual: Signal, arithmetic: Arithmetic
+) -> tuple[Gain, Floats]:
+    """The gain, and how much too low it may put each threshold.
+
+    No term is negative, so in float32 the error is relative, and slightly larger gains make up for it.
+    """
+    about = "each row's threshold from decay^k, the mean and the peak of the older eb, and the newer eb"
+    raised = gains if arithmetic.fixed else gains * (1 + (len(terms) + 4) * EPSILON)
+    gain = arithmetic.gain("envelope", raised, terms, about, unit=residual.unit)
+    return gain, gain.output.error if arithmetic.fixed else arithmetic.sum_error(
+        0 * residual.unit, 8 * len(terms)
+    )
 
 
 class _ErrorBounds:
@@ -90,8 +111,8 @@ class _ErrorBounds:
     def __init__(self, design: Design, e: Envelope, arithmetic: Arithmetic, y: Signal, u: Signal) -> None:
         M = e.relative * np.linalg.cholesky(trigger_weight(design.case.tables.trigger, len(y))).T
         reach = np.zeros(len(u) + 1) if e.reach is None else e.reach
-        self.in_silence = float(np.linalg.norm(np.abs(M) @ y.peak) + e.absolute)
-        self.peak = 1.01 * max(self.in_silence, reach @ np.append(u.peak, 1), 1e-100)
+        in_silence = float(np.linalg.norm(np.abs(M) @ y.peak) + e.absolute)
+        self.peak = 1.01 * max(in_silence, reach @ np.append(u.peak, 1), 1e-100)
         self.scale = 2.0 ** np.ceil(np.log2(self.peak))  # Squares in odd units would not fit float32.
         unit, one = float(arithmetic.units(1.05 * self.peak / self.scale)), 1 / ONE if arithmetic.fixed else 1
 
@@ -103,9 +124,7 @@ class _ErrorBounds:
         doubt = arithmetic.gain("reach", reach[None] / self.scale, sizes, about, unit=unit).output.error[0]
         raised = reach / self.scale + np.append(0 * u.peak, 2 * doubt)
         unknown = arithmetic.gain("reach", raised[None], sizes, about, unit=unit)
-        room = arithmetic.norm(weighted.output).error[0] + arithmetic.sum_error(
-            self.in_silence / self.scale, 2
-        )
+        room = arithmetic.norm(weighted.output).error[0] + arithmetic.sum_error(in_silence / self.scale, 2)
         floor = e.absolute / self.scale + room
         absolute = arithmetic.constant("absolute", floor, unit, "the constant part of eb in silence", up=True)
         exact = np.array([e.decay, e.ratio, 1 - e.ratio])
@@ -151,13 +170,15 @@ class Margin:
         from_relation = statistic > (np.abs(trace.residual) / trace.extras["envelope"]).max(axis=1)
         relation = (statistic - self.relations) / (1 + self.relations)
         lowest = np.where(from_relation, np.maximum(lowest, relation), lowest)
-        highest = np.maximum(highest, statistic + self.relations)
-        return np.asarray(np.maximum(highest - statistic, statistic - lowest) + 1e-5 * (1 + statistic))
+        highest = np.maximum(
+            np.maximum(highest, statistic), (statistic + self.relations) / (1 + self.relations)
+        )
+        return np.asarray(np.maximum(highest - statistic, statistic - lowest) + 2e-5 * (1 + statistic))
 
     def near_rows(self, trace: Trace) -> Flags:
         """(steps, rows): where a row may fire in Python and not in C. The other way round it cannot."""
         lowest, highest = self._shares(trace)
-        return (lowest <= 1 + 1e-5) & (highest >= 1 - 1e-5)
+        return (lowest <= 1 + 2e-5) & (highest >= 1 - 2e-5)
 
     def _shares(self, trace: Trace) -> tuple[Floats, Floats]:
         """The least and the most of its threshold that each row can use in C."""

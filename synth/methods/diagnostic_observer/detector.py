@@ -1,16 +1,17 @@
 """The running observer, judged by its envelope or by the paper's threshold (35)."""
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.jit import kernel
 from synth.methods import residuals
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Remote
+from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.amplitudes import parity_amplitudes
+from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
+from synth.network.triggers import HoldTrigger
 
 if TYPE_CHECKING:
     from synth.designs import Design
@@ -22,9 +23,11 @@ def detector(design: "Design", runs: int) -> Detector:
     parameters = design.parameters
     if not design.settings.windowed:
         return residuals.detector(design.case, parameters.observer, parameters.envelope, runs)
-    unwatched = parameters.envelope.model_copy(update={"relations": (), "settle": window_settle(design)})
-    plain = residuals.detector(design.case, parameters.observer, unwatched, runs)
-    return replace(plain, remote=_WindowRemote(design, plain.remote, runs))
+    node, settle = (
+        HoldTrigger(design.case.tables.trigger, len(design.model.outputs), runs),
+        _window_settle(design),
+    )
+    return Detector(node, _WindowRemote(design, settle, runs), settle)
 
 
 def certain_amplitudes(design: "Design") -> Floats:
@@ -43,7 +46,7 @@ def window_level(design: "Design") -> float:
     )
 
 
-def window_settle(design: "Design") -> int:
+def _window_settle(design: "Design") -> int:
     """Samples until a wrong reading has left the observer, and then the window."""
     slowest = design.parameters.envelope.decay**2
     return int(math.ceil(math.log(_FORGOTTEN) / math.log(slowest)) + design.settings.window)
@@ -52,49 +55,81 @@ def window_settle(design: "Design") -> int:
 class _WindowRemote:
     """The residual's RMS over a window against (35). Before k = 0 every signal counts as zero."""
 
-    def __init__(self, design: "Design", observer: Remote, runs: int) -> None:
-        self._observer, self._level, self._gamma2 = observer, window_level(design), design.parameters.gamma2
+    def __init__(self, design: "Design", settle: int, runs: int) -> None:
+        self._stepper = stepper(design.model, design.parameters.observer, settle, runs)
+        self._level, self._gamma2 = window_level(design), design.parameters.gamma2
         self._residuals = np.zeros((runs, design.settings.window + 1))
         self._inputs = np.zeros((1, design.settings.window + 1))
 
     def advance(self, received: Received, known: Known) -> Findings:
-        found = self._observer.advance(received, known)
-        assert found.evidence and found.suspended is not None
-        statistic = _moving_rms(found.evidence.residual, known.start, self._residuals)
-        statistic[found.suspended] = 0.0
-        threshold = self._level + self._gamma2 * _moving_rms(known.u[None], known.start, self._inputs)
-        threshold = np.repeat(threshold, len(statistic), axis=0)
-        evidence = Evidence(found.evidence.residual, statistic, threshold, statistic > threshold)
-        return Findings(evidence, suspended=found.suspended)
-
-
-def _moving_rms(signal: Floats, start: int, squares: Floats) -> Floats:
-    rms = np.empty(signal.shape[:2])
-    _fill_rms(signal, start, squares, rms)
-    return rms
+        shape, sizes = received.fresh.shape, sizes_of(self._stepper, received.y, known.u)
+        residual, suspended = np.empty((*shape, len(sizes[3]))), np.empty(shape, dtype=bool)
+        statistic, inputs = np.empty(shape), np.empty(shape[1])
+        _watch(
+            sizes,
+            self._stepper,
+            received.y,
+            known.u,
+            known.start,
+            self._residuals,
+            residual,
+            statistic,
+            suspended,
+        )
+        _input_rms(known.u, known.start, self._inputs, inputs)
+        threshold = np.tile(self._level + self._gamma2 * inputs, (shape[0], 1))
+        return Findings(Evidence(residual, statistic, threshold, statistic > threshold), suspended=suspended)
 
 
 @kernel
-def _fill_rms(signal: Floats, start: int, squares: Floats, rms: Floats) -> None:
-    """A running sum that never subtracts, so that an outlier leaves no rounding error behind.
+def _watch(
+    sizes: Sizes,
+    observer: Stepper,
+    y: Floats,
+    u: Floats,
+    start: int,
+    squares: Floats,
+    residual: Floats,
+    statistic: Floats,
+    suspended: Flags,
+) -> None:
+    for run in range(len(y)):
+        slot = start % (squares.shape[1] - 1)
+        for k in range(len(u)):
+            take_in(sizes, observer, y, u, run, k)
+            step(sizes, observer, run, k, residual)
+            square = 0.0
+            for i in range(len(sizes[3])):
+                square += observer.stepped[i] ** 2
+            rms, slot = _slide(squares, run, slot, square)
+            suspended[run, k] = observer.wait[run] > 0
+            statistic[run, k] = 0.0 if observer.wait[run] else rms
+
+
+@kernel
+def _input_rms(u: Floats, start: int, squares: Floats, rms: Floats) -> None:
+    slot = start % (squares.shape[1] - 1)
+    for k in range(len(u)):
+        square = 0.0
+        for i in range(u.shape[1]):
+            square += u[k, i] ** 2
+        rms[k], slot = _slide(squares, 0, slot, square)
+
+
+@kernel
+def _slide(squares: Floats, run: int, slot: int, square: float) -> tuple[float, int]:
+    """The RMS with one more square, and the next slot. It never subtracts, so an outlier leaves no trace.
 
     Each row of `squares` is a ring, with the sum of the present lap after it. Slots that this lap
     has not reached hold the sum of the last lap from there on.
     """
-    runs, steps, channels = signal.shape
     window = squares.shape[1] - 1
-    for run in range(runs):
-        slot = start % window
-        for k in range(steps):
-            square = 0.0
-            for i in range(channels):
-                square += signal[run, k, i] ** 2
-            squares[run, slot] = square
-            squares[run, window] += square
-            slot += 1
-            older = squares[run, slot] if slot < window else 0.0
-            rms[run, k] = math.sqrt((squares[run, window] + older) / window)
-            if slot == window:
-                for j in range(window - 2, -1, -1):
-                    squares[run, j] += squares[run, j + 1]
-                slot, squares[run, window] = 0, 0.0
+    squares[run, slot] = square
+    total = squares[run, window] + square
+    if slot + 1 < window:
+        squares[run, window] = total
+        return math.sqrt((total + squares[run, slot + 1]) / window), slot + 1
+    for j in range(window - 2, -1, -1):
+        squares[run, j] += squares[run, j + 1]
+    squares[run, window] = 0.0
+    return math.sqrt(total / window), 0

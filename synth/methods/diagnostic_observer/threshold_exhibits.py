@@ -109,7 +109,10 @@ def _trials(enveloped: "Design", windowed: "Design", effort: Effort) -> Listing:
             max(_share(t.statistic, t.threshold).max() for t in provoke(each, patterns)) for each in both
         )
         rows.append(
-            ("share of the threshold that worst-case disturbances use", *(f"{s:.1%}" for s in shares))
+            (
+                "share of the threshold used by the envelope's worst-case disturbances",
+                *(f"{s:.1%}" for s in shares),
+            )
         )
     return Listing(
         title="The two thresholds on the same runs",

@@ -24,6 +24,10 @@ from synth.methods.residuals.window import Window, patterns
 
 _LONGEST_LOOK = 10_000
 _DEFAULT_STEPS = 200
+_CANCELLED = 1e-9
+"""A response that is no more than this share of its peak is taken to be a rounded zero."""
+_NO_WIDTH = 1e-90
+"""Where nothing but the fault acts on the plant, only underflow is left in the envelope."""
 
 
 def certain_amplitudes(
@@ -38,6 +42,7 @@ def certain_amplitudes(
     persistence = case.tables.detector.persistence if case.tables.detector else 1
     for fault, (residual, eb, size) in enumerate(growth.faults):
         gain = abs(residual) - 2 * (np.outer(eb, transmission) + np.outer(size, envelope.rounding))
+        gain -= _CANCELLED * abs(residual).max(axis=0)
         # The last row is the steady state, which lasts.
         gain = np.vstack([gain, np.repeat(gain[-1:], persistence - 1, axis=0)])
         best = gain[-1] if steady else sliding_window_view(gain, persistence, axis=0).min(axis=2).max(axis=0)
@@ -82,6 +87,7 @@ def input_peaks(case: Case) -> Floats:
 
 
 def _ratio(width: Floats | float, gain: Floats) -> Floats:
+    width = np.where(np.less(width, _NO_WIDTH), 0.0, width)
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.where(gain > 0, width / gain, np.inf), nan=np.inf, posinf=np.inf)
 
@@ -125,14 +131,15 @@ class _Growth:
             start = np.hstack([model.x0[:, None], initial_box(model), SURE * covariance_root(model.P0)])
         rows = np.vstack([self._M @ model.C, self._generator.T])
         columns = np.hstack([B, start, Bw])
-        lags = min(self._lags, horizon(1.0, *columns.T.shape)) if self._stable else self._lags
+        chunk = min(self._lags, horizon(1.0, *columns.T.shape))
         bounded, total, variance = B.shape[1] + start.shape[1], np.zeros(len(rows)), np.zeros(len(rows))
         y = np.linalg.norm(self._M @ D, axis=0).sum()
-        for _ in range(lags):
-            effect, columns = rows @ columns, model.A @ columns
-            y += np.linalg.norm(effect[:p, :bounded], axis=0).sum()
-            total += abs(effect[:, :bounded]).sum(axis=1)
-            variance += (effect[:, bounded:] ** 2).sum(axis=1)
+        for _ in range(1 if self._stable else math.ceil(self._lags / chunk)):
+            states = impulse_rows(model.A.T, columns.T, chunk)
+            effect, columns = states[:-1] @ rows.T, states[-1].T
+            y += np.linalg.norm(effect[:, :bounded, :p], axis=2).sum()
+            total += abs(effect[:, :bounded]).sum(axis=(0, 1))
+            variance += (effect[:, bounded:] ** 2).sum(axis=(0, 1))
         if self._stable:
             inner = self._envelope.memory**1.5
             tail = Energy(model.A, columns[:, :bounded] * math.sqrt(bounded), inner).of(rows) * l1_factor(

@@ -10,7 +10,7 @@ from itertools import islice, product, zip_longest
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.case import Case, Model
 from synth.methods.residuals.envelope import Relation
 from synth.methods.residuals.window import Window, patterns
@@ -108,8 +108,13 @@ def _directions(window: Window, fault: Floats, quantile: float) -> list[Floats]:
     if window.noise.size:
         facets.append(np.linalg.solve(unknown @ unknown.T + 1e-12 * np.eye(len(space)), direction))
     weights = [facet @ space / (facet @ signature) for facet in facets if facet is not None]
-    usable = [w for w in weights if window.level(w, quantile) > 0]
-    return _distinct(sorted(usable, key=lambda w: window.level(w, quantile)), window)[:count]
+    usable = sorted(
+        (w for w in weights if window.level(w, quantile) > 0), key=lambda w: window.level(w, quantile)
+    )
+    # After the sharpest facet come those that the most corners lie close to.
+    corners = _alike(usable, window).sum(axis=1)
+    others = [usable[i] for i in np.argsort(-corners, kind="stable")]
+    return _distinct(usable[:1] + others, window)[:count]
 
 
 def _near_corners(dimension: int) -> Floats:
@@ -133,11 +138,14 @@ def _exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats 
     return found.eqlin.marginals if found.success and found.eqlin.marginals @ direction else None
 
 
-def _distinct(weights: list[Floats], window: Window) -> list[Floats]:
-    """Without those that respond to disturbances, noise and faults as a multiple of an earlier one does."""
-    if not weights:
-        return []
-    responses = np.array(weights) @ np.hstack([window.disturbance, window.noise, window.fault])
+def _alike(weights: list[Floats], window: Window) -> Flags:
+    """Which pairs respond to disturbances, noise and faults as multiples of each other."""
+    signals = np.hstack([window.disturbance, window.noise, window.fault])
+    responses = np.reshape(weights, (-1, len(signals))) @ signals
     responses /= _lengths(responses, 1)
-    repeats = np.tril(abs(responses @ responses.T) > 1 - 1e-10, -1).any(axis=1)
+    return np.asarray(abs(responses @ responses.T) > 1 - 1e-10)
+
+
+def _distinct(weights: list[Floats], window: Window) -> list[Floats]:
+    repeats = np.tril(_alike(weights, window), -1).any(axis=1)
     return [w for w, repeat in zip(weights, repeats, strict=True) if not repeat]

@@ -1,4 +1,4 @@
-"""The generator, its envelope and the parity relations, sample by sample."""
+"""The envelope and the parity relations, sample by sample. `Envelope` gives the formulas."""
 
 import math
 from typing import NamedTuple
@@ -6,72 +6,54 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
-from synth.case import Case
+from synth.case import Case, Model
 from synth.jit import kernel
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
+from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
 from synth.network.triggers import HoldTrigger
 
-# Readings are cut off at the one, so that no square overflows; peaks stop fading at the other.
-_LARGEST, _SMALLEST = 1e100, 1e-100
+_SMALLEST = 1e-100
+"""Terms stop fading here, well above the slow subnormal numbers."""
+# The columns of `terms`. The newest eb is followed by the older ones, one for each tap.
+_ONE, _FADING, _TOTAL, _PEAK, _SIZE, _NEWEST = range(6)
 
 
-class RelationTable(NamedTuple):
-    """The relations as arrays, with `on_u` padded to the longest."""
+class _Limits(NamedTuple):
+    """Each row's threshold is `gains` times a run's `terms`."""
+
+    gains: Floats
+    terms: Floats
+    weights: Floats
+    ratio: float
+    decay: float
+    memory: float
+
+
+class _Link(NamedTuple):
+    """What bounds the transmission error."""
+
+    omega: Floats
+    relative: float
+    absolute: float
+    reach: Floats
+    unknown: Floats
+    """Each run's eb for a reading that nobody saw."""
+    silence: Integers
+
+
+class _Parity(NamedTuple):
+    """The relations, padded to the longest, and each run's histories with the newest first."""
 
     lags: Integers
     on_y: Floats
     on_u: Floats
     level: Floats
     rounding: Floats
-
-
-def relation_table(envelope: Envelope, outputs: int, inputs: int) -> RelationTable:
-    relations = envelope.relations
-    packets = len(relations[0].lags) if relations else 1
-    on_u = np.zeros((len(relations), max((len(r.on_u) for r in relations), default=1), inputs))
-    for padded, relation in zip(on_u, relations, strict=True):
-        padded[: len(relation.on_u)] = relation.on_u
-    return RelationTable(
-        np.array([r.lags for r in relations], dtype=np.int64).reshape(-1, packets),
-        np.array([r.on_y for r in relations]).reshape(-1, packets * outputs),
-        on_u.reshape(len(relations), on_u.shape[1] * inputs),
-        np.array([r.level for r in relations]),
-        np.array([r.rounding for r in relations]),
-    )
-
-
-class _Constants(NamedTuple):
-    step: Floats
-    omega: Floats
-    terms: Floats
-    """For each row: level, initial, geometric, tail, rounding, and the taps."""
-    weights: Floats
-    reach: Floats
-    relative: float
-    absolute: float
-    ratio: float
-    decay: float
-    memory: float
-    settle: int
-
-
-class _State(NamedTuple):
-    """One row for each run. Histories have the newest first."""
-
-    signals: Floats
-    """[ybar; u; z]"""
-    scalars: Floats
-    """decay^k, total, peak and size; eb in silence, and for a reading that nobody saw."""
-    errors: Floats
-    packets: Floats
     ages: Integers
+    packets: Floats
     inputs: Floats
-    silence: Integers
-    wait: Integers
-    stepped: Floats
-    """Room for [r; z+], which the runs share."""
 
 
 class Assessment(NamedTuple):
@@ -89,36 +71,25 @@ class Assessment(NamedTuple):
 
 class ResidualRemote:
     def __init__(self, case: Case, generator: Generator, envelope: Envelope, runs: int) -> None:
-        model, e, (p, m) = case.model, envelope, case.model.D.shape
-        self._constants = _Constants(
-            generator.step_matrix(),
-            trigger_weight(case.tables.trigger, p),
-            np.ascontiguousarray(
-                np.column_stack([e.level, e.initial, e.geometric, e.tail, e.rounding, e.taps])
-            ),
-            e.weights,
-            np.zeros(m + 1) if e.reach is None else e.reach,
-            *(e.relative, e.absolute, e.ratio, e.decay, e.memory, e.settle),
+        e, (p, m) = envelope, case.model.D.shape
+        self._stepper = stepper(case.model, generator, e.settle, runs)
+        gains = np.ascontiguousarray(
+            np.column_stack([e.level, e.initial, e.geometric, e.tail, e.rounding, e.taps])
         )
-        self._relations = relations = relation_table(e, p, m)
-        self._state = _State(
-            signals=np.tile(np.append(np.zeros(p + m), generator.fitted(model).T @ model.x0), (runs, 1)),
-            scalars=np.tile(np.eye(6)[0], (runs, 1)),
-            errors=np.zeros((runs, e.taps.shape[1])),
-            packets=np.zeros((runs, relations.on_y.shape[1])),
-            ages=np.full((runs, relations.lags.shape[1]), relations.lags.max(initial=0) + 1),
-            inputs=np.zeros((runs, relations.on_u.shape[1])),
-            silence=np.zeros(runs, dtype=np.int64),
-            wait=np.zeros(runs, dtype=np.int64),
-            stepped=np.empty(len(self._constants.step)),
-        )
+        terms = np.zeros((runs, gains.shape[1]))
+        terms[:, [_ONE, _FADING]] = 1
+        self._limits = _Limits(gains, terms, e.weights, e.ratio, e.decay, e.memory)
+        omega, reach = trigger_weight(case.tables.trigger, p), np.zeros(m + 1) if e.reach is None else e.reach
+        self._link = _Link(omega, e.relative, e.absolute, reach, np.zeros(runs), np.zeros(runs, np.int64))
+        self._parity = _parity(case.model, e, runs)
 
     def assess(self, received: Received, known: Known) -> Assessment:
         shape = received.fresh.shape
-        residual, envelope = np.empty((2, *shape, len(self._constants.terms)))
+        residual, envelope = np.empty((2, *shape, len(self._limits.gains)))
         found = Assessment(residual, envelope, np.empty(shape), np.empty(shape, dtype=bool))
-        link = (received.y, received.fresh, received.gap)
-        _assess(*link, known.u, self._constants, self._relations, self._state, found)
+        parts = (self._stepper, self._link, self._limits, self._parity)
+        sizes = sizes_of(self._stepper, received.y, known.u)
+        _assess(sizes, *parts, received.y, received.fresh, received.gap, known.u, found)
         return found
 
     def advance(self, received: Received, known: Known) -> Findings:
@@ -130,106 +101,144 @@ def detector(case: Case, generator: Generator, envelope: Envelope, runs: int) ->
     return Detector(node, ResidualRemote(case, generator, envelope, runs), envelope.settle)
 
 
+def _parity(model: Model, envelope: Envelope, runs: int) -> _Parity:
+    relations, (p, m) = envelope.relations, model.D.shape
+    packets = len(relations[0].lags) if relations else 1
+    span = max((len(relation.on_u) for relation in relations), default=1)
+    on_u = [np.pad(relation.on_u.ravel(), (0, span * m - relation.on_u.size)) for relation in relations]
+    return _Parity(
+        lags=np.array([relation.lags for relation in relations], dtype=np.int64).reshape(-1, packets),
+        on_y=np.array([relation.on_y for relation in relations]).reshape(-1, packets * p),
+        on_u=np.array(on_u).reshape(len(relations), span * m),
+        level=np.array([relation.level for relation in relations]),
+        rounding=np.array([relation.rounding for relation in relations]),
+        ages=np.full((runs, packets), span),
+        packets=np.zeros((runs, packets * p)),
+        inputs=np.zeros((runs, span * m)),
+    )
+
+
 @kernel
 def _assess(
+    sizes: Sizes,
+    generator: Stepper,
+    link: _Link,
+    limits: _Limits,
+    parity: _Parity,
     y: Floats,
     fresh: Flags,
     gap: Flags,
     u: Floats,
-    constants: _Constants,
-    relations: RelationTable,
-    state: _State,
     found: Assessment,
 ) -> None:
-    """One function, because numba counts references to every array that a call passes on."""
-    step, omega, terms, weights, reach, relative, absolute, ratio, decay, memory, settle = constants
-    lags, on_y, on_u, levels, roundings = relations
-    signals, scalars, errors, packets, ages, inputs, silence, wait, stepped = state
-    residual, envelope, statistic, suspended = found
-    runs, steps, p = y.shape
-    m, rows, taps, width = u.shape[1], len(terms), errors.shape[1], signals.shape[1]
-    for run in range(runs):
-        fading, total, peak, size, silent, unknown = scalars[run]
-        for k in range(steps):
-            arrived = fresh[run, k]
+    signals = generator.signals
+    for run in range(fresh.shape[0]):
+        for k in range(fresh.shape[1]):
             if gap[run, k]:
-                # The silence was not the trigger's, so its samples get the bound of unknown readings.
-                for j in range(min(silence[run], taps)):
-                    errors[run, j] = unknown
-                if silence[run] > taps:
-                    total, peak = total + unknown / (1 - ratio), max(peak, unknown)
-                size += weights[width] * unknown
+                _allow_for_loss(link, limits, run)
+            missing = take_in(sizes, generator, y, u, run, k)
+            _advance_terms(
+                sizes, limits, signals, _error_bound(sizes, link, signals, fresh[run, k], missing, run), run
+            )
+            step(sizes, generator, run, k, found.residual)
+            worst = _test_rows(sizes, limits, found, run, k)
+            if len(parity.lags):
+                usable = fresh[run, k] and not missing
+                _remember(sizes, parity, signals, usable, run)
+                if usable:
+                    worst = max(worst, _test_relations(sizes, parity, limits.terms[run, _SIZE], run))
+            found.suspended[run, k] = generator.wait[run] > 0
+            found.statistic[run, k] = 0.0 if generator.wait[run] else worst
 
-            missing = False
-            for i in range(p):
-                if math.isnan(y[run, k, i]):
-                    missing = True
-                elif arrived:
-                    signals[run, i] = min(max(y[run, k, i], -_LARGEST), _LARGEST)
-            if arrived:
-                square = 0.0
-                for i in range(p):
-                    for j in range(p):
-                        square += signals[run, i] * omega[i, j] * signals[run, j]
-                silent = relative * math.sqrt(abs(square)) + absolute
-            pushed = reach[m]
-            for i in range(m):
-                signals[run, p + i] = u[k, i]
-                pushed += reach[i] * abs(u[k, i])
-            unknown = max(unknown, pushed)
-            eb = unknown if missing else 0.0 if arrived else silent
-            silence[run] = 0 if arrived else silence[run] + 1
-            wait[run] = settle + 1 if missing else max(wait[run] - 1, 0)
 
-            total = max(ratio * total + errors[run, taps - 1], _SMALLEST)
-            peak = max(decay * peak, errors[run, taps - 1], _SMALLEST)
-            newer = eb
-            for j in range(taps):
-                errors[run, j], newer = newer, errors[run, j]
-            present = weights[width] * eb
-            for j in range(width):
-                present += weights[j] * abs(signals[run, j])
-            size = max(memory * size, present, _SMALLEST)
+@kernel
+def _allow_for_loss(link: _Link, limits: _Limits, run: int) -> None:
+    """The silence was not the trigger's, so its samples get the bound of readings that nobody saw."""
+    terms, unknown, taps = limits.terms, link.unknown[run], limits.terms.shape[1] - _NEWEST
+    for j in range(min(link.silence[run], taps)):
+        terms[run, _NEWEST + j] = unknown
+    if link.silence[run] > taps:
+        terms[run, _TOTAL] += unknown / (1 - limits.ratio)
+        terms[run, _PEAK] = max(terms[run, _PEAK], unknown)
+    terms[run, _SIZE] += limits.weights[-1] * unknown
 
-            for i in range(len(step)):
-                value = 0.0
-                for j in range(width):
-                    value += step[i, j] * signals[run, j]
-                stepped[i] = value
-            for i in range(rows, len(step)):
-                signals[run, p + m + i - rows] = stepped[i]
-            worst = 0.0
-            for i in range(rows):
-                limit = terms[i, 0] + terms[i, 1] * fading + terms[i, 2] * total
-                limit += terms[i, 3] * peak + terms[i, 4] * size
-                for j in range(taps):
-                    limit += terms[i, 5 + j] * errors[run, j]
-                residual[run, k, i], envelope[run, k, i] = stepped[i], limit
-                worst = max(worst, abs(stepped[i]) / limit)
-            fading = max(decay * fading, _SMALLEST)
 
-            if len(lags):
-                for j in range(inputs.shape[1] - 1, -1, -1):
-                    inputs[run, j] = inputs[run, j - m] if j >= m else u[k, j]
-                for a in range(ages.shape[1]):
-                    ages[run, a] = ages[run, a] + 1
-            if len(lags) and arrived and not missing:
-                for j in range(packets.shape[1] - 1, -1, -1):
-                    packets[run, j] = packets[run, j - p] if j >= p else signals[run, j]
-                for a in range(ages.shape[1] - 1, -1, -1):
-                    ages[run, a] = ages[run, a - 1] if a else 0
-                for i in range(len(lags)):
-                    a = ages.shape[1] - 1
-                    while a and lags[i, a] == ages[run, a]:
-                        a -= 1
-                    if a == 0:
-                        value = 0.0
-                        for j in range(packets.shape[1]):
-                            value += on_y[i, j] * packets[run, j]
-                        for j in range((lags[i, -1] + 1) * m):
-                            value -= on_u[i, j] * inputs[run, j]
-                        worst = max(worst, abs(value) / (levels[i] + roundings[i] * size))
-            suspended[run, k] = wait[run] > 0
-            statistic[run, k] = 0.0 if wait[run] else worst
-        for j, scalar in enumerate((fading, total, peak, size, silent, unknown)):
-            scalars[run, j] = scalar
+@kernel
+def _error_bound(sizes: Sizes, link: _Link, signals: Floats, fresh: bool, missing: bool, run: int) -> float:
+    """This step's eb."""
+    p, m = len(sizes[0]), len(sizes[1])
+    reach = link.reach[m]
+    for i in range(m):
+        reach += link.reach[i] * abs(signals[run, p + i])
+    link.unknown[run] = max(link.unknown[run], reach)
+    link.silence[run] = 0 if fresh else link.silence[run] + 1
+    square = 0.0
+    for i in range(p):
+        for j in range(p):
+            square += signals[run, i] * link.omega[i, j] * signals[run, j]
+    in_silence = link.relative * math.sqrt(abs(square)) + link.absolute
+    return link.unknown[run] if missing else 0.0 if fresh else in_silence
+
+
+@kernel
+def _advance_terms(sizes: Sizes, limits: _Limits, signals: Floats, eb: float, run: int) -> None:
+    terms, width = limits.terms, len(sizes[0]) + len(sizes[1]) + len(sizes[2])
+    size = limits.weights[width] * eb
+    for j in range(width):
+        size += limits.weights[j] * abs(signals[run, j])
+    for j in range(_NEWEST, terms.shape[1]):
+        terms[run, j], eb = eb, terms[run, j]
+    terms[run, _TOTAL] = max(limits.ratio * terms[run, _TOTAL] + eb, _SMALLEST)
+    terms[run, _PEAK] = max(limits.decay * terms[run, _PEAK], eb, _SMALLEST)
+    terms[run, _SIZE] = max(limits.memory * terms[run, _SIZE], size, _SMALLEST)
+
+
+@kernel
+def _test_rows(sizes: Sizes, limits: _Limits, found: Assessment, run: int, k: int) -> float:
+    terms, worst = limits.terms, 0.0
+    for i in range(len(sizes[3])):
+        limit = 0.0
+        for j in range(terms.shape[1]):
+            limit += limits.gains[i, j] * terms[run, j]
+        found.envelope[run, k, i] = limit
+        worst = max(worst, abs(found.residual[run, k, i]) / limit)
+    terms[run, _FADING] = max(limits.decay * terms[run, _FADING], _SMALLEST)
+    return worst
+
+
+@kernel
+def _remember(sizes: Sizes, parity: _Parity, signals: Floats, usable: bool, run: int) -> None:
+    p, m, ages = len(sizes[0]), len(sizes[1]), parity.ages
+    _push(parity.inputs, signals, p, m, run)
+    if usable:
+        _push(parity.packets, signals, 0, p, run)
+        age = -1
+        for a in range(ages.shape[1]):
+            ages[run, a], age = age, ages[run, a]
+    for a in range(ages.shape[1]):
+        ages[run, a] += 1
+
+
+@kernel
+def _push(history: Floats, signals: Floats, first: int, count: int, run: int) -> None:
+    for i in range(count):
+        value = signals[run, first + i]
+        for j in range(i, history.shape[1], count):
+            history[run, j], value = value, history[run, j]
+
+
+@kernel
+def _test_relations(sizes: Sizes, parity: _Parity, size: float, run: int) -> float:
+    lags, worst = parity.lags, 0.0
+    for i in range(len(lags)):
+        a = last = lags.shape[1] - 1
+        while a and lags[i, a] == parity.ages[run, a]:
+            a -= 1
+        if a == 0:
+            value = 0.0
+            for j in range(parity.packets.shape[1]):
+                value += parity.on_y[i, j] * parity.packets[run, j]
+            for j in range((lags[i, last] + 1) * len(sizes[1])):
+                value -= parity.on_u[i, j] * parity.inputs[run, j]
+            worst = max(worst, abs(value) / (parity.level[i] + parity.rounding[i] * size))
+    return worst

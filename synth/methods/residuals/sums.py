@@ -8,6 +8,7 @@ that the checker must allow for when it derives the same bound.
 import math
 
 import numpy as np
+from scipy.linalg import matrix_balance, schur
 
 from synth.arrays import Floats
 from synth.errors import Infeasible
@@ -18,6 +19,7 @@ SLACK = 1e-11
 
 _EPSILON = float(np.finfo(float).eps)
 _MOST_LAGS, _MOST_ENTRIES = 2**16, 4_000_000
+_LITTLE_PADDING, _MOST_SCHUR_STATES = 1e-4, 40
 
 
 class IllConditioned(Infeasible):
@@ -53,21 +55,37 @@ class Energy:
     """Bounds the root of the sum over t of |c F^t G|^2 / rate^(2t), for any row c."""
 
     def __init__(self, F: Floats, G: Floats, rate: float) -> None:
-        self._scale, self._gramian = np.abs(G).max(initial=0), np.zeros_like(F)
-        if self._scale:
-            F, G, n = F / rate, G / self._scale, len(F)
-            plain = power_sum(F, G @ G.T)
-            spread = np.sqrt(np.abs(plain.diagonal()))
-            spread = 2 * spread + np.abs(F) @ spread
-            spread = np.maximum(spread, 1e-50 * spread.max())
-            padding = power_sum(F, np.diag(64 * n * (n + 4) * _EPSILON * spread**2))
-            felt = spread > 1e-40 * spread.max()
-            if not (np.isfinite(padding).all() and (padding.diagonal() <= spread**2)[felt].all()):
-                raise IllConditioned("rounding errors swamp the sums that bound the residual")
-            self._gramian = plain + padding
+        self._scale, self._basis, self._gramian = np.abs(G).max(initial=0), np.eye(len(F)), np.zeros_like(F)
+        if not self._scale:
+            return
+        self._gramian, padding = _padded_gramian(F / rate, G / self._scale)
+        if not padding <= _LITTLE_PADDING and len(F) <= _MOST_SCHUR_STATES:
+            # The powers of a companion matrix cancel beyond what floats can follow; a triangle's do not.
+            balanced, units = matrix_balance(F, permute=False)
+            triangle, rotation = schur(balanced)
+            self._basis = units @ rotation
+            self._gramian, padding = _padded_gramian(
+                triangle / rate, np.linalg.solve(self._basis, G / self._scale)
+            )
+        if not padding <= 1:
+            raise IllConditioned("rounding errors swamp the sums that bound the residual")
 
     def of(self, rows: Floats) -> Floats:
+        rows = rows @ self._basis
         return self._scale * np.sqrt(np.abs(np.sum(rows @ self._gramian * rows, axis=1)))
+
+
+def _padded_gramian(F: Floats, G: Floats) -> tuple[Floats, float]:
+    """The Gramian with room for rounding errors in its equation, and the share of it that this room takes."""
+    with np.errstate(all="ignore"):
+        plain = power_sum(F, G @ G.T)
+        spread = np.sqrt(np.abs(plain.diagonal()))
+        spread = 2 * spread + np.abs(F) @ spread
+        felt, spread = spread > 1e-40 * spread.max(), np.maximum(spread, 1e-50 * spread.max())
+        padding = power_sum(F, np.diag(64 * len(F) * (len(F) + 4) * _EPSILON * spread**2))
+        if not np.isfinite(padding).all():
+            return plain, math.inf
+        return plain + padding, float(np.abs(padding.diagonal() / spread**2)[felt].max())
 
 
 def l1_factor(inner: float, rate: float) -> float:
