@@ -12,18 +12,6 @@ if TYPE_CHECKING:
     from synth.simulation.validation import Validation
     from verify import Verification
 
-_COLUMNS = {
-    "false_alarm_rate": "false alarms",
-    "detection_rate": "detected",
-    "chance_detection_rate": "by chance",
-    "detection_delay": "delay",
-    "missed_alarm_rate": "missed",
-    "isolation_rate": "isolated",
-    "estimate_rmse": "RMSE",
-    "send_rate": "sent",
-    "faulty_send_rate": "sent, faulty",
-}
-
 
 def finish(outcome: "Outcome") -> None:
     """Print the summary, and exit with 1 unless the design is accepted."""
@@ -59,13 +47,15 @@ def show_proofs(verification: "Verification") -> None:
 
 
 def _show_simulation(validation: "Validation") -> None:
+    from synth.simulation.montecarlo import HEADLINES
+
     if not validation.scenarios:
         say(
             "Simulated: nothing" + (", so [requirements] are not judged." if validation.requirements else ".")
         )
         return
     say(f"Simulated, with seed {validation.seed} (95% intervals are in the report):")
-    names = [name for name in _COLUMNS if name in validation.legend]
+    names = [name for name in HEADLINES if name in validation.legend]
     # Columns that would only say "never by chance" or "always sent" are left out.
     for name, dull in (("chance_detection_rate", 0), ("faulty_send_rate", 1)):
         if name in names and all(
@@ -80,7 +70,7 @@ def _show_simulation(validation: "Validation") -> None:
         )
         for result in validation.scenarios
     ]
-    table = [("scenario", "runs", *(_COLUMNS[name] for name in names)), *rows]
+    table = [("scenario", "runs", *(HEADLINES[name] for name in names)), *rows]
     # A few scenarios fit a narrow terminal better as columns.
     heading, *body = zip(*table, strict=True) if len(rows) <= 4 else table
     show_table([str(cell) for cell in heading], body)

@@ -42,6 +42,18 @@ FIGURES: dict[str, tuple[Kind, str]] = {
     "faulty_send_rate": ("share", "Packets per sample with the fault"),
     "suspended_rate": ("share", "Healthy samples with alarms suspended"),
 }
+# The figures, with short names, that a summary has room for.
+HEADLINES = {
+    "false_alarm_rate": "false alarms",
+    "detection_rate": "detected",
+    "chance_detection_rate": "by chance",
+    "detection_delay": "delay",
+    "missed_alarm_rate": "missed",
+    "isolation_rate": "isolated",
+    "estimate_rmse": "RMSE",
+    "send_rate": "sent",
+    "faulty_send_rate": "sent, faulty",
+}
 
 
 class ScenarioFigures(Record):

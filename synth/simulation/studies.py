@@ -8,6 +8,7 @@ from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.monitor import Trace
+from synth.simulation.montecarlo import HEADLINES
 from synth.simulation.runs import play_blocks
 from synth.simulation.scenarios import affordable_runs, certain_amplitudes, plain_amplitudes, scenarios_of
 from synth.simulation.sensitivity import STUDIED_FAULTS, backdrops, sensitivity
@@ -43,7 +44,7 @@ def _one_run(design: Design, scenario: Scenario, seed: int) -> list[Plot]:
         Curve(label="threshold", x=k, y=trace.threshold, style="dashed"),
     ]
     if active.any():
-        curves.append(Curve(label="statistic without the fault", x=k, y=healthy.trace.statistic[0]))
+        curves.append(Curve(label="without the fault", x=k, y=healthy.trace.statistic[0]))
 
     def plot(what: str, y_label: str, curves: list[Curve], log_y: bool = False) -> Plot:
         title = f"{scenario.name}: {what}"
@@ -209,16 +210,15 @@ def _battery_life(design: Design, validation: Validation) -> list[Listing]:
 
 def side_by_side(validations: dict[str, Validation]) -> Listing:
     """The same scenarios, on the same random numbers, under each variant."""
+    names = [name for name in HEADLINES if any(name in each.legend for each in validations.values())]
     rows = []
-    legend = {name: label for validation in validations.values() for name, label in validation.legend.items()}
-    for results in zip(*(validation.scenarios for validation in validations.values()), strict=True):
-        for name, label in legend.items():
-            values = [result.figures[name].value if name in result.figures else None for result in results]
-            if any(values) or name == "false_alarm_rate":
-                rows.append((results[0].name, label, *values))
+    for results in zip(*(each.scenarios for each in validations.values()), strict=True):
+        for variant, result in zip(validations, results, strict=True):
+            values = (result.figures[name].value if name in result.figures else None for name in names)
+            rows.append((result.name, variant, *values))
     return Listing(
         title="The recommended design beside the paper's",
         basis="simulated",
-        columns=("Scenario", "Figure", *validations),
+        columns=("Scenario", "Variant", *(HEADLINES[name] for name in names)),
         rows=tuple(rows),
     )
