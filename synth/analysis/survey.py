@@ -160,7 +160,8 @@ def _caveats(case: Case, structure: Structure) -> Iterator[str]:
             if structure.tolerant
             else "The entries are taken as typed, but no design can make use of the difference."
         )
-        yield f"A rank hangs on the last digits: but for them, {_difference(*structure.fragile, names)}. {verdict}"
+        difference = _difference(*structure.fragile, names)
+        yield f"A rank hangs on the last digits: but for them, {difference}. {verdict}"
     if case.varying:
         yield "The plant varies. It is analysed as it is at k = 0, with each signal at its nominal value."
     if case.tables.sensor or case.tables.uncertainty:

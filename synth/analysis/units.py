@@ -10,6 +10,7 @@ from synth.numerics.modes import spectral_radius
 from synth.numerics.scaling import power_of_two
 
 _EPSILON = float(np.finfo(float).eps)
+_TIE = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +45,23 @@ def _units(system: Floats, n: int) -> Floats:
     """Units of the states and outputs that bring the logarithms of the entries close to zero.
 
     The fit is by least squares, so the result does not depend on the units given. Small entries
-    then lose their weight: they may be rounding errors, and cannot all be raised.
+    then lose their weight: they may be rounding errors, and cannot all be raised. Two states that
+    drive each other are held to doing so equally, or the units would drift along a chain of them.
     """
     rows, columns = np.nonzero(system)
     sizes = np.log2(np.abs(system[rows, columns]))
     sources = np.where(columns < n, columns, columns - n + len(system))
     count = len(system) + system.shape[1] - n
-    weights = np.ones(len(sizes))
+    A = np.abs(system[:n, :n])
+    i, j = np.nonzero(np.triu(A * A.T, 1))
+    free, ties = len(sizes), _TIE * np.minimum(A[i, j] * A[j, i], 1)
+    rows, sources = np.r_[rows, i], np.r_[sources, j]
+    sizes, weights = np.r_[sizes, (np.log2(A[i, j]) - np.log2(A[j, i])) / 2], np.r_[np.ones(free), ties]
     for _ in range(12):
         links = np.bincount(rows * count + sources, weights, count**2).reshape(count, count)
         laplacian = np.diag(links.sum(axis=0) + links.sum(axis=1) + 1e-9) - links - links.T
         pull = np.bincount(rows, weights * sizes, count) - np.bincount(sources, weights * sizes, count)
         exponents = np.linalg.solve(laplacian, pull)
         left = sizes - exponents[rows] + exponents[sources]
-        weights = 1 / (1 + np.minimum(left, 0) ** 2)
+        weights[:free] = 1 / (1 + np.minimum(left[:free], 0) ** 2)
     return np.ldexp(1.0, np.rint(exponents[: len(system)]).astype(int))

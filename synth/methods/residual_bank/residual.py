@@ -32,6 +32,7 @@ from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import spectral_radius
 from synth.numerics.norms import System
 
+_SHORT = 2
 _ANGLES = np.unique(np.r_[np.geomspace(1e-5, np.pi, 80), np.linspace(0, np.pi, 32)])
 
 
@@ -86,7 +87,9 @@ class Designer:
             with suppress(Infeasible):
                 yield self._finished(self._of_degree(relations, degree, pattern), pattern)
                 highest = degree
-        if highest != relations.degrees[-1] and self._task.poles is None:
+        # A single long relation can be far noisier than a filter of them all.
+        long = relations.count > 1 and relations.degrees[-1] > _SHORT
+        if self._task.poles is None and (long or highest != relations.degrees[-1]):
             with suppress(Infeasible):
                 yield self._finished(self._of_full_order(relations, pattern), pattern)
 

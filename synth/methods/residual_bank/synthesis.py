@@ -59,7 +59,7 @@ def _bank(case: Case, task: Task, settings: Settings) -> Bank:
         raise Infeasible(
             f"the {len(chosen)} residuals have {order} states in all, over the limit of {MOST_STATES}",
             key="detector.structure",
-            remedy="Give a structure with fewer rows, or reduce the model's order. One row of 1s only detects.",
+            remedy="Give a structure with fewer rows, or reduce the model's order.",
         )
     return Bank(task, designer.noise, chosen)
 
