@@ -48,10 +48,13 @@ def envelope_part(
     level = (frozen + room) * (1 + 4 * EPSILON)
     stored = arithmetic.constant("level", level, residual.unit, "each threshold's constant part", up=True)
     added, (usual, tolerable) = stored.values * residual.unit - envelope.level, _yardsticks(design, generator)
-    arithmetic.require_room(added, tolerable)
     excess = added + doubt + gains @ errors.excess
 
     relations = rounded_relations(design, envelope, arithmetic, y, u, size)
+    widening = float((added / usual).max())
+    # Any widening is a reason to try narrower ranges; only too much of it in a row is one to refuse.
+    felt = min(max(widening, relations.share), Arithmetic.most_room)
+    arithmetic.require_room(max(felt, (added / tolerable).max()), 1.0)
     taps = max(_FEWEST_TAPS, 1 << (envelope.taps.shape[1] - 1).bit_length())
     return Part(
         header,
@@ -66,7 +69,7 @@ def envelope_part(
         ),
         sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes},
         test=Test(Margin(residual.error, excess, relations.share), residual),
-        notes=(_note(float((added / usual).max()), relations.share),),
+        notes=(_note(widening, relations.share),),
     )
 
 

@@ -46,8 +46,6 @@ def rounded_relations(
     sent = arithmetic.reading(y.peak, design.model.y0)  # A packet's y owes nothing to the trigger.
     rows, widening = zip(*(_row(relation, arithmetic, sent, u, size) for relation in relations), strict=True)
     share = max(widening) - 1
-    # Narrower ranges are worth trying, but blunt relations are no reason to give up the envelope.
-    arithmetic.require_room(min(share, Arithmetic.most_room), 1.0)
 
     packets, room = len(relations[0].lags), possible_lags(design.case)
     spans = [lags[-1] + 1 for lags in room]
