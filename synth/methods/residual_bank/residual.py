@@ -44,6 +44,8 @@ class Residual:
     """For each fault the gain at zero frequency, over the RMS from what is attenuated; or 0."""
     peak: Floats
     """The same at the best frequency."""
+    noiseless: bool
+    """Nothing that the bank attenuates reaches it."""
 
     @property
     def sensitivity(self) -> Floats:
@@ -156,7 +158,14 @@ class Designer:
         if not gains.max(axis=0)[sorted(pattern.seen)].all():
             raise Infeasible("a response is lost to rounding")
         lasting, seen = (np.array(as_row(it, plant.fault_count)) for it in (pattern.steady, pattern.seen))
-        return Residual(pattern, g, gains[0] * lasting, gains.max(axis=0) * seen)
+        return Residual(pattern, g, gains[0] * lasting, gains.max(axis=0) * seen, self._escapes_noise(rows))
+
+    def _escapes_noise(self, rows: Floats) -> bool:
+        factors = self._units.row_factors
+        sizes = np.outer(
+            np.linalg.norm(rows / factors, axis=1), np.linalg.norm(self.noise.T * factors, axis=1)
+        )
+        return bool((np.abs(rows @ self.noise) <= self._units.tolerance * sizes).all())
 
     def _tracks(self, g: Generator, rows: Floats) -> bool:
         """Whether the Luenberger conditions hold, in the units in which the relations were found."""

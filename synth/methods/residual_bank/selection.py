@@ -26,7 +26,7 @@ def _duties(candidates: Sequence[Residual], least_sensitivity: float) -> Flags:
     """(candidates, duties). A duty is to see one fault while ignoring another, or just to see it.
 
     A residual serves a duty if it has its share of the best sensitivity that any has for it, at zero
-    frequency wherever that is possible.
+    frequency wherever that is possible. One without noise is good enough for detection.
     """
     count = len(candidates[0].peak)
     steady, peak = np.zeros((2, len(candidates), count, count))
@@ -34,5 +34,6 @@ def _duties(candidates: Sequence[Residual], least_sensitivity: float) -> Flags:
         against = (residual.peak == 0) | np.eye(count, dtype=bool)
         steady[index], peak[index] = residual.steady[:, None] * against, residual.peak[:, None] * against
     sensitivity = np.where(steady.any(axis=0), steady, peak)
-    serves = (sensitivity > 0) & (sensitivity >= least_sensitivity * sensitivity.max(axis=0))
+    flawless = np.multiply.outer([residual.noiseless for residual in candidates], np.eye(count, dtype=bool))
+    serves = (sensitivity > 0) & (flawless | (sensitivity >= least_sensitivity * sensitivity.max(axis=0)))
     return serves.reshape(len(candidates), -1)

@@ -94,12 +94,9 @@ def _candidates(task: Task, designer: Designer) -> list[Residual]:
 
 def _gap(residual: Residual, task: Task, noise: Floats) -> float:
     """The fault-to-noise gap of Varga: the least H-infinity norm from a fault over that from the noise."""
-    relations, g = task.test.relations(()), residual.generator
-    rows = np.block([[g.T, -g.L], [np.zeros((1, g.T.shape[1])), g.V]]) / relations.units.row_factors
-    scaled = relations.units.row_factors[:, None] * noise
-    sizes = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(scaled, axis=0))
-    if (np.abs(rows @ scaled) <= relations.units.tolerance * sizes).all():
+    if residual.noiseless:
         return np.inf
+    g = residual.generator
     # The peaks on a grid are lower bounds, so few faults need the exact norm.
     weakest = np.inf
     for fault in sorted(residual.pattern.seen, key=lambda fault: residual.peak[fault]):
