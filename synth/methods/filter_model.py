@@ -37,6 +37,11 @@ class FilterModel(Record):
     x0: Array
     P0: Array
 
+    @property
+    def step_variance(self) -> Floats:
+        """What one step's noise adds to each output: the least that a prediction can be off by."""
+        return np.asarray(np.sum(self.C @ self.Q * self.C, axis=1) + self.r)
+
 
 def filter_model(model: Model, *, correlations: bool = True) -> FilterModel:
     """Disturbances and `x0_bound` count as Gaussian, with their bounds as standard deviations.
@@ -86,8 +91,7 @@ def early_effect(model: FilterModel, steps: int) -> Floats:
 
     Each output is measured against the noise that one step brings it.
     """
-    spread = np.sum(model.C @ model.Q * model.C, axis=1) + model.r
-    squares = np.sum(step_responses(model, len(model.A) + steps) ** 2 / spread[:, None], axis=1)
+    squares = np.sum(step_responses(model, len(model.A) + steps) ** 2 / model.step_variance[:, None], axis=1)
     return np.array([np.trim_zeros(column, "f")[:steps].sum() for column in squares.T])
 
 

@@ -26,7 +26,8 @@ CORRELATED = {
 SENSOR = {"dead_zone_left": [-1, -np.inf], "dead_zone_right": 0.5, "slope_right": [0, 2], "maximum": 7}
 SCALAR = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 0.01, "R": 0.1}, "fault": {"B": 1}}
 CASES = {
-    "correlated imm": CORRELATED | {"detector": {"method": "imm", "drift": [0.1, 0], "threshold": 0.9}},
+    "correlated imm": CORRELATED
+    | {"detector": {"method": "imm", "amplitude": [3, 4], "drift": [0.1, 0], "threshold": 0.9}},
     "published imm": CORRELATED
     | {"detector": {"method": "imm", "variant": "published", "dropout_probability": 0}},
     "correlated tobit": CORRELATED
@@ -71,7 +72,7 @@ def test_every_parameter_is_tied_to_the_case(name):
             if key == "tau_l" and np.isinf(SENSOR["dead_zone_left"][place]):
                 continue  # That side has no slope, so its break point is never read.
             changed, document = numbers.copy(), json.loads(text_of(name))
-            changed.flat[place] = 0.99 * changed.flat[place] + 0.003
+            changed.flat[place] = 0.99 * changed.flat[place] + 0.00123
             edit = changed.tolist()
             document["parameters"][key] = value | {"levels": edit} if isinstance(value, dict) else edit
             assert verify.check(document).verdict == "refuted", (key, place)

@@ -41,7 +41,7 @@ def check(design: Mapping[str, Any]) -> Verification:
         ),
         _amplitudes_as_set(settings, parameters, count - 1, published).claim(
             "amplitudes as set",
-            "Each fault's expected size is positive, and size and drift are those of [detector].",
+            "Each fault's expected size is positive. Size and drift are as set, or in their default ratio.",
         ),
         _threshold(settings, parameters.number("threshold")).claim(
             "threshold as set", "The threshold is a probability, and unless simulated is that of [detector]."

@@ -7,7 +7,7 @@ from typing import Any
 
 from verify.claims import Verification
 from verify.decisions import Decision, all_of, holds, vanishes
-from verify.exact import exact, to_float, zeros
+from verify.exact import Matrix, exact, to_float, zeros
 from verify.methods.filter_model import check_filter, step_responses
 from verify.methods.thresholds import check_threshold
 from verify.reading import Part, read_model
@@ -15,7 +15,7 @@ from verify.reading import Part, read_model
 _UNLIMITED = Fraction(1e30)
 _SLACK = Fraction(3, 10**7)
 _FLOOR_SHARE, _FLOOR_SAMPLES = Fraction(1, 100), 6
-_STRAIGHT = {
+_STRAIGHT: dict[str, Fraction | int] = {
     "dead_zone_left": 0,
     "dead_zone_right": 0,
     "slope_left": 1,
@@ -90,9 +90,14 @@ def _floor(parameters: Part, evaluation: str) -> Decision:
     if evaluation == "glr":
         floor = parameters.vector("information_floor", parameters.matrix("Bf").shape[1])
         return _is_early_effect(parameters, (floor / _FLOOR_SHARE).entries())
-    sigma = parameters.vector("sigma")
-    floor = parameters.vector("information_floor", len(sigma))
-    return vanishes(floor * sigma * sigma, zeros(len(sigma), 1) - _FLOOR_SHARE)
+    variance = _step_variance(parameters)
+    floor = parameters.vector("information_floor", len(variance))
+    return vanishes(floor * variance, zeros(len(variance), 1) - _FLOOR_SHARE)
+
+
+def _step_variance(parameters: Part) -> Matrix:
+    C = parameters.matrix("C")
+    return ((C @ parameters.matrix("Q")) * C).sum(axis=1) + parameters.vector("r")
 
 
 def _is_early_effect(parameters: Part, effects: list[Fraction]) -> Decision:
@@ -101,8 +106,8 @@ def _is_early_effect(parameters: Part, effects: list[Fraction]) -> Decision:
     Outputs are measured against the noise that one step brings them. Any start will do, because
     a response can cancel in floats and not exactly.
     """
-    A, Bf, C, Df, Q = (parameters.matrix(key) for key in ("A", "Bf", "C", "Df", "Q"))
-    spreads = (((C @ Q) * C).sum(axis=1) + parameters.vector("r")).entries()
+    A, Bf, C, Df = (parameters.matrix(key) for key in ("A", "Bf", "C", "Df"))
+    spreads = _step_variance(parameters).entries()
     weights, squares = exact([1 / to_float(spread) for spread in spreads]), []
     unmatched = set(range(len(effects)))
     for response in islice(step_responses(A, Bf, C, Df), len(A) + _FLOOR_SAMPLES):

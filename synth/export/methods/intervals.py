@@ -14,7 +14,7 @@ _RESOLUTION = 10
 
 UNPROVED = (
     "The gains depend on the data, so no bound on rounding is proved and the threshold is not raised for it. "
-    "The export checks that float32 resolves the noise across the signals' ranges, and the vectors check one run."
+    "The export checks that float32 resolves the noise over the signals' ranges. The vectors check one run."
 )
 
 
@@ -32,7 +32,7 @@ def box_fields(design: Design) -> tuple[Field, ...]:
 
 def require_resolution(design: Design, arithmetic: Arithmetic, error: Floats) -> float:
     """The rounding of the outputs as a share of their noise. Refuses if the filter could feel it."""
-    sigma = design.parameters.sigma
+    sigma = np.sqrt(design.parameters.step_variance)
     if not ((sigma > 1e-12) & (sigma < 1e12)).all():
         raise Infeasible("float32 cannot hold the noise's variance", remedy="Write the plant in other units.")
     return arithmetic.require_room(_RESOLUTION * error, sigma) / _RESOLUTION

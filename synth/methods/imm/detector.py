@@ -36,7 +36,7 @@ class Filter(Protocol):
 class RecommendedFilter:
     def __init__(self, design: "Design", runs: int) -> None:
         parameters, trigger, model = design.parameters, design.case.tables.trigger, design.model
-        self._sizes = (len(model.outputs), len(model.faults), len(model.states))
+        self._model = model
         self._modes = modes_of(parameters, len(model.states), reset=design.settings.amplitude_reset)
         self._B, self._D = np.pad(parameters.B, ((0, 1), (0, 0))), parameters.D
         role = {"periodic": PERIODIC, "innovation": MIRRORED}.get(trigger.kind, HOLDING)
@@ -46,8 +46,15 @@ class RecommendedFilter:
         self._memory = first_memory(
             runs, design.settings.window, len(model.faults), first_doubts(design.case)
         )
-        p = len(model.outputs)
-        self._space = Space(first_bank(parameters, self._modes), *np.zeros((4, p)), scratch(len(self._B), p))
+        reference, deviation, low, high = np.zeros((4, len(model.outputs)))
+        self._space = Space(
+            first_bank(parameters, self._modes),
+            reference,
+            deviation,
+            low,
+            high,
+            scratch(len(self._B), len(low)),
+        )
 
     def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
         sent = np.ones(y.shape[:2], dtype=bool)
@@ -57,7 +64,7 @@ class RecommendedFilter:
         return self._run(self._link, Packets(received.y, received.fresh, received.gap, received.flag), known)
 
     def _run(self, link: Link, packets: Packets, known: Known) -> Output:
-        out = empty_output(*packets.sent.shape, *self._sizes)
+        out = empty_output(packets.sent.shape, self._model)
         signals = (packets, known.u @ self._B.T, known.u @ self._D.T)
         run_filters(self._modes, link, *signals, self._banks, self._memory, out, self._space)
         return out

@@ -30,14 +30,14 @@ class PublishedFilter:
         model, trigger = design.model, design.case.tables.trigger
         self._parameters, self._theta = design.parameters, trigger.theta
         self._heartbeat = trigger.max_interval or NO_HEARTBEAT
-        self._sizes = (len(model.outputs), len(model.faults), len(model.states))
+        self._model = model
         self._modes = modes_of(design.parameters, len(model.states), reset=False)
         self._bank = first_bank(design.parameters, self._modes, runs)
         self._memory = first_memory(runs, design.settings.window, len(model.faults))
 
     def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
         """One link must carry a sample that any mode asks for."""
-        sent, out = np.empty(y.shape[:2], dtype=bool), empty_output(*y.shape[:2], *self._sizes)
+        sent, out = np.empty(y.shape[:2], dtype=bool), empty_output(y.shape[:2], self._model)
         age, alarm = self._memory.age, self._memory.alarm
         for k, u in enumerate(known.u):
             asked = self._step(y[:, k], np.zeros(len(y), dtype=bool), u, out, k)
@@ -49,7 +49,7 @@ class PublishedFilter:
         return sent, out
 
     def follow(self, received: Received, known: Known) -> Output:
-        out = empty_output(*received.fresh.shape, *self._sizes)
+        out = empty_output(received.fresh.shape, self._model)
         for k, u in enumerate(known.u):
             fresh = received.fresh[:, k]
             y = np.where(fresh[:, None], received.y[:, k], np.nan)
@@ -59,7 +59,7 @@ class PublishedFilter:
     def _step(self, y: Floats, silent: Flags, u: Floats, out: Output, k: int) -> Flags:
         """Returns whether any mode's trigger fired."""
         modes, present = self._modes, ~np.isnan(y) | silent[:, None]
-        blind = ~present.any(axis=1)
+        blind = np.asarray(~present.any(axis=1))
         x, P, predicted = self._mix(blind)
         shear = np.eye(len(modes.A)) + modes.Bf[:, :, None] * np.eye(len(modes.A))[-1]
         x, P = _apply(shear, x), shear @ P @ transposed(shear)

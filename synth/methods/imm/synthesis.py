@@ -17,7 +17,7 @@ from synth.methods.filter_model import (
     filter_model,
     require_visible,
 )
-from synth.methods.healthy_runs import healthy_statistics
+from synth.methods.healthy_runs import affordable_samples, healthy_statistics
 from synth.methods.imm.dropouts import dropout_certificate
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
@@ -39,8 +39,9 @@ def require(case: Case) -> None:
 def synthesise(case: Case) -> Synthesis:
     parameters, settings = _parameters(case), _settings(case)
     if settings.threshold is None and settings.false_alarm_rate:
-        sources = healthy_statistics(Design(case, parameters, {}))
-        threshold = max(_quantile(settings.false_alarm_rate, source) for source in sources)
+        most = affordable_samples(len(parameters.A), len(parameters.Pi_f) * len(parameters.Pi_delta))
+        sources = healthy_statistics(Design(case, parameters, {}), most)
+        threshold = max(_quantile(settings.false_alarm_rate, source, most) for source in sources)
         parameters = parameters.model_copy(update={"threshold": threshold})
     certificates = detectability_certificate(case.model) | dropout_certificate(
         case.model, parameters.Pi_delta
@@ -125,7 +126,7 @@ def _distributions(rows: Floats, key: str) -> Floats:
     return np.asarray(rows / sums)
 
 
-def _quantile(rate: float, healthy: Healthy) -> float:
+def _quantile(rate: float, healthy: Healthy, most: int) -> float:
     """Found for -log(1 - p), which unlike a probability has a tail that can be continued."""
-    found = simulated_threshold(rate, lambda seed: -np.log1p(-np.minimum(healthy(seed), _SUREST)))
+    found = simulated_threshold(rate, lambda seed: -np.log1p(-np.minimum(healthy(seed), _SUREST)), most=most)
     return min(-math.expm1(-found.levels[0]), _SUREST)

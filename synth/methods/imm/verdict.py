@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
+from synth.case import Model
 from synth.jit import kernel
 from synth.methods.imm.modes import Bank
 from synth.network.triggers import NO_HEARTBEAT
@@ -52,12 +53,15 @@ def first_memory(runs: int, window: int, faults: int, doubts: int = 0) -> Memory
     return Memory(history, judged, history.copy(), judged.copy(), *link)
 
 
-def empty_output(runs: int, steps: int, outputs: int, faults: int, states: int) -> Output:
-    def empty(*shape: int) -> Floats:
-        return np.empty((runs, steps, *shape))
+def empty_output(samples: tuple[int, ...], model: Model) -> Output:
+    """`samples` is (runs, steps)."""
+    outputs, faults, states = len(model.outputs), len(model.faults), len(model.states)
 
-    isolated = np.empty((runs, steps), dtype=np.int64)
-    in_step = np.ones((runs, steps), dtype=bool)
+    def empty(*shape: int) -> Floats:
+        return np.empty((*samples, *shape))
+
+    isolated = np.empty(samples, dtype=np.int64)
+    in_step = np.ones(samples, dtype=bool)
     return Output(
         empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states), in_step
     )

@@ -1,5 +1,6 @@
 """The Tobit detector's two ends: a node that only sends, and the remote filter and test."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ class Remote:
     def __init__(self, design: "Design", runs: int) -> None:
         given, trigger, settings = design.parameters, design.case.tables.trigger, design.settings.in_effect
         (p, n), faults = given.C.shape, len(design.model.faults)
-        self._B, self._D, self._sizes = given.B, given.D, (p, len(design.model.states), faults)
+        self._B, self._D, self._model = given.B, given.D, design.model
         holding = trigger.kind != "periodic"
         flags, copies = (holding, settings.variant == "published"), runs * (1 + holding)
         matrices = (given.A, given.C, given.Bf, given.Df, given.Q, given.r)
@@ -34,17 +35,40 @@ class Remote:
         self._work = scratch(n, p)
 
     def advance(self, received: Received, known: Known) -> Findings:
-        shape, (p, n, faults) = received.fresh.shape, self._sizes
-        floats = (np.empty((*shape, *extra)) for extra in ((p,), (), (), (n,), (faults,)))
-        out = Output(*floats, np.empty(shape, dtype=np.int64))
-        link = (known.start, received.y, received.fresh, received.gap)
-        inputs = (known.u @ self._B.T, known.u @ self._D.T)
+        (runs, steps, p), (test, sample, candidates) = received.y.shape, self._test
+        out = Output(
+            residual=np.empty((runs, steps, p)),
+            statistic=np.empty((runs, steps)),
+            threshold=np.empty((runs, steps)),
+            state=np.empty((runs, steps, len(self._model.states))),
+            fault_estimate=np.empty((runs, steps, len(self._model.faults))),
+            isolated=np.empty((runs, steps), dtype=np.int64),
+        )
+        block = (
+            known.start,
+            received.y,
+            received.fresh,
+            received.gap,
+            known.u @ self._B.T,
+            known.u @ self._D.T,
+        )
         run_filter(
-            self._constants, self._curve, self._box, *link, *inputs, self._state, *self._test, out, self._work
+            self._constants,
+            self._curve,
+            self._box,
+            *block,
+            self._state,
+            test,
+            sample,
+            candidates,
+            out,
+            self._work,
         )
         evidence = Evidence(out.residual, out.statistic, out.threshold, out.statistic > out.threshold)
-        named = (out.fault_estimate, out.isolated) if self._test[0].kind == GLR else (None, None)
-        return Findings(evidence, *named, extras={"state_estimate": out.state})
+        found = Findings(evidence, extras={"state_estimate": out.state})
+        if test.kind == GLR:
+            return replace(found, fault_estimate=out.fault_estimate, isolated=out.isolated)
+        return found
 
 
 def detector(design: "Design", runs: int) -> Detector:

@@ -7,7 +7,7 @@ from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.evaluation.thresholds import Threshold, refuse_unused, threshold_for
 from synth.methods.filter_model import detectability_certificate, early_effect, filter_model, require_visible
-from synth.methods.healthy_runs import healthy_statistics
+from synth.methods.healthy_runs import affordable_samples, healthy_statistics
 from synth.methods.protocol import Synthesis
 from synth.methods.tobit.parameters import Parameters
 from synth.methods.tobit.sensor import curve_of
@@ -33,7 +33,9 @@ def require(case: Case) -> None:
 def synthesise(case: Case) -> Synthesis:
     settings, curve = _settings(case).in_effect, curve_of(case)
     model = filter_model(case.model, correlations=settings.variant != "published")
-    information = early_effect(model, _FLOOR_SAMPLES) if settings.evaluation == "glr" else model.sigma**-2
+    information = (
+        early_effect(model, _FLOOR_SAMPLES) if settings.evaluation == "glr" else 1 / model.step_variance
+    )
     untested = Parameters(
         **dict(model),
         **curve._asdict(),
@@ -41,9 +43,10 @@ def synthesise(case: Case) -> Synthesis:
         threshold=Threshold(levels=np.array([np.inf]), basis="given"),
     )
     white = case.tables.sensor is None and case.tables.trigger.kind == "periodic"
+    most = affordable_samples(len(model.A))
     thresholds = [
-        threshold_for(settings, len(model.C), source, white=white)
-        for source in healthy_statistics(Design(case, untested, {}))
+        threshold_for(settings, len(model.C), source, white=white, most=most)
+        for source in healthy_statistics(Design(case, untested, {}), most)
     ]
     parameters = untested.model_copy(update={"threshold": max(thresholds, key=lambda each: each.levels[0])})
     return Synthesis(parameters, detectability_certificate(case.model, curve.y_min < curve.y_max))

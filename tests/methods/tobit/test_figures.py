@@ -11,7 +11,7 @@ RUNS, ONSETS, ENDS = 600, (500, 880, 1600), (600, 1000, 1700)
 
 
 def runs_of(design, runs=RUNS):
-    """Healthy, with the fault, and with the weak fault. As in those figures, the plant starts exactly at x0."""
+    """Healthy, faulty and weakly faulty. As in those figures, the plant starts exactly at x0."""
     full, weak = (
         each.model_copy(update={"parameters": {"spread": 0}}) for each in design.case.tables.scenario
     )

@@ -79,6 +79,13 @@ def test_without_a_sensor_the_threshold_is_the_chi_square_quantile():
     assert play(design, Scenario(), 2000, 0).trace.alarm.mean() == pytest.approx(0.05, rel=0.08)
 
 
+def test_a_case_without_measurement_noise_keeps_its_sensitivity():
+    tables = {"plant": SCALAR["plant"], "disturbance": {"B": 1, "bound": 0.1}, "fault": SCALAR["fault"]}
+    design = synth.design(build_case(**tables, detector={"method": "tobit"}))
+    alarm = play(design, Scenario(fault="0.15 * (k >= 100)"), 20, 0).trace.alarm
+    assert alarm[:, 125:].all() and not alarm[:, :100].any()
+
+
 def test_the_threshold_holds_in_every_judged_scenario():
     tables = SCALAR | {
         "plant": {"A": 0.9, "B": 1, "C": 1},
