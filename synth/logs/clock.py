@@ -98,9 +98,8 @@ def _follow(times: Floats, tick: float, expected: float, strides: Integers) -> f
         late = times[row] - expected
         if math.isnan(late):
             expected = times[row] if math.isnan(expected) else expected
-        elif late > 0.75 + tick:
-            strides[row] += round(min(late, 1e15))
-            expected = times[row]
-        else:
-            expected += late / (5 + 5 * tick)
+            continue
+        skipped = round(min(late, 1e15)) if late > 0.75 + tick else 0
+        strides[row] += skipped
+        expected += skipped + (late - skipped) / (5 + 5 * tick)
     return expected

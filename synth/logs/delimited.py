@@ -19,7 +19,7 @@ from synth.logs.headers import candidates, name_and_unit
 from synth.logs.numbers import MISSING
 from synth.logs.sheet import Cells, Sheet
 
-CHUNK_BYTES = 2**21
+CHUNK_BYTES = 2**20
 MAX_LINE = 2**22
 MAX_TITLE_LINES = 1000
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
@@ -130,7 +130,7 @@ def _split(line: str, separator: str) -> list[str]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         except csv.Error:
             cells = []
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+    return [re.sub(r"""^(["'])(.*)\1$""", r"\2", cell.strip()).strip() for cell in cells]
 
 
 def _find_layout(lines: _Lines, names: Sequence[str]) -> tuple[_Layout, str]:

@@ -11,7 +11,7 @@ from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.logs.digest import Outline
-from synth.logs.rates import CONFIDENCE, autocorrelation, interval, samples_needed
+from synth.logs.rates import CONFIDENCE, autocorrelation, independent_samples, interval, samples_needed
 from synth.logs.tuning import Played, Tuned
 from synth.logs.unknowns import NOISE_KEYS, written
 
@@ -78,10 +78,12 @@ def findings(original: Case, tuned: Tuned, rate: float, folds: int) -> Calibrati
     residuals = {
         name: r for name, r in zip(names, played.residual.T, strict=True) if np.nan_to_num(r).std() > 0
     }
+    # An alarm that latches clusters more than its statistic does.
+    worth = min(level.samples, independent_samples(played.alarm.astype(float), rate))
     found = Calibration(
         false_alarm_rate=rate,
         held_out_rate=played.alarm.mean(),
-        interval=interval(float(played.alarm.mean()), level.samples),
+        interval=interval(float(played.alarm.mean()), worth),
         textbook_rate=tuned.textbook_rate,
         samples=len(played.steps),
         independent_samples=round(level.samples),

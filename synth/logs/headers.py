@@ -86,6 +86,7 @@ def find_column(name: str, headers: Sequence[str]) -> int:
         remedy = (
             f'Say which it is, as in --map "{name}={close[0] if close else "COLUMN"}", or in [log.columns].'
         )
+        remedy += " If a header is garbled, pass --encoding." * (not listed.isascii())
         raise InputError(f"there is no column {name!r} among {listed}", remedy=remedy)
     wanted, given = name_and_unit(name)[1], name_and_unit(headers[found[0]])[1]
     if wanted and given and wanted != given and _folded(name) != name_and_unit(headers[found[0]])[0]:
