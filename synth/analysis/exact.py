@@ -51,7 +51,8 @@ def _residues(matrix: Floats) -> nmod_mat:
 
 
 def _matrix(integers: np.ndarray) -> nmod_mat:
-    return nmod_mat(*integers.shape, integers.astype(np.int64).ravel().tolist(), PRIME)
+    rows, columns = integers.shape
+    return nmod_mat(rows, columns, integers.astype(np.int64).ravel().tolist(), PRIME)
 
 
 class ExactTest:

@@ -2,10 +2,13 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from flint import fmpz_mpoly, fmpz_mpoly_vec
+from flint import fmpz_mpoly_vec
 
-Polynomial = fmpz_mpoly
+# flint's type stubs lack the Groebner methods.
+Polynomial = Any
+"""An fmpz_mpoly."""
 Basis = list[Polynomial]
 """A Groebner basis in lexical order."""
 
@@ -66,7 +69,7 @@ def _split(polynomials: Iterable[Polynomial], nonzero: Collection[Polynomial]) -
     basis: Basis = []
     for polynomial in sorted((choices[0] for choices in factored), key=len):
         if not follow([polynomial], basis):
-            grown = fmpz_mpoly_vec([*basis, polynomial], polynomial.context())
+            grown: Any = fmpz_mpoly_vec([*basis, polynomial], polynomial.context())
             basis = list(grown.buchberger_naive().autoreduction(groebner=True))
     if any(it in nonzero or -it in nonzero or factors(it) not in ([it], [-it]) for it in basis):
         yield from _split(basis, nonzero)

@@ -117,7 +117,7 @@ def _structure(settings: Settings, names: tuple[str, ...]) -> Floats:
         raise InputError("an entry is neither 0 nor 1", key=key, remedy="Write 1 to respond and 0 to ignore.")
     for row in np.flatnonzero(~rows.any(axis=1)):
         raise InputError(f"row {row + 1} responds to no fault", key=key, remedy="Remove it.")
-    if missed := faults_where(~rows.any(axis=0)):
+    if missed := faults_where(rows.sum(axis=0) == 0):
         raise InputError(f"no row responds to {listed(missed, names)}", key=key, remedy="Add one that does.")
     return rows
 

@@ -101,7 +101,7 @@ class Designer:
         z = np.exp(1j * _ANGLES)
         powers = ((z - 1) / self._units.rate)[:, None] ** np.arange(degree + 1)
         values = np.einsum("ai,bir->abr", powers, basis) @ (relations.rows * self._units.row_factors)
-        poles = repeated(self._plain_poles if given is None else given, degree)
+        poles: np.ndarray = repeated(self._plain_poles if given is None else given, degree)
         for _ in range(2 if given is None and len(basis) > 1 else 1):
             filtered = values / np.prod(z[:, None] - poles, axis=1)[:, None, None]
             weights = self._direction(

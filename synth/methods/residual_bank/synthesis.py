@@ -35,7 +35,7 @@ class Bank(NamedTuple):
         best = np.zeros((2, self.task.plant.fault_count))
         for residual in self.residuals:
             best = np.maximum(best, [residual.steady, residual.peak])
-        return np.where(best[0] > 0, *best)
+        return np.where(best[0] > 0, best[0], best[1])
 
 
 def synthesise(case: Case) -> Synthesis:

@@ -87,7 +87,7 @@ def test_a_static_bank_survives_its_file():
 
 
 def test_a_sampled_chain_keeps_its_sensitivity():
-    """A fault on a measured node moves it by about a hundred deviations of the noise."""
+    """Sampling fills A with entries of every size, which must not lead the scaling astray."""
     plant, nodes = {"time": "continuous", "A": rod(20), "C": np.eye(20)[[0, 6, 12, 19]]}, np.eye(20)
     tables = {"fault": {"B": nodes[:, [0, 4, 10]]}, "noise": {"Q": 1e-6, "R": 1e-4}}
     assert proved(synth.build_case(plant, dt=0.1, detector=BANK, **tables)).gaps.min() > 1
