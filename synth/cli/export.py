@@ -63,8 +63,8 @@ def export(
     with blaming(path), progress() as stage:
         stage("Verifying", 0.0)
         if failures := verified(document, str(path)).failures:
-            names = ", ".join(claim.name for claim in failures)
-            problem = f"not exported, because these claims are not proved: {names}"
+            claims = ", ".join(claim.name for claim in failures)
+            problem = f"not exported, because these claims are not proved: {claims}"
             raise Infeasible(problem, remedy="Run `synth verify` to see why.")
         stage("Rounding", 0.0)
         design = from_document(document, str(path))

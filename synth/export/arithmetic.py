@@ -123,7 +123,7 @@ class Arithmetic(ABC):
 
     def norm(self, x: Signal) -> Signal:
         """What becomes of synth_norm(x), for a signal with one unit."""
-        size = np.linalg.norm(x.peak, keepdims=True)
+        size = np.array([np.linalg.norm(x.peak)])
         own = x.unit[:1] if self.fixed else self.sum_error(size, len(x) + 4) + np.sqrt(len(x) * _TINY)
         return Signal(size + own, x.unit[:1], np.linalg.norm(x.error) + own)
 

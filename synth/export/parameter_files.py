@@ -25,14 +25,14 @@ def describe(design: Design) -> dict[str, Any]:
         "method": design.settings.method,
         "design_id": design_id(design),
         "parameters": design.parameters.model_dump(mode="json"),
-        "detector": design.settings.model_dump(mode="json", exclude_none=True),
+        "settings": design.settings.model_dump(mode="json", exclude_none=True),
         "trigger": design.case.tables.trigger.model_dump(mode="json", exclude_none=True),
         "model": design.model.model_dump(mode="json", exclude_none=True),
     }
 
 
 def design_header(document: Mapping[str, Any], prefix: str) -> bytes:
-    tables = {key: document[key] for key in ("detector", "trigger", "model")}
+    tables = {key: document[key] for key in ("settings", "trigger", "model")}
     arrays = dict(_numbers(document["parameters"] | tables, prefix))
     infinite = not all(np.isfinite(values).all() for values in arrays.values())
     return render("design.h", document=document, prefix=prefix, arrays=arrays, infinite=infinite)

@@ -36,6 +36,7 @@ class Vectors:
     alarms: int
     silent: int
     near: int
+    isolates: bool
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,8 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     One decision to send that rounding turned would change every later step.
     """
     model, node = design.model, build.sender
-    y, u = (
-        np.clip(run.y - model.y0, -node.y.peak, node.y.peak),
-        np.clip(run.u - model.u0, -node.u.peak, node.u.peak),
-    )
+    y: Floats = np.clip(run.y - model.y0, -node.y.peak, node.y.peak)
+    u: Floats = np.clip(run.u - model.u0, -node.u.peak, node.u.peak)
     if node.arithmetic.fixed:
         y, u = np.round(y / node.y.unit) * node.y.unit, np.round(u / node.u.unit) * node.u.unit
     if trigger := build.trigger:
@@ -112,7 +111,8 @@ def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
         )
     rows = [row for played in passes for row in _rows(design, build, run, played, undefined)]
     counts = [(p.trace.alarm.sum(), (~p.trace.sent).sum(), _near(p.trace, test).sum()) for p in passes]
-    return Vectors(rows, tables, undefined, *map(int, np.sum(counts, axis=0)))
+    alarms, silent, near = np.sum(counts, axis=0).tolist()
+    return Vectors(rows, tables, undefined, alarms, silent, near, passes[0].trace.isolates)
 
 
 def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:

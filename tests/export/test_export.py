@@ -14,6 +14,7 @@ import synth
 from synth.export import Options, export, firmware
 from synth.export.sources import RUNTIME
 from synth.files import json_bytes, write_files
+from synth.methods import METHODS, find_method
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
 from tests.export.support import STRICT, assert_check_passes, budget, example_firmware, run, runtime_of
@@ -81,6 +82,13 @@ def test_json_mat_and_headers_hold_the_same_numbers():
     np.testing.assert_array_equal(document["runtime"]["values"]["observer_update"], update)
     np.testing.assert_array_equal(variables["runtime"]["values"]["observer_update"], update)
     assert update.astype("<f4").tobytes() in files["remote/parameters.bin"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_parameter_shares_its_name_with_a_table(method):
+    """They stand side by side in design.h and in parameters.mat."""
+    tables = json.loads(example_firmware().files["node/parameters.json"])
+    assert not tables.keys() & find_method(method).parameters.model_fields.keys()
 
 
 def test_names_stay_text(tmp_path):

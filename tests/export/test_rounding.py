@@ -144,6 +144,8 @@ def test_an_export_that_would_blunt_the_threshold_is_refused():
 
 
 def test_float32_takes_headroom_only_while_the_threshold_does_not_feel_it():
-    ample, tight = (export(example_design(limit=limit), None, PROGRAM).builds[0].node for limit in (50, 0.01))
+    ample, tight = (
+        export(example_design(limit=limit), None, PROGRAM).builds[0].node for limit in (50, 0.002)
+    )
     assert ample.u.peak == pytest.approx(128 * 1.4, rel=0.01)
     assert tight.u.peak == pytest.approx(2 * 1.4, rel=0.01)

@@ -12,6 +12,7 @@ _OPTIONS = {
     "M0": ("-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0"),
     "M4": ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp"),
 }
+_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-unwind-tables", "-ffunction-sections", "-I.")
 _STACK, _STACK_SIZE, _PAINT = 0x20000000, 2**22, b"\xa5"
 _PAGE = 0x1000
 _MOST_BLOCKS = 500_000
@@ -37,11 +38,9 @@ def measure(bench: Bench, core: str) -> Budget:
         "ziglang",
         "cc",
         *_OPTIONS[core],
-        "-std=c99",
-        "-O2",
-        "-ffp-contract=off",
+        *_FLAGS,
+        f"-I{PROBE / 'freestanding'}",
     )
-    compiler += ("-I.", f"-I{PROBE / 'freestanding'}", "-fno-unwind-tables", "-ffunction-sections")
     linking = ("-Wl,-e,main", "-Wl,--gc-sections")
     bench.run(*compiler, *linking, *bench.runtime, PROBE / "application.c", "-o", "application.elf")
     bench.run(*compiler, *linking, *bench.runtime, "check.c", PROBE / "cortex.c", "-o", "check.elf")
