@@ -60,7 +60,7 @@ def _decide(
                     change += (last[run, i] - y[run, k, i]) * omega[i, j] * (last[run, j] - y[run, k, j])
                     size += y[run, k, i] * omega[i, j] * y[run, k, j]
             age[run] += 1
-            if sent[run, k] or age[run] >= heartbeat or not change <= relative * size + absolute:
+            if sent[run, k] or age[run] >= heartbeat or not change <= relative * size + absolute < np.inf:
                 sent[run, k] = True
                 age[run] = 0
                 for i in range(p):

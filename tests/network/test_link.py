@@ -35,6 +35,12 @@ def test_a_trigger_follows_its_definition_across_blocks(kind):
     assert 75 < len(packets) < 250
 
 
+def test_wild_and_missing_readings_are_sent():
+    settings = case(trigger={"kind": "relative", "delta": 0.1}).tables.trigger
+    y = np.array([1, 1, 1e200, 1, np.nan, 1, 1]).repeat(2).reshape(1, -1, 2)
+    np.testing.assert_array_equal(HoldTrigger(settings, 2, 1).decide(y), flags("x.xxxx."))
+
+
 def test_losses_and_attacks_come_at_their_rates_and_within_their_bound():
     channel = {"loss_probability": 0.2, "attack_probability": 0.1, "attack_bound": 0.5}
     y = np.full((100, 200, 2), 10.0)
