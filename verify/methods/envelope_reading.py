@@ -39,10 +39,16 @@ def read_plant(design: Mapping[str, Any]) -> Plant:
     (p, inputs), n = m["D"].shape, len(m["A"])
     noise, box = covariance_root(np.block([[m["Q"], m["S"]], [m["S"].T, m["R"]]])), m["x0_bound"][:, 0]
     return Plant(
-        *(m[symbol] for symbol in "ABCD"),
-        *(ball(m[symbol]) * m["bound"].T for symbol in ("Bd", "Dd")),
-        *(noise[:n], noise[n:], m["x0"], np.diag(box)[:, box != 0], covariance_root(m["P0"])),
-        *(_vector(table, "u0", inputs), _vector(table, "y0", p), model.noisy),
+        **{symbol: m[symbol] for symbol in ("A", "B", "C", "D", "x0")},
+        Bd=ball(m["Bd"]) * m["bound"].T,
+        Dd=ball(m["Dd"]) * m["bound"].T,
+        Bw=noise[:n],
+        Dw=noise[n:],
+        initial_box=np.diag(box)[:, box != 0],
+        initial_spread=covariance_root(m["P0"]),
+        u0=_vector(table, "u0", inputs),
+        y0=_vector(table, "y0", p),
+        noisy=model.noisy,
     )
 
 
@@ -67,7 +73,8 @@ def read_generator(table: Part, plant: Plant) -> Generator:
     if "W" in table:
         # The runtime folds W in once, adding in this order. What it gets is what is judged.
         W = table.matrix("W", None, rows).floats()
-        matrices |= {name: sum(np.outer(W[:, i], matrices[name][i]) for i in range(rows)) for name in "VNQ"}
+        for name in "VNQ":
+            matrices[name] = np.asarray(sum(np.outer(W[:, i], matrices[name][i]) for i in range(rows)))
     if not len(matrices["V"]):
         raise table.malformed("V", "has no rows")
     return Generator(**matrices)
@@ -105,12 +112,12 @@ class Envelope:
 
 def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
     (p, m), (rows, order) = plant.D.shape, generator.N.shape
+    by_row = ("level", "initial", "geometric", "tail", "rounding")
+    scalars = ("relative", "absolute", "ratio", "decay", "memory", "quantile")
+    plain: dict[str, Any] = {key: _vector(table, key, rows) for key in by_row}
+    plain |= {key: float(table.number(key)) for key in scalars}
     envelope = Envelope(
-        *(_vector(table, key, rows) for key in ("level", "initial", "geometric", "tail", "rounding")),
-        *(
-            float(table.number(key))
-            for key in ("relative", "absolute", "ratio", "decay", "memory", "quantile")
-        ),
+        **plain,
         taps=table.matrix("taps", rows).floats(),
         weights=_vector(table, "weights", p + m + order + 1),
         K=table.matrix("K", len(plant.A), p).floats(),

@@ -14,7 +14,7 @@ from scipy.linalg import matrix_balance, schur
 
 from verify.exact import exact
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 UNIT = 2.0**-53
 INFLATION = 1 + 1e-9

@@ -109,7 +109,7 @@ class _Growth:
             self.size = self._size(y, u, z, self.eb)
             self.faults = [self._step_response(fault) for fault in range(len(case.model.faults))]
 
-    def _size(self, y: Floats, u: Floats, z: Floats, eb: Floats) -> Floats:
+    def _size(self, y: Floats, u: Floats, z: Floats, eb: Floats | float) -> Floats:
         """From the trigger's norm of y. Twice z leaves room for its error in tracking T x."""
         on_y, on_u, on_z, on_eb = np.split(
             self._envelope.weights, np.cumsum([len(self._M), len(u), z.shape[-1]])

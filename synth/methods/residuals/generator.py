@@ -65,4 +65,4 @@ class Generator(Record):
 
 def _product(W: Floats, M: Floats) -> Floats:
     """W M summed in a fixed order, so that every machine, and the checker, gets the same bits."""
-    return sum((np.outer(column, row) for column, row in zip(W.T, M, strict=True)), np.float64(0))
+    return np.asarray(sum(np.outer(column, row) for column, row in zip(W.T, M, strict=True)))

@@ -6,6 +6,7 @@ only decides what is found: any weights get a level that a healthy plant cannot 
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice, product, zip_longest
 
 import numpy as np
@@ -138,7 +139,7 @@ def _exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats 
     return found.eqlin.marginals if found.success and found.eqlin.marginals @ direction else None
 
 
-def _alike(weights: list[Floats], window: Window) -> Flags:
+def _alike(weights: Sequence[Floats], window: Window) -> Flags:
     """Which pairs respond to disturbances, noise and faults as multiples of each other."""
     signals = np.hstack([window.disturbance, window.noise, window.fault])
     responses = np.reshape(weights, (-1, len(signals))) @ signals
@@ -147,5 +148,5 @@ def _alike(weights: list[Floats], window: Window) -> Flags:
 
 
 def _distinct(weights: list[Floats], window: Window) -> list[Floats]:
-    repeats = np.tril(_alike(weights, window), -1).any(axis=1)
-    return [w for w, repeat in zip(weights, repeats, strict=True) if not repeat]
+    alike = _alike(weights, window)
+    return [w for i, w in enumerate(weights) if not alike[i, :i].any()]
