@@ -94,4 +94,4 @@ def identify(
 def _names(text: str) -> list[str]:
     """Split at the commas that are in no quotes or brackets."""
     names = re.findall(r'(?:"[^"]*"|\([^)]*\)|\[[^\]]*\]|[^,])+', text)
-    return [name.strip().strip('"') for name in names if name.strip()]
+    return [re.sub(r'^"(.*)"$', r"\1", name.strip()) for name in names if name.strip()]

@@ -107,7 +107,7 @@ def _check_targets(targets: Sequence[Path | None], sources: Sequence[Path | None
     """Refuse to write over what is being read, under whatever name, or twice to one place."""
     read = [path.stat() for path in sources if path and path.exists()]
     if Path("-") in sources and sys.stdin is sys.__stdin__:
-        read.append(os.fstat(sys.stdin.fileno()))
+        read.append(os.fstat(0))
     seen = set()
     for path in filter(None, targets):
         if path.is_file() and any(os.path.samestat(path.stat(), other) for other in read):
@@ -121,7 +121,7 @@ def _check_targets(targets: Sequence[Path | None], sources: Sequence[Path | None
 def _target(path: Path | None, live: bool) -> Iterator[BinaryIO | None]:
     """A file appears only when it is whole, unless someone may be watching it grow."""
     if path is None or path == Path("-"):
-        yield path and sys.stdout.buffer
+        yield None if path is None else sys.stdout.buffer
     elif live or (path.exists() and not path.is_file() and not path.is_dir()):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

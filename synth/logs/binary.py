@@ -151,7 +151,7 @@ def _mdf(path: Path, names: Sequence[str], resources: ExitStack) -> Sheet:
     except ImportError:
         remedy = "Install it with `pip install 'detector-synth[mdf]'`."
         raise InputError("reading MDF needs asammdf", remedy=remedy) from None
-    file = resources.enter_context(MDF(path))
+    file: Any = resources.enter_context(MDF(path))
     channels = [
         (f"{channel.name} [{channel.unit}]" if channel.unit else channel.name, group, index)
         for group, content in enumerate(file.groups)

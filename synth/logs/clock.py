@@ -99,7 +99,7 @@ def _follow(times: Floats, tick: float, expected: float, strides: Integers) -> f
         if math.isnan(late):
             expected = times[row] if math.isnan(expected) else expected
             continue
-        skipped = round(min(late, 1e15)) if late > 0.75 + tick else 0
+        skipped = round(min(late, 1e15)) if late > 0.65 + tick else 0
         strides[row] += skipped
         expected += skipped + (late - skipped) / (5 + 5 * tick)
     return expected

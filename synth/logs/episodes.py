@@ -52,7 +52,7 @@ class Episodes:
         if self._open:
             votes = self._votes[1:]
             named = votes.any() or len(self._faults) == 1
-            yield replace(self._open, fault=self._faults[votes.argmax()]) if named else self._open
+            yield replace(self._open, fault=self._faults[int(votes.argmax())]) if named else self._open
             self._open, self._votes[:] = None, 0
 
 

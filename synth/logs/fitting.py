@@ -60,7 +60,7 @@ class _Linear:
         matrix = np.vstack([self.slopes[used].reshape(-1, len(self.damping)), np.diag(self.damping)])
         target = np.append(self.target[used], self.damping * self.towards)
         unit = np.linalg.norm(matrix, axis=0)
-        triangle = np.linalg.qr(np.column_stack([matrix / unit, target]), mode="r")
+        triangle = _triangle(np.column_stack([matrix / unit, target]))
         solved = lsq_linear(triangle[:, :-1], triangle[:, -1], (self.lowest * unit, np.inf), "bvls")
         return np.asarray(solved.x / unit)
 
@@ -153,7 +153,7 @@ class Fit:
     def _leave_open_offsets(self) -> None:
         """Keep as written the offsets that the log says little about, such as that of an integrator."""
         slopes = self._linear_in_values().slopes * self._spreads
-        root = np.linalg.qr(np.vstack([np.concatenate(slopes), np.eye(len(self._values))]), mode="r")
+        root = _triangle(np.vstack([np.concatenate(slopes), np.eye(len(self._values))]))
         kept = list(range(len(self._values)))
         while offsets := [i for i in kept if self._values[i].index is not None]:
             doubt = dict(zip(kept, np.linalg.norm(np.linalg.pinv(root[:, kept]), axis=1), strict=True))
@@ -231,6 +231,10 @@ def _watched(case: Case) -> tuple[tuple[str, ...], int]:
     settings: Any = case.tables.detector
     watched = tuple(name for name in case.model.outputs if name in getattr(settings, "watch", ()))
     return watched, settings.span if watched and settings.evaluation == "score" else 1
+
+
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _mean(values: Floats) -> float:

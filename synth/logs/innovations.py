@@ -40,9 +40,9 @@ def latent_readings(sensor: Sensor | None, y: Floats) -> Floats:
     if sensor is None:
         return y
     above = y > 0
-    slope = np.where(above, sensor.slope_right, sensor.slope_left)  # type: ignore[arg-type]
-    edge = np.where(above, sensor.dead_zone_right, sensor.dead_zone_left)  # type: ignore[arg-type]
-    exact = (y > sensor.minimum) & (y < sensor.maximum) & (y != 0) & (slope > 0)
+    slope = np.where(above, np.asarray(sensor.slope_right), np.asarray(sensor.slope_left))
+    edge = np.where(above, np.asarray(sensor.dead_zone_right), np.asarray(sensor.dead_zone_left))
+    exact = (y > np.asarray(sensor.minimum)) & (y < np.asarray(sensor.maximum)) & (y != 0) & (slope > 0)
     return np.asarray(np.where(exact, edge + y / np.where(slope > 0, slope, 1), np.nan))
 
 
@@ -58,19 +58,10 @@ def innovations(case: Case, log: Recording, start: Floats, watched: tuple[str, .
         M, u = schedule(case, since, len(block.y), block.signals), (block.u - model.u0)[:, :, None]
         Q, R, S = gaussian.with_disturbance(M.Q, M.R, M.S, M.Bd, M.Dd, model.bound)
         y = latent_readings(case.tables.sensor, block.y - model.y0) - (M.D @ u)[:, :, 0]
-        arrays = (
-            M.A,
-            M.C[:, order],
-            Q,
-            R[:, order][:, :, order],
-            S[:, :, order],
-            (M.B @ u)[:, :, 0],
-            y[:, order],
-        )
-        found = np.full((2, *y.shape), np.nan)
-        _filter(
-            *map(np.ascontiguousarray, arrays), p - len(watched), model.x0, x, P, work, *spare, *found, reach
-        )
+        C, R, S = map(np.ascontiguousarray, (M.C[:, order], R[:, order][:, :, order], S[:, :, order]))
+        pushed, y = map(np.ascontiguousarray, ((M.B @ u)[:, :, 0], y[:, order]))
+        found, fused = np.full((2, *y.shape), np.nan), p - len(watched)
+        _filter(M.A, C, Q, R, S, pushed, y, fused, model.x0, x, P, work, *spare, found[0], found[1], reach)
         found[:, : max(math.ceil(n / p) - since, 0)] = np.nan
         parts.append(found)
     error, variance = np.concatenate(parts, axis=1)

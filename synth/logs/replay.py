@@ -78,7 +78,7 @@ class _TableOfPackets:
                 tuple(y[k] - self._y0),
                 bool(flags[k]),
             )
-            for i, k in enumerate(np.flatnonzero(~np.isnan(y).all(axis=1)))
+            for i, k in enumerate(np.flatnonzero(~np.isnan(y).all(axis=1)).tolist())
         ]
         self._count += len(packets)
         return self._receiver.receive(packets, len(y))

@@ -77,7 +77,7 @@ def _bridged(y: Floats) -> Floats:
 
 def _usable(y: Floats, starts: Sequence[int], past: int) -> Flags:
     """Steps that have a reading, and a past that no long gap cuts."""
-    usable = ~np.isnan(y).all(axis=1)
+    usable = np.asarray(~np.isnan(y).all(axis=1))
     for start in starts:
         usable[start : start + past] = False
     return usable

@@ -36,8 +36,11 @@ class Predictor:
     def errors(self, y: Floats, u: Floats, deaf_from: int | None = None) -> Floats:
         """Of predicting one step ahead; and from step `deaf_from`, of simulating on the inputs alone."""
         errors, n = np.empty_like(y), len(self.A)
-        parts = map(np.ascontiguousarray, (self.A, self.C, self.K, u @ self.B.T, y - u @ self.D.T))
-        _predict(*parts, len(y) if deaf_from is None else deaf_from, np.zeros(n), np.zeros(n), errors)
+        A, C, K = map(np.ascontiguousarray, (self.A, self.C, self.K))
+        pushed, y = map(np.ascontiguousarray, (u @ self.B.T, y - u @ self.D.T))
+        _predict(
+            A, C, K, pushed, y, len(y) if deaf_from is None else deaf_from, np.zeros(n), np.zeros(n), errors
+        )
         return errors
 
 
@@ -58,7 +61,7 @@ def predictors(
         [np.pad(markov[:, : (past - i) * width], ((0, 0), (i * width, 0))) for i in range(past)]
     )
     directions, sizes, _ = np.linalg.svd(
-        ahead @ np.linalg.qr(history[usable], mode="r").T, full_matrices=False
+        ahead @ np.transpose(np.linalg.qr(history[usable], mode="r")), full_matrices=False
     )
     most = min(most, int(np.sum(sizes > 1e-11 * sizes[0])))
     states = history @ (ahead.T @ directions[:, :most] / sizes[:most]) * math.sqrt(usable.sum())
