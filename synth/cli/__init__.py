@@ -1,5 +1,7 @@
 """The `synth` command. Each module parses, calls and prints, and imports its mathematics late."""
 
+import gc
+
 import typer
 
 from synth.cli import calibrate, check, design, export, identify, new, run, simulate, sweep, verify
@@ -29,4 +31,9 @@ for command in (
 
 
 def main() -> None:
-    app(prog_name="synth")
+    # Importing the libraries makes a million lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="synth")
+    finally:
+        gc.freeze()
