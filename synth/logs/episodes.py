@@ -18,7 +18,7 @@ def stretches(flags: Flags) -> list[list[int]]:
 
 @dataclass(frozen=True)
 class Episode:
-    """Consecutive rows with the alarm raised. `start` and `end` are the first and the last one's times."""
+    """Rows with the alarm raised and none but suspended ones between. `start` and `end` are times."""
 
     start: str
     end: str
@@ -36,17 +36,20 @@ class Episodes:
 
     def advance(self, answers: Answers) -> Iterator[Episode]:
         """The episodes that end in this block."""
-        alarm = answers.trace.alarm
-        if not alarm[0]:
+        trace = answers.trace
+        watched = np.flatnonzero(trace.alarm | ~trace.suspended)
+        alarm = trace.alarm[watched]
+        if not alarm[:1].all():
             yield from self.close()
         for start, stop in stretches(alarm):
-            end = _time(answers, stop - 1)
-            earlier = self._open or Episode(_time(answers, start), end, self._rows + start + 1, 0, "")
-            self._open = Episode(earlier.start, end, earlier.first_row, earlier.rows + stop - start, "")
-            self._votes += np.bincount(answers.trace.isolated[start:stop] + 1, minlength=len(self._votes))
+            rows = watched[start:stop]
+            first, end = int(rows[0]), _time(answers, int(rows[-1]))
+            earlier = self._open or Episode(_time(answers, first), end, self._rows + first + 1, 0, "")
+            self._open = Episode(earlier.start, end, earlier.first_row, earlier.rows + len(rows), "")
+            self._votes += np.bincount(trace.isolated[rows] + 1, minlength=len(self._votes))
             if stop < len(alarm):
                 yield from self.close()
-        self._rows += len(alarm)
+        self._rows += len(trace.alarm)
 
     def close(self) -> Iterator[Episode]:
         if self._open:

@@ -66,6 +66,19 @@ def test_episodes_score_plot_and_page(run, tmp_path, monkeypatch):
     assert "<svg" in files["html"].read_text("utf-8")
 
 
+def test_a_missing_reading_does_not_end_an_episode(run, tmp_path):
+    y = Y.copy()
+    y[110] = np.nan
+    run(
+        as_csv(t=T, u1=U, y1=y[:, 0], y2=y[:, 1]),
+        "-o",
+        tmp_path / "out.csv",
+        "--episodes",
+        tmp_path / "alarms.csv",
+    )
+    assert (tmp_path / "alarms.csv").read_text().splitlines()[1:] == ["10,11.9,101,19,first"]
+
+
 @pytest.mark.parametrize("block", [1, 3, 12])
 def test_the_score_does_not_depend_on_the_blocks(block):
     faulty, alarm = (np.array(list(text)) == "1" for text in ("011101111010", "100100101000"))
