@@ -109,8 +109,8 @@ def _draw(axes: Axes, plot: Plot) -> None:
             handles += axes.plot(x, y, "o", color=colour, markersize=2.5)
         else:
             handles += axes.plot(x, y, color=colour, **_LINES[curve["style"]])
-        for mark, *place in zip(curve.get("marks", ()), x, y, strict=False):
-            axes.annotate(_printable(mark), tuple(place), (3, 4), textcoords="offset points", fontsize=7)
+        if curve.get("marks"):
+            _mark(axes, curve["marks"], x, y)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         axis.set_label_text(_printable(plot[f"{name}_label"]))
         if plot[f"log_{name}"]:
@@ -129,6 +129,17 @@ def _draw(axes: Axes, plot: Plot) -> None:
     axes.legend(
         handles, labels, ncols=_legend_columns(plot), frameon=False, fontsize=8, columnspacing=1.2, **above
     )
+
+
+def _mark(axes: Axes, marks: Sequence[str], x: Any, y: Any) -> None:
+    """Text beside points in the order of x, stacked where they crowd."""
+    axes.margins(0.15, 0.2)
+    level = 0
+    for i, mark in enumerate(marks):
+        level = level + 1 if i and x[i] - x[i - 1] < 0.1 * np.ptp(x) else 0
+        axes.annotate(
+            _printable(mark), (x[i], y[i]), (3, 4 + 8 * level), textcoords="offset points", fontsize=7
+        )
 
 
 def _drawable(values: Any, logarithmic: bool) -> Any:

@@ -39,6 +39,7 @@ def sweep(
     from synth.pipeline import default_folder
     from synth.simulation import sweep as sweeping
     from synth.simulation import sweep_results
+    from synth.simulation.montecarlo import HEADLINES
     from synth.simulation.workers import workers
 
     read = read_case(case_path(case))
@@ -51,7 +52,7 @@ def sweep(
         points = sweeping.sweep(read, variations, runs, seed, mapper, report)
     table = sweep_results.listing(points, scalars=False)
     show_table(
-        [column.replace("_", " ") for column in table.columns],
+        [HEADLINES.get(column, column) for column in table.columns],
         ([number(cell, 3) for cell in row] for row in table.rows),
     )
     files, folder = sweep_results.files(read, points), output or default_folder(read, "-sweep")

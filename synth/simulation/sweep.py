@@ -23,7 +23,14 @@ from synth.simulation.validation import Progress, silently, validate, worst
 from synth.simulation.workers import Mapper
 
 MAX_POINTS = 2000
-FIGURES = ("send_rate", "false_alarm_rate", "detection_rate", "detection_delay", "estimate_rmse")
+FIGURES = (
+    "send_rate",
+    "faulty_send_rate",
+    "false_alarm_rate",
+    "detection_rate",
+    "detection_delay",
+    "estimate_rmse",
+)
 _RANGE = re.compile(r"([-+.\de]+):([-+.\de]+):([-+.\de]+)", re.IGNORECASE)
 
 
