@@ -75,7 +75,7 @@ def vanishes(
     `floor`. No change of units alters that. The margin is the share of the tolerance left unused.
     """
     products = [(term,) if isinstance(term, Matrix) else term for term in terms]
-    defect = abs(reduce(Matrix.__add__, (reduce(matmul, factors) for factors in products)))
+    defect = sum((reduce(matmul, factors) for factors in products), exact(0))
     size = sum((reduce(matmul, map(abs, factors)) for factors in products), exact(floor))
     return negligible(defect, size, tolerance)
 

@@ -26,7 +26,7 @@ class Matrix:
     taken as the rational that it is.
     """
 
-    numerators: NDArray[np.object_]
+    numerators: NDArray[Any]
     denominator: int = 1
 
     __array_ufunc__ = None
@@ -46,8 +46,8 @@ class Matrix:
     def __getitem__(self, index: Any) -> "Matrix":
         """Some rows and columns, each chosen by a number, a slice or a list."""
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
-        rows, columns = ([part] if isinstance(part, int | np.integer) else part for part in (rows, columns))
-        return Matrix(self.numerators[rows, :][:, columns], self.denominator)
+        kept: Any = [[part] if isinstance(part, int | np.integer) else part for part in (rows, columns)]
+        return Matrix(self.numerators[kept[0], :][:, kept[1]], self.denominator)
 
     def entry(self, row: int = 0, column: int = 0) -> Fraction:
         return Fraction(self.numerators[row, column], self.denominator)
@@ -118,7 +118,8 @@ class Matrix:
 
     def solve(self, right: "Matrix") -> "Matrix":
         """X with self @ X == right. Raises ZeroDivisionError if the matrix is singular."""
-        numerators, denominator = self.integers().solve(right.integers()).numer_denom()
+        solution: Any = self.integers().solve(right.integers())
+        numerators, denominator = solution.numer_denom()
         return from_flint(numerators, int(denominator)) * Fraction(self.denominator, right.denominator)
 
     def inverse(self) -> "Matrix":
@@ -205,11 +206,11 @@ def to_float(value: Scalar) -> float:
     return float(max(-sys.float_info.max, min(sys.float_info.max, value)))
 
 
-def _array(values: list[int], shape: tuple[int, ...]) -> NDArray[np.object_]:
+def _array(values: list[int], shape: tuple[int, ...]) -> NDArray[Any]:
     return np.array(values, dtype=object).reshape(shape)
 
 
-def _over_one_denominator(matrices: Iterable[Matrix]) -> tuple[list[NDArray[np.object_]], int]:
+def _over_one_denominator(matrices: Iterable[Matrix]) -> tuple[list[NDArray[Any]], int]:
     parts = list(matrices)
     common = math.lcm(*(part.denominator for part in parts))
     return [

@@ -52,7 +52,7 @@ def minimise(problem: GainProblem, solver: Solver, margin: float) -> GainCertifi
         programme.solve(solver=solver.upper(), **_OPTIONS[solver])
     if P.value is None or not squared_gain.value or squared_gain.value < 0:
         return None
-    multiplier = max(float(beta.value), 1e-9) if problem.uncertain else 1.0
+    multiplier = max(float(beta.value or 0), 1e-9) if problem.uncertain else 1.0
     return GainCertificate(
         gamma_unit * float(np.sqrt(squared_gain.value)) * (1 + margin),
         beta_unit * multiplier * (1 + margin) ** 2,

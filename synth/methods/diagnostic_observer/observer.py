@@ -35,7 +35,9 @@ class Choices:
     @classmethod
     def of(cls, settings: Settings, model: Model) -> "Choices":
         p, n = model.C.shape
-        T, V, L = np.eye(n), np.eye(p), None
+        T: Floats = np.eye(n)
+        V: Floats = np.eye(p)
+        L = None
         if settings.T is not None:
             T = shaped(settings.T, None, n, "detector.T", "observer states x states")
         if settings.V is not None:
@@ -156,5 +158,6 @@ def post_filter(model: Model, choices: Choices, optimum: Optimum) -> PostFilter:
     The filter's state q and the observer's z reach r only as z + q, which obeys the observer's
     equation with the gain L + L0 V. That is the optimal gain, so the two run as one optimal observer.
     """
+    assert choices.L is not None
     combined = build_observer(model, replace(choices, L=None), optimum)
     return PostFilter(L0=np.linalg.solve(choices.V.T, (combined.L - choices.L).T).T, combined=combined)
