@@ -63,10 +63,18 @@ def _hold(
 ) -> None:
     (runs, steps), p = sent.shape, len(outputs)
     for run in range(runs):
+        # An index of the latest packet needs no branch, which random arrivals would mispredict.
+        latest, lost = -1, missed[run]
         for k in range(steps):
             arrived = fresh[run, k]
-            gap_out[run, k] = arrived and missed[run]
-            missed[run] = (missed[run] or sent[run, k]) and not arrived
-            held_flag[run] = flag_out[run, k] = flags[run, k] if arrived else held_flag[run]
+            latest = max(latest, arrived * (k + 1) - 1)
+            gap_out[run, k] = arrived & lost
+            lost = (lost | sent[run, k]) & (not arrived)
+            flag_out[run, k] = flags[run, latest] if latest >= 0 else held_flag[run]
             for i in range(p):
-                held[run, i] = y_out[run, k, i] = y[run, k, i] if arrived else held[run, i]
+                y_out[run, k, i] = y[run, latest, i] if latest >= 0 else held[run, i]
+        missed[run] = lost
+        if latest >= 0:
+            held_flag[run] = flags[run, latest]
+            for i in range(p):
+                held[run, i] = y[run, latest, i]

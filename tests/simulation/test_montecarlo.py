@@ -27,7 +27,7 @@ def test_memory_does_not_grow_with_the_runs():
     design, peaks = bundled_design("vehicle"), []
     scenario = design.case.tables.scenario[0]
     measure(design, scenario, 1)
-    for runs in (1000, 20_000):
+    for runs in (5000, 50_000):
         tracemalloc.start()
         measure(design, scenario, runs)
         peaks.append(tracemalloc.get_traced_memory()[1])
