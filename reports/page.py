@@ -24,7 +24,10 @@ def design_page(design: Document, verification: Document, validation: Document) 
             design=design,
             verification=verification,
             validation=validation,
-            exhibits=[*design.get("calibration", {}).get("exhibits", ()), *validation["exhibits"]],
+            exhibits=_earned(
+                [*design.get("calibration", {}).get("exhibits", ()), *validation["exhibits"]],
+                verification["verdict"],
+            ),
             accepted=verification["verdict"] == "proved" and validation["verdict"] != "missed",
             parameters=list(_flattened(design["parameters"])),
             settings=list(
@@ -34,6 +37,12 @@ def design_page(design: Document, verification: Document, validation: Document) 
             ),
         )
     )
+
+
+def _earned(exhibits: Sequence[Document], verdict: str) -> list[Document]:
+    """An exhibit counts as proved only if the design is."""
+    unproved = {"basis": "computed"} if verdict != "proved" else {}
+    return [{**exhibit, **unproved} if exhibit["basis"] == "proved" else exhibit for exhibit in exhibits]
 
 
 def exhibits_page(title: str, lead_text: str, exhibits: Sequence[Document]) -> str:

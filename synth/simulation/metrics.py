@@ -38,7 +38,7 @@ class Scorer:
         self._peak = 0.0
         self._was_active = False
         self._episodes_ended = self._scored = 0
-        self._isolates = False
+        self._isolates = self._gain_faults = False
         self._false, self._watched, self._sent, self._faulty_sent = np.zeros((4, runs), dtype=np.int64)
         self._missed, self._lingering = np.zeros((2, runs), dtype=np.int64)
         self._first_alarm, self._first_isolation = np.full((2, runs), -1, dtype=np.int64)
@@ -73,6 +73,7 @@ class Scorer:
         if trace.isolates:
             # A gain fault is none of the named faults, so no name is right or wrong during one.
             nameless = faulty.script.gain_fault[after].any(axis=1)
+            self._gain_faults |= bool(nameless.any())
             self._add_isolation(np.where(nameless, -1, trace.isolated[:, after]), fault)
         if trace.fault_estimate is not None:
             settled = faulty.script.settled
@@ -129,8 +130,9 @@ class Scorer:
         ratios |= {
             "isolation_rate": Ratio.of(np.append(self._occurred, [False, False])[verdict]),
             "wrong_isolation_rate": Ratio.of(self._wrong),
-            "isolation_delay": Ratio.of(self._first_isolation, self._first_isolation >= 0),
         }
+        if not self._gain_faults:
+            ratios["isolation_delay"] = Ratio.of(self._first_isolation, self._first_isolation >= 0)
         return Tally(ratios, self._peak, tuple(np.bincount(verdict, minlength=faults + 2).tolist()))
 
 

@@ -59,7 +59,7 @@ def _one_run(design: Design, scenario: Scenario, seed: int) -> list[Plot]:
 
     towers = bool(np.nanmax(_ratio(trace), initial=0) > 20)
     plots = [plot("residual against threshold, one run", "test statistic", curves, towers)]
-    if design.case.tables.trigger.kind != "periodic":
+    if not trace.sent.all():
         packets = np.flatnonzero(trace.sent)
         intervals = Curve(label="packet", x=packets[1:], y=np.diff(packets), style="stems")
         plots.append(plot("trigger intervals", "samples since the last packet", [intervals]))

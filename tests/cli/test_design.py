@@ -64,6 +64,17 @@ def test_an_unproved_design_is_not_saved_as_firmware(built, tmp_path):
     assert not (tmp_path / "copy/node").exists()
 
 
+def test_a_refuted_design_shows_no_table_as_proved(tmp_path):
+    synth.design(CASES / "battery.toml").save(tmp_path)
+    marked = 'The transform T <span class="tag proved">'
+    assert marked in (tmp_path / "report.html").read_text()
+    document = json.loads((tmp_path / "design.json").read_text())
+    document["parameters"]["T"][0][0] += 0.1
+    (tmp_path / "design.json").write_text(json.dumps(document))
+    assert cli("simulate", tmp_path, "--runs", 0).exit_code == 1
+    assert marked not in (tmp_path / "report.html").read_text()
+
+
 def test_a_requirement_that_nothing_shows_is_missed(tmp_path):
     case = edited_case(tmp_path, "vehicle", 'fault = ["pi/12 * (k > 40)"]', "")
     result = cli("design", case, "-o", tmp_path / "out", "--runs", 5)
