@@ -15,7 +15,6 @@ class ObserverDesign:
         self.model = model = read_model(design)
         self.parameters, self.certificates = root["parameters"], root["certificates"]
         self.settings = root["case"]["detector"]
-        self.calibrated = "calibration" in root
         p, n = model.C.shape
 
         self.observer = Observer.read(self.parameters, model)
