@@ -8,12 +8,15 @@ Basis = Literal["proved", "computed", "simulated", "empirical", "assumed"]
 """Checked by `verify`; floating point only; Monte Carlo; fitted to a log; or taken on trust."""
 
 
+Row = tuple[str | int | float | None, ...]
+
+
 class Listing(Record):
     kind: Literal["table"] = "table"
     title: str
     basis: Basis
     columns: tuple[str, ...]
-    rows: tuple[tuple[str | int | float | None, ...], ...]
+    rows: tuple[Row, ...]
     note: str = ""
 
 

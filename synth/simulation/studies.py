@@ -6,7 +6,7 @@ from synth.arrays import Floats
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.designs import Design
-from synth.exhibits import Curve, Exhibit, Listing, Plot
+from synth.exhibits import Curve, Exhibit, Listing, Plot, Row
 from synth.monitor import Trace
 from synth.simulation.montecarlo import HEADLINES
 from synth.simulation.runs import play_blocks
@@ -158,7 +158,7 @@ def _operating_characteristic(
 
 
 def _confusion(design: Design, validation: Validation) -> list[Listing]:
-    faults, rows = design.model.faults, []
+    faults, rows = design.model.faults, list[Row]()
     for scenario, result in zip(scenarios_of(design), validation.scenarios, strict=True):
         if result.verdicts and result.onset is not None:
             present = script(
