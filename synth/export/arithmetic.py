@@ -69,6 +69,8 @@ class Arithmetic(ABC):
     name: ClassVar[str]
     fixed: ClassVar[bool]
     remedy: ClassVar[str]
+    epsilon: ClassVar[float] = EPSILON
+    largest_exponent: ClassVar[int] = 127
     most_room: float = 0.5
     """The share of a threshold that rounding may add to it."""
 

@@ -47,42 +47,45 @@ synth_square synth_sum_of_squares(const synth_real *values, int count)
 #error "The bounds on rounding, and missing readings, need IEEE arithmetic: remove -ffast-math."
 #endif
 
-#define EXPONENT_BITS 0x7F800000UL
+/* Some compilers for small processors make a double as short as a float. */
+typedef char the_number_type_must_have_its_full_width[sizeof(synth_real) == sizeof(synth_bits) ? 1 : -1];
 
-float synth_missing(void)
+#define EXPONENT_BITS ((synth_bits)(2 * SYNTH_EXPONENT_BIAS + 1) << SYNTH_FRACTION_BITS)
+
+synth_real synth_missing(void)
 {
-    synth_float_bits quiet_nan;
-    quiet_nan.bits = 0x7FC00000UL;
+    synth_real_bits quiet_nan;
+    quiet_nan.bits = EXPONENT_BITS | EXPONENT_BITS >> 1;
     return quiet_nan.value;
 }
 
-bool synth_is_missing(float value)
+bool synth_is_missing(synth_real value)
 {
-    synth_float_bits number;
+    synth_real_bits number;
     number.value = value;
     return (number.bits & EXPONENT_BITS) == EXPONENT_BITS;
 }
 
-void synth_apply(float *out, const float *gain, const float *in, int rows, int columns)
+void synth_apply(synth_real *out, const synth_real *gain, const synth_real *in, int rows, int columns)
 {
     for (int i = 0; i < rows; i++) {
-        float sum = 0.0f;
+        synth_real sum = 0.0f;
         for (int j = 0; j < columns; j++) sum += *gain++ * in[j];
         out[i] = sum;
     }
 }
 
-float synth_abs(float value)
+synth_real synth_abs(synth_real value)
 {
-    synth_float_bits number;
+    synth_real_bits number;
     number.value = value;
-    number.bits &= 0x7FFFFFFFUL;
+    number.bits &= (synth_bits)-1 >> 1;
     return number.value;
 }
 
-float synth_sum_of_squares(const float *values, int count)
+synth_real synth_sum_of_squares(const synth_real *values, int count)
 {
-    float sum;
+    synth_real sum;
     synth_apply(&sum, values, values, 1, count);
     return sum;
 }

@@ -1,4 +1,4 @@
-/* The number type, float32 or fixed point, and the arithmetic that works in both.
+/* The number type: float32, float64 or fixed point. And the arithmetic that works in all three.
  *
  * A fixed-point signal is a 16-bit multiple of its own unit, a power of two that the export chose.
  * Results saturate; they never wrap. Matrices are stored row by row.
@@ -34,7 +34,7 @@ typedef uint32_t synth_square; /* a sum of squares */
 
 #define SYNTH_REAL_MAX 32767
 #define SYNTH_NO_READING INT32_MIN
-#undef synth_missing /* layout.h names the functions that float32 has instead */
+#undef synth_missing /* layout.h names the functions that floating point has instead */
 #undef synth_is_missing
 #define synth_missing() ((synth_real)INT16_MIN)
 #define synth_is_missing(value) ((value) == INT16_MIN)
@@ -51,17 +51,35 @@ synth_real synth_saturate(int32_t value);
 
 #else
 
-typedef float synth_reading;
+#ifdef SYNTH_FLOAT64
+typedef double synth_real;
+typedef uint64_t synth_bits;
+#define SYNTH_FRACTION_BITS 52
+#define SYNTH_EXPONENT_BIAS 1023
+#define SYNTH_SQRT sqrt /* of <math.h> */
+#else
 typedef float synth_real;
-typedef float synth_square;
+typedef uint32_t synth_bits;
+#define SYNTH_FRACTION_BITS 23
+#define SYNTH_EXPONENT_BIAS 127
+#define SYNTH_SQRT sqrtf
+#endif
+
+typedef synth_real synth_reading;
+typedef synth_real synth_square;
+
+typedef union {
+    synth_real value;
+    synth_bits bits;
+} synth_real_bits;
 
 #define SYNTH_NO_READING synth_missing()
-float synth_missing(void);          /* NaN */
-bool synth_is_missing(float value); /* NaN or infinite, told from the bits: not every compiler compares NaN */
+synth_real synth_missing(void);          /* NaN */
+bool synth_is_missing(synth_real value); /* NaN or infinite, told from the bits: not every compiler compares NaN */
 
 #define SYNTH_APPLY(out, parameters, name, in) \
     synth_apply(out, (parameters)->name, in, SYNTH_ROWS_##name, SYNTH_COLUMNS_##name)
-void synth_apply(float *out, const float *gain, const float *in, int rows, int columns);
+void synth_apply(synth_real *out, const synth_real *gain, const synth_real *in, int rows, int columns);
 
 #define synth_add(a, b) ((a) + (b))
 #define synth_subtract(a, b) ((a) - (b))

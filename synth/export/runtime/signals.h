@@ -8,7 +8,7 @@
 typedef struct {
     synth_reading u[SYNTH_ROOM(SYNTH_INPUTS)];
 #if SYNTH_SCHEDULED
-    float scheduled[SYNTH_SCHEDULED]; /* what varies in the plant; README.md lists it */
+    synth_real scheduled[SYNTH_SCHEDULED]; /* what varies in the plant; README.md lists it */
 #endif
 } synth_inputs;
 
@@ -17,7 +17,7 @@ typedef struct {
     uint32_t step;
     synth_real u[SYNTH_ROOM(SYNTH_INPUTS)]; /* less the operating point; never missing */
 #if SYNTH_SCHEDULED
-    const float *scheduled;
+    const synth_real *scheduled;
 #endif
 } synth_known;
 
@@ -40,7 +40,7 @@ typedef struct {
 typedef struct {
     synth_evidence evidence;
 #if SYNTH_ESTIMATES
-    float fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
+    synth_real fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
 #endif
     int isolated;   /* index of the fault, or -1 */
     bool suspended; /* no promise holds at this step, and no alarm is raised */
