@@ -7,7 +7,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.designs import Design
-from synth.export.arithmetic import EPSILON, Arithmetic, Signal, joined
+from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.filters import Filter, rounded_filter
 from synth.export.layout import Field, integers, reals
 from synth.export.program import Part, Program, Side, Test
@@ -45,7 +45,7 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
     alpha = parameters.compensation.alpha if parameters.compensation else 0.0
     scale, shift = 1 / (1 - alpha), design.model.y0 * alpha / (1 - alpha)
     peak = scale * y.peak + np.abs(shift)
-    packet = Signal(peak, y.unit, scale * y.error + 3 * EPSILON * peak * bool(alpha))
+    packet = Signal(peak, y.unit, scale * y.error + 3 * arithmetic.epsilon * peak * bool(alpha))
     estimator = _rounded(arithmetic, "estimator", realise(parameters.estimator, design.model), packet, u)
     fields = (
         *estimator.fields,

@@ -8,9 +8,9 @@
 #if WINDOWED
 /* The sum of a term's last SYNTH_WINDOW values. Nothing is ever subtracted, so rounding cannot build up:
  * at each wrap the stored values become sums to the window's end, which the new ones then join. */
-static float slide(synth_test *test, int term, float value)
+static synth_real slide(synth_test *test, int term, synth_real value)
 {
-    float *history = test->history[term];
+    synth_real *history = test->history[term];
     int next = test->place + 1;
     if (test->place == 0) {
         test->recent[term] = 0.0f;
@@ -25,9 +25,10 @@ static float slide(synth_test *test, int term, float value)
 /* Each of these sets the statistic, and returns its degrees of freedom, or 1 if it has no such. */
 #if SYNTH_TEST_CHI_SQUARE
 
-static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample, float *statistic)
+static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample,
+                       synth_real *statistic)
 {
-    float total = 0.0f, count = 0.0f;
+    synth_real total = 0.0f, count = 0.0f;
     (void)p;
     for (int i = 0; i < SYNTH_OUTPUTS; i++, sample++) {
         if (sample->information > 0.0f) {
@@ -41,12 +42,13 @@ static int32_t measure(synth_test *test, const synth_parameters *p, const synth_
 
 #elif SYNTH_TEST_SCORE
 
-static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample, float *statistic)
+static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample,
+                       synth_real *statistic)
 {
     int32_t freedom = 0;
     *statistic = 0.0f;
     for (int i = 0; i < SYNTH_OUTPUTS; i++, sample++) {
-        float score = slide(test, 2 * i, sample->score), information = slide(test, 2 * i + 1, sample->information);
+        synth_real score = slide(test, 2 * i, sample->score), information = slide(test, 2 * i + 1, sample->information);
         if (information > 0.0f) {
             *statistic += score / (information + p->information_floor[i]) * score;
             freedom++;
@@ -57,23 +59,25 @@ static int32_t measure(synth_test *test, const synth_parameters *p, const synth_
 
 #elif SYNTH_TEST_RMS
 
-static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample, float *statistic)
+static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample,
+                       synth_real *statistic)
 {
-    float total = 0.0f;
+    synth_real total = 0.0f;
     (void)p;
     for (int i = 0; i < SYNTH_OUTPUTS; i++, sample++) total += sample->residual * sample->residual;
-    *statistic = sqrtf(slide(test, 0, total) / SYNTH_WINDOW);
+    *statistic = SYNTH_SQRT(slide(test, 0, total) / SYNTH_WINDOW);
     return 1;
 }
 
 #elif SYNTH_TEST_CUSUM
 
-static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample, float *statistic)
+static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample,
+                       synth_real *statistic)
 {
-    float *sum = test->recent;
+    synth_real *sum = test->recent;
     *statistic = 0.0f;
     for (int i = 0; i < SYNTH_OUTPUTS; i++, sample++) {
-        float push = sample->score * sample->deviation;
+        synth_real push = sample->score * sample->deviation;
         for (int side = 0; side < 2; side++, sum++, push = -push) {
             if (sample->deviation > 0.0f) *sum += push - p->drift;
             if (*sum < 0.0f) *sum = 0.0f;
@@ -97,12 +101,13 @@ void synth_renew(synth_test *test, const synth_parameters *p)
     if (++test->age == p->spacing) test->age = 0;
 }
 
-static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample, float *statistic)
+static int32_t measure(synth_test *test, const synth_parameters *p, const synth_sample *sample,
+                       synth_real *statistic)
 {
     (void)sample;
     *statistic = 0.0f;
     for (int fault = 0; fault < SYNTH_FAULTS; fault++) {
-        float ratio = synth_best_ratio(test->bank, SYNTH_ONSETS, fault, p->information_floor[fault]);
+        synth_real ratio = synth_best_ratio(test->bank, SYNTH_ONSETS, fault, p->information_floor[fault]);
         if (ratio > *statistic) *statistic = ratio;
     }
     return 1;

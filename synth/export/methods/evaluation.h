@@ -7,10 +7,10 @@
 
 /* One channel's innovation, uncorrelated with the others'. All zero if it is missing or not tested. */
 typedef struct {
-    float residual;    /* reading less prediction */
-    float score;       /* innovation over variance */
-    float information; /* the score's variance */
-    float deviation;   /* the predicted reading's standard deviation */
+    synth_real residual;    /* reading less prediction */
+    synth_real score;       /* innovation over variance */
+    synth_real information; /* the score's variance */
+    synth_real deviation;   /* the predicted reading's standard deviation */
 } synth_sample;
 
 #define SYNTH_TERMS (SYNTH_TEST_SCORE || SYNTH_TEST_CUSUM ? 2 * SYNTH_OUTPUTS : 2)
@@ -21,8 +21,8 @@ typedef struct {
     synth_candidate bank[SYNTH_ROOM(SYNTH_FAULTS) * SYNTH_ONSETS];
     int32_t age; /* of the newest candidates */
 #else
-    float history[SYNTH_TERMS][SYNTH_WINDOW];
-    float recent[SYNTH_TERMS]; /* sums since the window last wrapped around, or CUSUM's two per channel */
+    synth_real history[SYNTH_TERMS][SYNTH_WINDOW];
+    synth_real recent[SYNTH_TERMS]; /* sums since the window last wrapped around, or CUSUM's two per channel */
 #endif
     int place;
 } synth_test;

@@ -6,9 +6,9 @@
 #define ORDER SYNTH_ESTIMATOR_STATES
 
 /* Takes the packet as the last accepted y, unless the gate rejects it. */
-static bool admit(synth_remote_method *method, const synth_parameters *p, const float *packet)
+static bool admit(synth_remote_method *method, const synth_parameters *p, const synth_real *packet)
 {
-    float residual[SYNTH_ROWS_estimator_output], before[SYNTH_OUTPUTS], size, *y = method->v + ORDER;
+    synth_real residual[SYNTH_ROWS_estimator_output], before[SYNTH_OUTPUTS], size, *y = method->v + ORDER;
 
     synth_copy(before, y, SYNTH_OUTPUTS);
     for (int i = 0; i < SYNTH_OUTPUTS; i++) y[i] = p->packet_scale * packet[i] + p->packet_shift[i];
@@ -24,9 +24,10 @@ static bool admit(synth_remote_method *method, const synth_parameters *p, const 
     return false;
 }
 
-static void estimate(synth_remote_method *method, const synth_parameters *p, const float *packet, const float *u)
+static void estimate(synth_remote_method *method, const synth_parameters *p, const synth_real *packet,
+                     const synth_real *u)
 {
-    float next[ORDER], *v = method->v;
+    synth_real next[ORDER], *v = method->v;
 
     synth_copy(v + ORDER + SYNTH_OUTPUTS, u, SYNTH_INPUTS);
     if (synth_any_missing(packet, SYNTH_OUTPUTS) ? !p->estimator_coasts : admit(method, p, packet)) {
@@ -38,7 +39,7 @@ static void estimate(synth_remote_method *method, const synth_parameters *p, con
 }
 
 /* The fault whose estimate alone has been over its level for long enough, or -1. */
-static int isolate(synth_remote_method *method, const synth_parameters *p, const float *faults)
+static int isolate(synth_remote_method *method, const synth_parameters *p, const synth_real *faults)
 {
     int over = 0, alone = -1;
     for (int i = 0; i < SYNTH_FAULTS; i++) {

@@ -8,7 +8,7 @@ typedef struct {
     int32_t wait;
 #if SYNTH_ESTIMATES
     /* The state, which ends with the faults; the last accepted y; and u. */
-    float v[SYNTH_ESTIMATOR_STATES + SYNTH_OUTPUTS + SYNTH_INPUTS];
+    synth_real v[SYNTH_ESTIMATOR_STATES + SYNTH_OUTPUTS + SYNTH_INPUTS];
     int32_t strikes; /* implausible samples in a row */
     int32_t streak;  /* samples for which the suspect has been the only one */
     int suspect;

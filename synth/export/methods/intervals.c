@@ -4,16 +4,17 @@
 
 enum { N = SYNTH_FILTER_STATES };
 
-void synth_observe(synth_observation *out, float *x, float *P, const float *c, float noise, float low, float high)
+void synth_observe(synth_observation *out, synth_real *x, synth_real *P, const synth_real *c, synth_real noise,
+                   synth_real low, synth_real high)
 {
-    float scratch[N], expected = synth_dot(c, x, N), kept = 0.0f;
-    float variance = out->variance = synth_spread(P, c, noise, N, out->Pc);
+    synth_real scratch[N], expected = synth_dot(c, x, N), kept = 0.0f;
+    synth_real variance = out->variance = synth_spread(P, c, noise, N, out->Pc);
     if (low == high) {
         out->score = (low - expected) / variance;
         out->log_likelihood = -0.5f * (out->score * (low - expected) + synth_log(variance)) - SYNTH_LOG_ROOT_TWO_PI;
     } else {
         synth_moments moments;
-        float scale = 1.0f / sqrtf(variance);
+        synth_real scale = 1.0f / SYNTH_SQRT(variance);
         synth_truncate(&moments, (low - expected) * scale, (high - expected) * scale);
         out->log_likelihood = moments.log_probability;
         out->score = moments.mean * scale;
@@ -23,13 +24,13 @@ void synth_observe(synth_observation *out, float *x, float *P, const float *c, f
     if (variance > noise) synth_correct(x, P, c, noise, variance, out->score, kept, out->Pc, N, scratch);
 }
 
-void synth_silent_box(const synth_parameters *p, const float *reference, float *low, float *high)
+void synth_silent_box(const synth_parameters *p, const synth_real *reference, synth_real *low, synth_real *high)
 {
-    float radius = 1.0f, stretch = 1.0f;
+    synth_real radius = 1.0f, stretch = 1.0f;
 #if SYNTH_TRIGGER_RELATIVE
-    float weighted[SYNTH_OUTPUTS];
+    synth_real weighted[SYNTH_OUTPUTS];
     SYNTH_APPLY(weighted, p, box_size, reference);
-    radius = sqrtf(synth_sum_of_squares(weighted, SYNTH_OUTPUTS));
+    radius = SYNTH_SQRT(synth_sum_of_squares(weighted, SYNTH_OUTPUTS));
     stretch = p->box_stretch;
 #endif
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {

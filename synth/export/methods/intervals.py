@@ -1,4 +1,4 @@
-"""What the IMM and the Tobit filter share in C: the parameters of intervals.h, and the limits of float32."""
+"""What the IMM and the Tobit filter share in C: the parameters of intervals.h, and the limits of rounding."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _RESOLUTION = 10
 
 UNPROVED = (
     "The gains depend on the data, so no bound on rounding is proved and the threshold is not raised for it. "
-    "The export checks that float32 resolves the noise over the signals' ranges. The vectors check one run."
+    "The export checks that its numbers resolve the noise over the ranges. The vectors check one run."
 )
 
 
@@ -33,6 +33,7 @@ def box_fields(design: Design) -> tuple[Field, ...]:
 def require_resolution(design: Design, arithmetic: Arithmetic, error: Floats) -> float:
     """The rounding of the outputs as a share of their noise. Refuses if the filter could feel it."""
     sigma = np.sqrt(design.parameters.step_variance)
-    if not ((sigma > 1e-12) & (sigma < 1e12)).all():
-        raise Infeasible("float32 cannot hold the noise's variance", remedy="Write the plant in other units.")
+    if not (np.abs(np.log2(sigma)) < 0.31 * arithmetic.largest_exponent).all():
+        problem = f"{arithmetic.name} cannot hold the noise's variance"
+        raise Infeasible(problem, remedy="Write the plant in other units.")
     return arithmetic.require_room(_RESOLUTION * error, sigma) / _RESOLUTION

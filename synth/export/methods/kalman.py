@@ -1,4 +1,4 @@
-"""The Kalman detector in C: float32 on either side, and fixed point on a node with constant gains."""
+"""The Kalman detector in C: floating point on either side, and fixed point on a node with constant gains."""
 
 import math
 from dataclasses import dataclass, replace

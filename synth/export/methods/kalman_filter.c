@@ -15,7 +15,7 @@ static void try_to_settle(synth_kalman *filter, const synth_parameters *p)
 {
     for (int i = 0; i < N; i++) {
         for (int j = 0; j <= i; j++) {
-            float gap = synth_abs(filter->covariance[i * N + j] - p->H[i * N + j]);
+            synth_real gap = synth_abs(filter->covariance[i * N + j] - p->H[i * N + j]);
             if (!(gap <= p->nearness[i] * p->nearness[j])) return;
         }
     }
@@ -39,10 +39,10 @@ static int used(const synth_parameters *p, bool alarm)
 }
 
 /* r = y - C x - D u, or zero for a missing reading. */
-static void innovate(float *r, const float *matrices, const float *v)
+static void innovate(synth_real *r, const synth_real *matrices, const synth_real *v)
 {
     for (int i = 0; i < P; i++) {
-        float predicted = synth_dot(matrices + SYNTH_AT_C + i * N, v, N) +
+        synth_real predicted = synth_dot(matrices + SYNTH_AT_C + i * N, v, N) +
                           synth_dot(matrices + SYNTH_AT_D + i * M, v + N, M);
         r[i] = synth_is_missing(v[N + M + i]) ? 0.0f : v[N + M + i] - predicted;
     }
@@ -59,11 +59,11 @@ void synth_kalman_start(synth_kalman *filter, const synth_parameters *p)
 #endif
 }
 
-bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const float *y, const synth_known *known,
-                       synth_evidence *evidence)
+bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const synth_real *y,
+                       const synth_known *known, synth_evidence *evidence)
 {
     synth_sample samples[P];
-    float r[P] = {0}, *ordered = filter->v + N + M;
+    synth_real r[P] = {0}, *ordered = filter->v + N + M;
 
     synth_copy(filter->v + N, known->u, M);
     filter->present = 0;
@@ -99,7 +99,7 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const fl
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm)
 {
     int readings = used(p, alarm);
-    float next[N], scratch[N * N];
+    synth_real next[N], scratch[N * N];
 #if SYNTH_TEST_GLR
     synth_kalman_follow(filter, p, filter->test.bank, SYNTH_ONSETS, alarm);
 #endif
@@ -128,10 +128,10 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
 void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
                         int first)
 {
-    float c[N], d[SYNTH_ROOM(SYNTH_FAULTS)];
+    synth_real c[N], d[SYNTH_ROOM(SYNTH_FAULTS)];
     (void)p;
     for (int i = 0; i < P; i++) {
-        float weight = i < first ? 0.0f : 1.0f;
+        synth_real weight = i < first ? 0.0f : 1.0f;
         synth_multiply(c, filter->gains.W + i * P, MATRICES + SYNTH_AT_C, 1, P, N);
         synth_multiply(d, filter->gains.W + i * P, MATRICES + SYNTH_AT_DF, 1, P, SYNTH_FAULTS);
         synth_weigh(bank, onsets, i, c, d, weight * filter->z[i], weight);

@@ -6,10 +6,10 @@
 #include "kalman_gains.h"
 
 typedef struct {
-    float v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then this step's u and y */
-    float z[SYNTH_OUTPUTS];                               /* this step's whitened innovation */
+    synth_real v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then this step's u and y */
+    synth_real z[SYNTH_OUTPUTS];                               /* this step's whitened innovation */
     int present;                                          /* how many readings it has */
-    float covariance[SYNTH_STATES * SYNTH_STATES];
+    synth_real covariance[SYNTH_STATES * SYNTH_STATES];
     synth_gains gains;
     synth_test test;
 #if SYNTH_CONSTANT
@@ -22,8 +22,8 @@ typedef struct {
 void synth_kalman_start(synth_kalman *filter, const synth_parameters *p);
 
 /* Returns false if the test had no reading to go on. */
-bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const float *y, const synth_known *known,
-                       synth_evidence *evidence);
+bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const synth_real *y,
+                       const synth_known *known, synth_evidence *evidence);
 
 /* Predicts the next step. An alarm keeps the readings out if the design freezes. */
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm);

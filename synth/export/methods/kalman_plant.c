@@ -9,12 +9,12 @@ enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS, D = SYNTH_DISTURBA
 enum { SERIES_TERMS = 7, MOST_DOUBLINGS = 40 };
 
 /* How often the period must be halved for |A| times it to be at most 1/4. */
-static int doublings_for(const float *A, const synth_parameters *p)
+static int doublings_for(const synth_real *A, const synth_parameters *p)
 {
-    float largest = 0.0f;
+    synth_real largest = 0.0f;
     int doublings = 0;
     for (int i = 0; i < N; i++) {
-        float sum = 0.0f;
+        synth_real sum = 0.0f;
         for (int j = 0; j < N; j++) sum += synth_abs(A[i * N + j]) * p->state_unit[j];
         sum *= p->dt / p->state_unit[i];
         if (sum > largest) largest = sum;
@@ -23,9 +23,9 @@ static int doublings_for(const float *A, const synth_parameters *p)
     return doublings;
 }
 
-static void hold(float *B, int columns, const float *integral)
+static void hold(synth_real *B, int columns, const synth_real *integral)
 {
-    float column[N];
+    synth_real column[N];
     for (int j = 0; j < columns; j++) {
         for (int i = 0; i < N; i++) column[i] = B[i * columns + j];
         for (int i = 0; i < N; i++) B[i * columns + j] = synth_dot(integral + i * N, column, N);
@@ -34,10 +34,10 @@ static void hold(float *B, int columns, const float *integral)
 
 /* Replaces the continuous A, B, Bd, Bf and Q by their samples: a series over a short step, then doubled.
  * It carries exp(A h) - I, whose small entries float32 would lose beside the ones. */
-static void sample(float *matrices, const synth_parameters *p)
+static void sample(synth_real *matrices, const synth_parameters *p)
 {
-    float *A = matrices + SYNTH_AT_A, *Q = matrices + SYNTH_AT_Q;
-    float integral[N * N], noise[N * N], change[N * N], product[N * N], h = p->dt;
+    synth_real *A = matrices + SYNTH_AT_A, *Q = matrices + SYNTH_AT_Q;
+    synth_real integral[N * N], noise[N * N], change[N * N], product[N * N], h = p->dt;
     int doublings = doublings_for(A, p);
     for (int i = 0; i < doublings; i++) h *= 0.5f;
 
@@ -45,7 +45,7 @@ static void sample(float *matrices, const synth_parameters *p)
     synth_fill(integral, 0.0f, N * N);
     synth_fill(noise, 0.0f, N * N);
     for (int term = SERIES_TERMS; term != 0; term--) {
-        float share = h / (float)term;
+        synth_real share = h / (synth_real)term;
         synth_multiply(change, A, integral, N, N, N);
         synth_multiply(product, A, noise, N, N, N);
         for (int i = 0; i < N; i++) {
@@ -77,8 +77,8 @@ static void sample(float *matrices, const synth_parameters *p)
 
 #if SYNTH_DISTURBANCES
 /* total += X diag(variance) Y' */
-static void add_disturbance(float *total, const float *X, int rows, const float *Y, int columns,
-                            const float *variance)
+static void add_disturbance(synth_real *total, const synth_real *X, int rows, const synth_real *Y, int columns,
+                            const synth_real *variance)
 {
     for (int i = 0; i < rows; i++) {
         for (int j = 0; j < columns; j++) {
@@ -90,14 +90,14 @@ static void add_disturbance(float *total, const float *X, int rows, const float 
 
 #if SYNTH_UNCERTAIN_TERMS
 /* Each term adds a covariance of two uncertain entries, times E[v(a) v(b)] for v = [x; u], to Q or R. */
-static void add_uncertainty(synth_kalman_plant *plant, const synth_parameters *p, const float *u)
+static void add_uncertainty(synth_kalman_plant *plant, const synth_parameters *p, const synth_real *u)
 {
-    float *matrices = plant->matrices, *v = plant->mean, drive[N], scratch[N * N];
+    synth_real *matrices = plant->matrices, *v = plant->mean, drive[N], scratch[N * N];
     synth_copy(v + N, u, M);
     for (int term = 0; term < SYNTH_UNCERTAIN_TERMS; term++) {
         const int32_t *where = p->uncertain + 3 * term;
         int a = (int)where[1], b = (int)where[2];
-        float moment = v[a] * v[b] + (a < N ? plant->covariance[a * N + b] : 0.0f);
+        synth_real moment = v[a] * v[b] + (a < N ? plant->covariance[a * N + b] : 0.0f);
         matrices[where[0]] += matrices[SYNTH_AT_SIGMA + term] * moment;
     }
     synth_apply(drive, matrices + SYNTH_AT_B, u, N, M);
@@ -118,7 +118,7 @@ void synth_kalman_plant_start(synth_kalman_plant *plant, const synth_parameters 
 
 void synth_kalman_plant_step(synth_kalman_plant *plant, const synth_parameters *p, const synth_known *known)
 {
-    float *matrices = plant->matrices;
+    synth_real *matrices = plant->matrices;
     (void)known;
     synth_copy(matrices, p->plant, SYNTH_PLANT_SIZE);
 #if SYNTH_SCHEDULED

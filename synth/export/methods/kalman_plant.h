@@ -26,10 +26,10 @@ enum {
 #if !SYNTH_CONSTANT
 
 typedef struct {
-    float matrices[SYNTH_PLANT_SIZE];
+    synth_real matrices[SYNTH_PLANT_SIZE];
 #if SYNTH_UNCERTAIN_TERMS
-    float mean[SYNTH_STATES + SYNTH_INPUTS];       /* of the healthy state, then this step's input */
-    float covariance[SYNTH_STATES * SYNTH_STATES]; /* of the healthy state */
+    synth_real mean[SYNTH_STATES + SYNTH_INPUTS];       /* of the healthy state, then this step's input */
+    synth_real covariance[SYNTH_STATES * SYNTH_STATES]; /* of the healthy state */
 #endif
 } synth_kalman_plant;
 

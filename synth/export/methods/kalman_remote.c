@@ -14,15 +14,15 @@ static void recall(synth_remote_method *method, const synth_parameters *p)
     }
     method->energy = open ? p->retention * method->energy : 0.0f;
     method->energy += synth_sum_of_squares(method->filter.z, SYNTH_OUTPUTS);
-    method->count = p->retention * method->count + (float)method->filter.present;
+    method->count = p->retention * method->count + (synth_real)method->filter.present;
 }
 
 static int verdict(const synth_remote_method *method, const synth_parameters *p)
 {
     int culprit = -1;
-    float best = 0.0f, second = 0.0f, unexplained, noise;
+    synth_real best = 0.0f, second = 0.0f, unexplained, noise;
     for (int fault = 0; fault < SYNTH_FAULTS; fault++) {
-        float ratio = synth_best_ratio(method->suspects, SYNTH_AGES, fault, 0.0f);
+        synth_real ratio = synth_best_ratio(method->suspects, SYNTH_AGES, fault, 0.0f);
         if (ratio > best) {
             culprit = fault;
             second = best;
@@ -61,7 +61,7 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
                               const synth_received *received, const synth_known *known,
                               synth_findings *findings)
 {
-    float y[SYNTH_OUTPUTS];
+    synth_real y[SYNTH_OUTPUTS];
     bool alarm;
     for (int i = 0; i < SYNTH_OUTPUTS; i++) y[i] = received->fresh ? received->y[i] : synth_missing();
 #if SYNTH_TRIGGER_PERIODIC

@@ -11,7 +11,7 @@ typedef struct {
     synth_kalman filter; /* filter.v begins with the state as predicted for the next step */
 #if SYNTH_FAULTS > 1
     synth_candidate suspects[SYNTH_FAULTS * SYNTH_AGES];
-    float energy, count; /* of the whitened innovations during this alarm; count is 0 between alarms */
+    synth_real energy, count; /* of the whitened innovations during this alarm; count is 0 between alarms */
 #endif
 } synth_remote_method;
 

@@ -2,12 +2,12 @@
 
 enum { N = SYNTH_FILTER_STATES };
 
-void synth_weigh(synth_candidate *bank, int onsets, int channel, const float *c, const float *d, float score,
-                 float information)
+void synth_weigh(synth_candidate *bank, int onsets, int channel, const synth_real *c, const synth_real *d,
+                 synth_real score, synth_real information)
 {
     for (int fault = 0; fault < SYNTH_FAULTS; fault++) {
         for (int onset = 0; onset < onsets; onset++, bank++) {
-            float g = d[fault] + synth_dot(c, bank->error, N);
+            synth_real g = d[fault] + synth_dot(c, bank->error, N);
             bank->shift[channel] = g;
             bank->match += g * score;
             bank->energy += g * g * information;
@@ -15,16 +15,16 @@ void synth_weigh(synth_candidate *bank, int onsets, int channel, const float *c,
     }
 }
 
-void synth_absorb(synth_candidate *bank, int onsets, int channel, const float *gain, float scale)
+void synth_absorb(synth_candidate *bank, int onsets, int channel, const synth_real *gain, synth_real scale)
 {
     for (int i = 0; i < SYNTH_FAULTS * onsets; i++) {
         synth_add_scaled(bank[i].error, -scale * bank[i].shift[channel], gain, N);
     }
 }
 
-void synth_carry(synth_candidate *bank, int onsets, const float *A, const float *Bf)
+void synth_carry(synth_candidate *bank, int onsets, const synth_real *A, const synth_real *Bf)
 {
-    float moved[N];
+    synth_real moved[N];
     for (int fault = 0; fault < SYNTH_FAULTS; fault++) {
         for (int onset = 0; onset < onsets; onset++, bank++) {
             synth_apply(moved, A, bank->error, N, N);
@@ -33,13 +33,13 @@ void synth_carry(synth_candidate *bank, int onsets, const float *A, const float 
     }
 }
 
-float synth_best_ratio(const synth_candidate *bank, int onsets, int fault, float least)
+synth_real synth_best_ratio(const synth_candidate *bank, int onsets, int fault, synth_real least)
 {
-    float best = 0.0f;
+    synth_real best = 0.0f;
     bank += fault * onsets;
     for (int onset = 0; onset < onsets; onset++, bank++) {
-        float energy = bank->energy + least;
-        float ratio = energy > 0.0f ? bank->match / energy * bank->match : 0.0f;
+        synth_real energy = bank->energy + least;
+        synth_real ratio = energy > 0.0f ? bank->match / energy * bank->match : 0.0f;
         if (ratio > best) best = ratio;
     }
     return best;
