@@ -1,7 +1,5 @@
 #include "imm_filter.h"
 
-#include <math.h>
-
 #define MAJORITY 0.5f
 
 enum { DROPOUT, ANY_FAULT };
@@ -12,7 +10,7 @@ void synth_imm_start(synth_imm *imm, const synth_parameters *p)
     imm->age = p->heartbeat;
 }
 
-void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const float *u, bool frozen)
+void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const synth_real *u, bool frozen)
 {
     if (imm->age < p->heartbeat) imm->age++;
     if (frozen) {
@@ -28,18 +26,20 @@ void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const float
     synth_add_scaled(imm->reference, 1.0f, imm->Du, SYNTH_OUTPUTS);
 }
 
-bool synth_imm_must_send(const synth_imm *imm, const synth_parameters *p, const float *y, float share)
+bool synth_imm_must_send(const synth_imm *imm, const synth_parameters *p, const synth_real *y, synth_real share)
 {
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {
-        float error = y[h] - imm->reference[h];
-        if (synth_is_missing(y[h]) || synth_is_missing(error) || fabsf(error) >= share * p->box_reach[h]) return true;
+        synth_real error = y[h] - imm->reference[h];
+        if (synth_is_missing(y[h]) || synth_is_missing(error) || synth_abs(error) >= share * p->box_reach[h]) {
+            return true;
+        }
     }
     return imm->age >= p->heartbeat;
 }
 
-static float chance_of(const synth_bank *bank, int kind)
+static synth_real chance_of(const synth_bank *bank, int kind)
 {
-    float chance = 0.0f;
+    synth_real chance = 0.0f;
     for (int i = kind; i < SYNTH_MODES; i += SYNTH_KINDS) chance += bank->mode[i].mu;
     return chance;
 }
@@ -47,28 +47,28 @@ static float chance_of(const synth_bank *bank, int kind)
 /* The likeliest fault is weighed against health alone, so that faults which look alike do not hide each other. */
 static void remember(synth_imm *imm)
 {
-    float likeliest = 0.0f;
+    synth_real likeliest = 0.0f;
     for (int m = 1; m < SYNTH_KINDS; m++) {
-        float chance = imm->window.history[1 + m][imm->window.place] = chance_of(&imm->bank, m);
+        synth_real chance = imm->window.history[1 + m][imm->window.place] = chance_of(&imm->bank, m);
         if (chance > likeliest) likeliest = chance;
     }
     imm->window.history[DROPOUT][imm->window.place] = synth_bank_dropout(&imm->bank);
     imm->window.history[ANY_FAULT][imm->window.place] = likeliest / (likeliest + chance_of(&imm->bank, 0));
 }
 
-static float sustained(const float *history)
+static synth_real sustained(const synth_real *history)
 {
-    float least = 1.0f;
+    synth_real least = 1.0f;
     for (int slot = 0; slot < SYNTH_WINDOW; slot++) {
         if (history[slot] < least) least = history[slot];
     }
     return least;
 }
 
-void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const float *low, const float *high,
+void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const synth_real *low, const synth_real *high,
                        synth_evidence *evidence)
 {
-    float dropout, fault;
+    synth_real dropout, fault;
     imm->bank = imm->ahead;
     if (low) {
         synth_bank_weigh(&imm->bank, p, low, high, imm->Du);
@@ -82,20 +82,20 @@ void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const float *l
     evidence->exceeded = evidence->statistic > p->threshold || synth_is_missing(imm->bank.mode[0].mu);
 }
 
-void synth_imm_take_in_silence(synth_imm *imm, const synth_parameters *p, const float *reference,
+void synth_imm_take_in_silence(synth_imm *imm, const synth_parameters *p, const synth_real *reference,
                                synth_evidence *evidence)
 {
-    float low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
+    synth_real low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
     synth_silent_box(p, reference, low, high);
     synth_imm_take_in(imm, p, low, high, evidence);
 }
 
-int synth_imm_name_fault(const synth_imm *imm, float *estimate)
+int synth_imm_name_fault(const synth_imm *imm, synth_real *estimate)
 {
-    float lead = 0.0f, health = SYNTH_WINDOW, chance;
+    synth_real lead = 0.0f, health = SYNTH_WINDOW, chance;
     int isolated = -1, leader = 0;
     for (int m = 1; m < SYNTH_KINDS; m++) {
-        float total = 0.0f;
+        synth_real total = 0.0f;
         for (int slot = 0; slot < SYNTH_WINDOW; slot++) total += imm->window.history[1 + m][slot];
         health -= total;
         if (total > lead) {
@@ -113,13 +113,13 @@ int synth_imm_name_fault(const synth_imm *imm, float *estimate)
     return isolated;
 }
 
-void synth_imm_move_on(synth_imm *imm, const synth_parameters *p, const float *u, bool blind)
+void synth_imm_move_on(synth_imm *imm, const synth_parameters *p, const synth_real *u, bool blind)
 {
     if (!blind && ++imm->window.place == SYNTH_WINDOW) imm->window.place = 0;
     synth_bank_begin_prediction(&imm->bank, p, u);
 }
 
-bool synth_all_missing(const float *y)
+bool synth_all_missing(const synth_real *y)
 {
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {
         if (!synth_is_missing(y[h])) return false;

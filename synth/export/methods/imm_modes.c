@@ -8,7 +8,7 @@
 
 enum { N = SYNTH_FILTER_STATES, LAST = N - 1 };
 
-static const float *row_of(const synth_parameters *p, int mode, int h)
+static const synth_real *row_of(const synth_parameters *p, int mode, int h)
 {
     return p->H + (mode * SYNTH_OUTPUTS + h) * N;
 }
@@ -27,7 +27,7 @@ void synth_bank_start(synth_bank *bank, const synth_parameters *p)
 /* Means are mixed as offsets from the likeliest source's, which float32 holds far better than a long sum. */
 static void mix_into(synth_mode *target, int i, const synth_bank *bank, const synth_parameters *p)
 {
-    float weight[SYNTH_MODES], offset[N], centre[N];
+    synth_real weight[SYNTH_MODES], offset[N], centre[N];
     int likeliest = 0;
     memset(target, 0, sizeof *target);
     for (int l = 0; l < SYNTH_MODES; l++) {
@@ -50,7 +50,7 @@ static void mix_into(synth_mode *target, int i, const synth_bank *bank, const sy
         for (int a = 0; a < N; a++) {
             offset[a] = (a < inherited ? source->x[a] - centre[a] : 0.0f) - target->x[a];
             for (int b = 0; b <= a; b++) {
-                float own = a < inherited ? source->P[a * N + b] : b == LAST ? p->fresh_variance[i] : 0.0f;
+                synth_real own = a < inherited ? source->P[a * N + b] : b == LAST ? p->fresh_variance[i] : 0.0f;
                 target->P[b * N + a] = target->P[a * N + b] += weight[l] * (own + offset[a] * offset[b]);
             }
         }
@@ -64,7 +64,7 @@ void synth_bank_mix(synth_bank *mixed, const synth_bank *bank, const synth_param
 }
 
 /* x += b times the amplitude. */
-static void add_fault(synth_mode *mode, const float *b)
+static void add_fault(synth_mode *mode, const synth_real *b)
 {
     for (int a = 0; a < LAST; a++) {
         if (b[a] == 0.0f) continue;
@@ -74,9 +74,9 @@ static void add_fault(synth_mode *mode, const float *b)
     }
 }
 
-void synth_bank_begin_prediction(synth_bank *bank, const synth_parameters *p, const float *u)
+void synth_bank_begin_prediction(synth_bank *bank, const synth_parameters *p, const synth_real *u)
 {
-    float Bu[N], scratch[N * N];
+    synth_real Bu[N], scratch[N * N];
     SYNTH_APPLY(Bu, p, B, u);
     for (int i = 0; i < SYNTH_MODES; i++) {
         synth_mode *mode = &bank->mode[i];
@@ -96,46 +96,47 @@ void synth_bank_finish_prediction(synth_bank *bank, const synth_parameters *p)
     }
 }
 
-void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, float *mean, float *deviation)
+void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, synth_real *mean, synth_real *deviation)
 {
-    float total = 0.0f, Pc[N];
+    synth_real total = 0.0f, Pc[N];
     int likeliest = 0;
     for (int i = 0; i < SYNTH_KINDS; i++) {
         total += bank->mode[i].mu;
         if (bank->mode[i].mu > bank->mode[likeliest].mu) likeliest = i;
     }
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {
-        const float *c = row_of(p, likeliest, h);
-        float centre = synth_dot(c, bank->mode[likeliest].x, N), offset = 0.0f;
+        const synth_real *c = row_of(p, likeliest, h);
+        synth_real centre = synth_dot(c, bank->mode[likeliest].x, N), offset = 0.0f;
         for (int i = 0; i < SYNTH_KINDS; i++) {
             offset += bank->mode[i].mu / total * (synth_dot(row_of(p, i, h), bank->mode[i].x, N) - centre);
         }
         mean[h] = centre + offset;
-        deviation[h] = sqrtf(synth_spread(bank->mode[likeliest].P, c, p->r[h], N, Pc));
+        deviation[h] = SYNTH_SQRT(synth_spread(bank->mode[likeliest].P, c, p->r[h], N, Pc));
     }
 }
 
-float synth_bank_dropout(const synth_bank *bank)
+synth_real synth_bank_dropout(const synth_bank *bank)
 {
-    float chance = 0.0f;
+    synth_real chance = 0.0f;
     for (int i = SYNTH_KINDS; i < SYNTH_MODES; i++) chance += bank->mode[i].mu;
     return chance;
 }
 
-void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const float *mean, const float *deviation)
+void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const synth_real *mean,
+                              const synth_real *deviation)
 {
     if (synth_bank_dropout(before) > 0.5f) return;
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {
-        if (fabsf(mean[h]) > VISIBLE * deviation[h]) return;
+        if (synth_abs(mean[h]) > VISIBLE * deviation[h]) return;
     }
     for (int i = SYNTH_KINDS; i < SYNTH_MODES; i++) mixed->mode[i].mu = 0.0f;
 }
 
 /* The likelihoods stay logarithms until the largest is known: after a big fault all of them underflow. */
-void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const float *low, const float *high,
-                      const float *Du)
+void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
+                      const synth_real *Du)
 {
-    float best = -SYNTH_ENDLESS, total = 0.0f, log_mu[SYNTH_MODES];
+    synth_real best = -SYNTH_ENDLESS, total = 0.0f, log_mu[SYNTH_MODES];
     synth_observation seen;
     for (int i = 0; i < SYNTH_MODES; i++) {
         synth_mode *mode = &bank->mode[i];

@@ -10,8 +10,8 @@
 #define SYNTH_KINDS (SYNTH_FAULTS + 1)
 
 typedef struct {
-    float x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];
-    float mu; /* its probability; a mode with none is skipped */
+    synth_real x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];
+    synth_real mu; /* its probability; a mode with none is skipped */
 } synth_mode;
 
 typedef struct {
@@ -24,20 +24,21 @@ void synth_bank_start(synth_bank *bank, const synth_parameters *p);
 void synth_bank_mix(synth_bank *mixed, const synth_bank *bank, const synth_parameters *p);
 
 /* The parts of the prediction before and after the mixing. */
-void synth_bank_begin_prediction(synth_bank *bank, const synth_parameters *p, const float *u);
+void synth_bank_begin_prediction(synth_bank *bank, const synth_parameters *p, const synth_real *u);
 void synth_bank_finish_prediction(synth_bank *bank, const synth_parameters *p);
 
 /* The outputs' mean, less D u, with working sensors, and their deviation in the likeliest such mode. */
-void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, float *mean, float *deviation);
+void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, synth_real *mean, synth_real *deviation);
 
 /* The probability that the sensors have dropped out. */
-float synth_bank_dropout(const synth_bank *bank);
+synth_real synth_bank_dropout(const synth_bank *bank);
 
 /* Lets a dropout begin only where it would show: readings near zero always fit a dead sensor. */
-void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const float *mean, const float *deviation);
+void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const synth_real *mean,
+                              const synth_real *deviation);
 
 /* Takes in that the outputs lie between `low` and `high`. A channel whose `low` is missing is left out. */
-void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const float *low, const float *high,
-                      const float *Du);
+void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
+                      const synth_real *Du);
 
 #endif

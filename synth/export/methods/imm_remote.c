@@ -1,24 +1,22 @@
 #include "remote.h"
 
-#include <math.h>
-
 #if SYNTH_TRIGGER_INNOVATION
 
 #define SURELY_INSIDE 0.95f /* the share of the box within which rounding cannot explain a packet */
 #define WILD 50.0f
 
-static bool is_wild(const synth_imm *imm, const synth_parameters *p, const float *y)
+static bool is_wild(const synth_imm *imm, const synth_parameters *p, const synth_real *y)
 {
     for (int h = 0; h < SYNTH_OUTPUTS; h++) {
         if (synth_is_missing(y[h])) continue;
-        if (fabsf(y[h] - imm->reference[h]) > p->box_reach[h] + WILD * imm->deviation[h]) return true;
+        if (synth_abs(y[h] - imm->reference[h]) > p->box_reach[h] + WILD * imm->deviation[h]) return true;
     }
     return false;
 }
 
 /* A node in step would not have sent what the mirror would have kept back, nor been silent just before
  * something wild several times running. */
-static void weigh_packet(synth_remote_method *method, const synth_parameters *p, const float *y)
+static void weigh_packet(synth_remote_method *method, const synth_parameters *p, const synth_real *y)
 {
     synth_imm *imm = &method->imm;
     synth_evidence if_silent;
@@ -30,7 +28,7 @@ static void weigh_packet(synth_remote_method *method, const synth_parameters *p,
 
 /* Returns whether the step was blind. The node's flag stays the alarm. */
 static bool take_in(synth_remote_method *method, const synth_parameters *p, const synth_received *received,
-                    const float *u, synth_evidence *evidence)
+                    const synth_real *u, synth_evidence *evidence)
 {
     synth_imm *imm = &method->imm;
     bool in_step = method->doubts < SYNTH_ASTRAY;
@@ -51,7 +49,7 @@ static bool take_in(synth_remote_method *method, const synth_parameters *p, cons
 
 /* Returns whether the step was blind. On a periodic link, a step without a packet is. */
 static bool take_in(synth_remote_method *method, const synth_parameters *p, const synth_received *received,
-                    const float *u, synth_evidence *evidence)
+                    const synth_real *u, synth_evidence *evidence)
 {
     bool blind = synth_all_missing(received->y) || (SYNTH_TRIGGER_PERIODIC && !received->fresh);
     synth_imm_look_ahead(&method->imm, p, u, blind);

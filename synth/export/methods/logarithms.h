@@ -8,7 +8,7 @@
 /* For x <= 0. What would be less than 1e-37 is 0. */
 float synth_exp(float x);
 
-/* For x >= 1e-37. */
-float synth_log(float x);
+/* For a positive x that is not subnormal, to the accuracy of float32. */
+synth_real synth_log(synth_real x);
 
 #endif

@@ -1,4 +1,4 @@
-"""The Tobit detector in C: a node that only sends, and the remote filter in float32."""
+"""The Tobit detector in C: a node that only sends, and the remote filter in floating point."""
 
 from pathlib import Path
 

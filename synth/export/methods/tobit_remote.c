@@ -6,14 +6,14 @@
 enum { N = SYNTH_FILTER_STATES };
 
 /* The dead zone, without the saturation. */
-static float reading_of(const synth_parameters *p, int h, float latent)
+static synth_real reading_of(const synth_parameters *p, int h, synth_real latent)
 {
     if (latent > p->tau_r[h]) return p->h_r[h] * (latent - p->tau_r[h]);
     return latent < p->tau_l[h] ? p->h_l[h] * (latent - p->tau_l[h]) : 0.0f;
 }
 
 /* The least output that reads `low` or more. A reading beyond a limit counts as at it. */
-static float latent_start(const synth_parameters *p, int h, float low)
+static synth_real latent_start(const synth_parameters *p, int h, synth_real low)
 {
     if (low > p->y_max[h]) low = p->y_max[h];
     if (low <= p->y_min[h]) return -SYNTH_ENDLESS;
@@ -21,7 +21,7 @@ static float latent_start(const synth_parameters *p, int h, float low)
 }
 
 /* The largest that reads `high` or less. */
-static float latent_end(const synth_parameters *p, int h, float high)
+static synth_real latent_end(const synth_parameters *p, int h, synth_real high)
 {
     if (high < p->y_min[h]) high = p->y_min[h];
     if (high >= p->y_max[h]) return SYNTH_ENDLESS;
@@ -29,17 +29,17 @@ static float latent_end(const synth_parameters *p, int h, float high)
 }
 
 /* Takes in that channel h read between `low` and `high`. */
-static void take_in(synth_tobit *filter, const synth_parameters *p, int h, float low, float high, float Du,
-                    synth_sample *sample)
+static void take_in(synth_tobit *filter, const synth_parameters *p, int h, synth_real low, synth_real high,
+                    synth_real Du, synth_sample *sample)
 {
     synth_observation seen;
-    const float *c = p->C + h * N;
+    const synth_real *c = p->C + h * N;
     low = latent_start(p, h, low) - Du;
     high = latent_end(p, h, high) - Du;
     synth_observe(&seen, filter->x, filter->P, c, p->r[h], low, high);
     sample->score = seen.score;
     sample->information = seen.information;
-    sample->deviation = sqrtf(seen.variance);
+    sample->deviation = SYNTH_SQRT(seen.variance);
 #if SYNTH_TEST_GLR
     synth_weigh(filter->test.bank, SYNTH_ONSETS, h, c, p->Df + h * SYNTH_FAULTS, seen.score, seen.information);
     synth_absorb(filter->test.bank, SYNTH_ONSETS, h, seen.Pc, seen.information);
@@ -50,12 +50,12 @@ static void take_in(synth_tobit *filter, const synth_parameters *p, int h, float
 /* Over the threshold: the fault whose step explains the scores best, and its size. */
 static void name_fault(const synth_test *test, const synth_parameters *p, synth_findings *findings)
 {
-    float best = 0.0f, size = 0.0f;
+    synth_real best = 0.0f, size = 0.0f;
     synth_fill(findings->fault_estimate, 0.0f, SYNTH_FAULTS);
     if (!findings->evidence.exceeded) return;
     for (int i = 0; i < SYNTH_FAULTS * SYNTH_ONSETS; i++) {
         const synth_candidate *candidate = &test->bank[i];
-        float own = candidate->match / (candidate->energy + p->information_floor[i / SYNTH_ONSETS]);
+        synth_real own = candidate->match / (candidate->energy + p->information_floor[i / SYNTH_ONSETS]);
         if (own * candidate->match > best) {
             best = own * candidate->match;
             size = own;
@@ -67,10 +67,10 @@ static void name_fault(const synth_test *test, const synth_parameters *p, synth_
 #endif
 
 /* One step of one copy, given that the readings lie between `low` and `high`. A NULL `low` tells nothing. */
-static void step(synth_tobit *filter, const synth_parameters *p, const float *y, const float *low, const float *high,
-                 const float *u, synth_findings *findings)
+static void step(synth_tobit *filter, const synth_parameters *p, const synth_real *y, const synth_real *low,
+                 const synth_real *high, const synth_real *u, synth_findings *findings)
 {
-    float Cx[SYNTH_OUTPUTS], Du[SYNTH_OUTPUTS], Bu[N], scratch[N * N];
+    synth_real Cx[SYNTH_OUTPUTS], Du[SYNTH_OUTPUTS], Bu[N], scratch[N * N];
     synth_sample samples[SYNTH_OUTPUTS];
 #if SYNTH_TEST_GLR
     synth_renew(&filter->test, p);
@@ -104,7 +104,7 @@ void synth_remote_method_start(synth_remote_method *method, const synth_paramete
 void synth_remote_method_step(synth_remote_method *method, const synth_parameters *p, const synth_received *received,
                               const synth_known *known, synth_findings *findings)
 {
-    const float *y = received->y;
+    const synth_real *y = received->y;
 #if SYNTH_TRIGGER_PERIODIC
     step(&method->filter, p, y, received->fresh ? y : NULL, y, known->u, findings);
 #else
@@ -113,7 +113,7 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
         step(&method->filter, p, y, y, y, known->u, findings);
         method->fallback = method->filter;
     } else {
-        float low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
+        synth_real low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
         synth_findings unused = *findings;
         synth_silent_box(p, y, low, high);
         step(&method->filter, p, y, low, high, known->u, findings);

@@ -6,7 +6,7 @@
 #include "intervals.h"
 
 typedef struct {
-    float x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];
+    synth_real x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];
     synth_test test;
 } synth_tobit;
 
