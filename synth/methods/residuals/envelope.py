@@ -36,7 +36,8 @@ class Envelope(Record):
 
         total(k) = ratio total(k - 1) + eb(k - J)
         peak(k)  = max(decay peak(k - 1), eb(k - J))
-        size(k)  = max(memory size(k - 1), weights . |[ybar; u; z; eb]|)
+        size(k)  = weights . peaks(k)
+        peaks(k) = max(memory peaks(k - 1), |[ybar; u; z; eb]|), entry by entry
 
     eb bounds the transmission error in the trigger's norm: it is 0 when a packet arrives, and else
     relative |ybar| + absolute.

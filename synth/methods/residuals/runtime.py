@@ -26,6 +26,8 @@ class _Limits(NamedTuple):
     gains: Floats
     terms: Floats
     weights: Floats
+    peaks: Floats
+    """Each run's fading peak of each of [ybar; u; z; eb]."""
     ratio: float
     decay: float
     memory: float
@@ -78,7 +80,8 @@ class ResidualRemote:
         )
         terms = np.zeros((runs, gains.shape[1]))
         terms[:, [_ONE, _FADING]] = 1
-        self._limits = _Limits(gains, terms, e.weights, e.ratio, e.decay, e.memory)
+        peaks = np.zeros((runs, len(e.weights)))
+        self._limits = _Limits(gains, terms, e.weights, peaks, e.ratio, e.decay, e.memory)
         omega, reach = trigger_weight(case.tables.trigger, p), np.zeros(m + 1) if e.reach is None else e.reach
         self._link = _Link(omega, e.relative, e.absolute, reach, np.zeros(runs), np.zeros(runs, np.int64))
         self._parity = _parity(case.model, e, runs)
@@ -160,7 +163,7 @@ def _allow_for_loss(link: _Link, limits: _Limits, run: int) -> None:
     if link.silence[run] > taps:
         terms[run, _TOTAL] += unknown / (1 - limits.ratio)
         terms[run, _PEAK] = max(terms[run, _PEAK], unknown)
-    terms[run, _SIZE] += limits.weights[-1] * unknown
+    limits.peaks[run, -1] = max(limits.peaks[run, -1], unknown)
 
 
 @kernel
@@ -183,14 +186,21 @@ def _error_bound(sizes: Sizes, link: _Link, signals: Floats, fresh: bool, missin
 @kernel
 def _advance_terms(sizes: Sizes, limits: _Limits, signals: Floats, eb: float, run: int) -> None:
     terms, width = limits.terms, len(sizes[0]) + len(sizes[1]) + len(sizes[2])
-    size = limits.weights[width] * eb
+    size = _weighted_peak(limits, eb, run, width)
     for j in range(width):
-        size += limits.weights[j] * abs(signals[run, j])
+        size += _weighted_peak(limits, abs(signals[run, j]), run, j)
+    terms[run, _SIZE] = size
     for j in range(_NEWEST, terms.shape[1]):
         terms[run, j], eb = eb, terms[run, j]
     terms[run, _TOTAL] = max(limits.ratio * terms[run, _TOTAL] + eb, _SMALLEST)
     terms[run, _PEAK] = max(limits.decay * terms[run, _PEAK], eb, _SMALLEST)
-    terms[run, _SIZE] = max(limits.memory * terms[run, _SIZE], size, _SMALLEST)
+
+
+@kernel
+def _weighted_peak(limits: _Limits, magnitude: float, run: int, j: int) -> float:
+    """Each signal has a peak of its own, because errors made at different times can meet in one residual."""
+    peak = limits.peaks[run, j] = max(limits.memory * limits.peaks[run, j], magnitude, _SMALLEST)
+    return float(limits.weights[j] * peak)
 
 
 @kernel

@@ -42,6 +42,25 @@ def test_no_healthy_run_alarms(which):
         assert not watch(design, np.float32(y).astype(float), np.float32(u).astype(float)).alarm.any()
 
 
+@pytest.mark.parametrize("inputs", [2, 5])
+@pytest.mark.parametrize("operating_point", [0, 1e4])
+def test_last_digits_of_different_ages_may_meet_in_one_residual(inputs, operating_point):
+    """Input i reaches y after i + 1 steps. Each pulses once, so that all arrive together, and misread."""
+    plant = {"A": np.eye(inputs, k=1), "B": np.eye(inputs), "C": np.eye(1, inputs)}
+    case = build_case(
+        plant | {"u0": [operating_point] * inputs, "y0": [operating_point]},
+        disturbance={"D": [[1]], "bound": 1e-9},
+        fault={"D": [[1]]},
+        detector={"method": "diagnostic-observer"},
+    )
+    design, error = synth.design(case), 2.0**-20
+    u = np.full((inputs + 1, inputs), float(operating_point))
+    u[:inputs] += 1e3 * np.eye(inputs)[::-1]
+    y = outputs(case.model, u, np.zeros((1, len(u), 1)))[0]
+    assert envelope_verdict(design).verdict == "proved"
+    assert 0.7 < design.run(y * (1 - error), u * (1 + error)).statistic.max() <= 1
+
+
 def test_the_hostile_runs_come_close():
     """Or the test above would show nothing."""
     designs, random = [random_design(*which) for which in OBSERVERS], np.random.default_rng(0)
