@@ -15,7 +15,7 @@ from synth.methods.residuals import Generator, bound_residuals
 from tests.methods.residuals.support import envelope_verdict, random_case, vehicle
 from verify.claims import Malformed
 from verify.methods.envelope import check_envelope
-from verify.methods.envelope_sums import Response
+from verify.methods.envelope.sums import Response
 from verify.reading import Part
 
 

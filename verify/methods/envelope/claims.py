@@ -17,8 +17,8 @@ from flint import arb
 
 from verify.claims import Claim, Verification
 from verify.decisions import Decision, all_of, holds
-from verify.methods.envelope_parity import relation_bounds
-from verify.methods.envelope_reading import (
+from verify.methods.envelope.parity import relation_bounds
+from verify.methods.envelope.reading import (
     Envelope,
     Generator,
     Plant,
@@ -26,8 +26,8 @@ from verify.methods.envelope_reading import (
     read_generator,
     read_plant,
 )
-from verify.methods.envelope_signals import StateBound, Trigger, magnitudes, reach
-from verify.methods.envelope_sums import (
+from verify.methods.envelope.signals import PRECISION, Signals, Trigger
+from verify.methods.envelope.sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
     UNIT,
@@ -75,7 +75,10 @@ def _assumptions(plant: Plant, envelope: Envelope, case: Part) -> Iterator[str]:
     if plant.noisy:
         yield "The noise is white and Gaussian, with at most the stated covariances."
     yield "The plant starts at x0, give or take x0_bound" + (" and P0." if plant.noisy else ".")
-    yield "The detector gets the plant's own inputs. They and the readings are right to one part in 10^6."
+    yield (
+        "The detector gets the plant's own inputs. They and the readings have relative errors of at most "
+        f"{PRECISION:.2g}, for which float32 is enough."
+    )
     if envelope.reach is None:
         yield (
             f"A lost packet or a missing reading is taken to be forgotten after {envelope.settle} samples: "
@@ -114,8 +117,8 @@ class _Proof:
         self._decay, self._memory = below(e.decay), below(e.memory)
         Energy(g.F, np.eye(len(g.F)), self._decay**1.5)
         self._trigger = Trigger(trigger, len(plant.C))
-        self._response, self._state = Response(g.F, g.N, self._decay), StateBound(plant, e.K, self._memory)
-        self._signals = magnitudes(plant, len(g.F), self._trigger, self._state)
+        self._response = Response(g.F, g.N, self._decay)
+        self._signals = Signals(plant, len(g.F), self._trigger, e.K, self._memory)
         self._from_ey = ball(g.L) @ self._trigger.U
         # The runtime adds its thresholds up from nonnegative terms, and may round each step down.
         self._room = INFLATION / (1 - (e.taps.shape[1] + len(e.weights) + 16) * UNIT)
@@ -196,7 +199,7 @@ class _Proof:
         plant, g, s = self._plant, self._g, self._signals
         response, memory, rows = self._response, self._memory, len(g.V)
         step = abs(np.block([[g.V, g.Q, g.N], [g.L, g.O, g.F]]))
-        errors = (step.shape[1] + 3) * UNIT * step @ s.seen + RUNTIME_UNDERFLOW * s.one
+        errors = (step.shape[1] + 3) * UNIT * step @ s.operands + RUNTIME_UNDERFLOW * s.one
         from_x, x_direct = self._entry(plant.A, plant.C)
         from_u, u_direct = self._entry(plant.B, plant.D)
         in_e = errors[rows:] + abs(from_x - ball(g.F) @ g.T) @ s.x + abs(from_u - g.O) @ s.u
@@ -212,7 +215,7 @@ class _Proof:
     def _recovery(self) -> Claim:
         e = self._e
         if e.reach is not None:
-            needed = reach(self._plant, self._trigger, self._state)
+            needed = self._signals.reach()
             decision = all_of(
                 holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
             )

@@ -5,7 +5,7 @@ from fractions import Fraction
 from verify.claims import Claim
 from verify.decisions import Decision, all_of, holds, negligible, vanishes
 from verify.exact import Matrix, block, diagonal, exact, identity, sqrt_above
-from verify.methods.observer_design import ObserverDesign
+from verify.methods.diagnostic_observer.design import ObserverDesign
 
 _TOLERANCE = Fraction(1, 10**6)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from verify.methods.envelope_sums import Ball, Floats, ball, covariance_root
+from verify.methods.envelope.sums import Ball, Floats, ball, covariance_root
 from verify.reading import Part, read_model
 
 _LONGEST_SPAN = 1000

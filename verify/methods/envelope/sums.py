@@ -7,6 +7,7 @@ nonnegative bounds cannot cancel: one factor, `INFLATION`, covers all their roun
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,6 @@ Floats = NDArray[np.floating]
 
 UNIT = 2.0**-53
 INFLATION = 1 + 1e-9
-READING = 2.0**-20
-"""The relative error that the runtime's y and u may have."""
 RUNTIME_UNDERFLOW = 1e-280
 """What one of the runtime's sums of products may lose to underflow."""
 
@@ -44,6 +43,9 @@ class Ball:
     @property
     def T(self) -> "Ball":
         return Ball(self.middle.T, self.radius.T)
+
+    def __getitem__(self, index: Any) -> "Ball":
+        return Ball(self.middle[index], self.radius[index])
 
     def __abs__(self) -> Floats:
         return np.abs(self.middle) + self.radius

@@ -7,10 +7,10 @@ from verify.claims import Claim, Verification
 from verify.decisions import all_of, holds, vanishes
 from verify.exact import identity
 from verify.luenberger import conditions, symbolic_proof
+from verify.methods.diagnostic_observer.design import ObserverDesign
+from verify.methods.diagnostic_observer.gains import gain_claims, window_threshold
+from verify.methods.diagnostic_observer.optimum import optimum_claims
 from verify.methods.envelope import check_envelope
-from verify.methods.observer_design import ObserverDesign
-from verify.methods.observer_gains import gain_claims, window_threshold
-from verify.methods.observer_optimum import optimum_claims
 from verify.systems import detectable, fault_claims, stable
 
 

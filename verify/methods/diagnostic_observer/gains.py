@@ -9,7 +9,7 @@ from verify.claims import Claim, Verification
 from verify.decisions import Decision, all_of, at_most, holds, positive_definite
 from verify.exact import Matrix, block, block_diagonal, identity, sqrt_below, to_float, zeros
 from verify.gains import dissipates, sinusoidal_gain
-from verify.methods.observer_design import ObserverDesign
+from verify.methods.diagnostic_observer.design import ObserverDesign
 from verify.systems import responds
 
 _NO_CERTIFICATE = Decision("undecided", "none", detail="Synthesis found no certificate.")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from verify.methods.envelope_reading import Plant, Relation
-from verify.methods.envelope_signals import Magnitudes
-from verify.methods.envelope_sums import RUNTIME_UNDERFLOW, UNIT, Floats, ball, lengths
+from verify.methods.envelope.reading import Plant, Relation
+from verify.methods.envelope.signals import Signals
+from verify.methods.envelope.sums import RUNTIME_UNDERFLOW, UNIT, Floats, ball, lengths
 
 
 def relation_bounds(
@@ -12,7 +12,7 @@ def relation_bounds(
     plant: Plant,
     quantile: float,
     memory: float,
-    signals: Magnitudes,
+    signals: Signals,
 ) -> tuple[float, Floats]:
     """The part from disturbances and noise, and that from rounding as a row on [ybar; u; z; eb; 1].
 
@@ -21,7 +21,7 @@ def relation_bounds(
     span, weights = relation.lags[-1], dict(zip(relation.lags, relation.on_y, strict=True))
     computed = (relation.on_y.size + relation.on_u.size + 4) * UNIT
     state, level, noise = ball(np.zeros((1, len(plant.A)))), 0.0, []
-    errors = abs(relation.on_y).sum(axis=0) @ (computed * signals.held + signals.y_error)
+    errors = abs(relation.on_y).sum(axis=0) @ (computed * signals.ybar + signals.y_error)
     for j, on_u in enumerate(relation.on_u):
         on_y = ball(weights.get(j, np.zeros(len(plant.C)))[None])
         level += abs(state @ plant.Bd + on_y @ plant.Dd).sum()

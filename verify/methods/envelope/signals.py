@@ -1,0 +1,136 @@
+"""Bounds on the transmission error, and on the signals that rounding errors multiply."""
+
+import math
+
+import numpy as np
+
+from verify.methods.envelope.reading import Plant
+from verify.methods.envelope.sums import (
+    INFLATION,
+    RUNTIME_UNDERFLOW,
+    UNIT,
+    Energy,
+    Floats,
+    Unbounded,
+    ball,
+    l1_factor,
+    lengths,
+    side_by_side,
+)
+from verify.reading import Part
+
+PRECISION = 2.0**-20
+"""A reading or an input is taken to be within this share of its true value."""
+
+_MISREAD = PRECISION / (1 - PRECISION) + 4 * UNIT
+"""The same as a share of the reading, with the rounding where its operating point is subtracted."""
+_SURE = 10.0
+"""By Gaussian concentration, a weighted sum of noise magnitudes passes this many standard
+deviations with a chance below exp(-(10 - 0.8)^2 / 2) < 1e-18."""
+
+
+class Trigger:
+    """The node stays silent only if e' omega e <= delta y' omega y, or <= delta^2, as it computes them."""
+
+    def __init__(self, table: Part, outputs: int) -> None:
+        self._kind = table.text("kind", "periodic", "relative", "send-on-delta")
+        periodic = self._kind == "periodic"
+        self._delta = 0.0 if periodic else abs(float(table.number("delta")))
+        self.omega = np.eye(outputs) if periodic else table.symmetric("omega", outputs).floats()
+        try:
+            guess = np.linalg.inv(np.linalg.cholesky(self.omega)).T
+        except np.linalg.LinAlgError:
+            raise table.malformed("omega", "must be positive definite") from None
+        miss = abs(ball(guess.T) @ self.omega @ guess - np.eye(outputs)).sum(axis=1).max()
+        if not miss < 0.1:
+            raise Unbounded
+        # Every e is guess t, for a t no longer than |e| / sqrt(1 - miss) in omega's norm.
+        self.spread = lengths(guess) / math.sqrt(1 - miss)
+        """The largest component of an error of norm 1."""
+        misread = _MISREAD * np.sqrt(self.omega.diagonal()) @ self.spread
+        self.U = ball(guess) * (INFLATION * (1 + misread) / math.sqrt(1 - miss))
+        """U t eb with |t| <= 1 covers ey, and the part of a reading's error that grows with ey."""
+        cancellation = (abs(guess).T @ abs(self.omega) @ abs(guess)).sum(axis=1).max() / (1 - miss)
+        self._doubt = float((outputs**2 + 8) * UNIT * cancellation)
+        """The relative error of a computed quadratic form in omega."""
+
+    def error_bound(self) -> tuple[float, float]:
+        """The least `relative` and `absolute`, from |e| <= share |y| + change and |y| <= |ybar| + |e|."""
+        if self._kind == "periodic":
+            return 0.0, 0.0
+        if self._doubt > 0.2:
+            return math.inf, math.inf
+        widening = math.sqrt((1 + self._doubt) / (1 - self._doubt)) * (1 + 4 * UNIT)
+        share = math.sqrt(self._delta) * widening if self._kind == "relative" else 0.0
+        change = 0.0 if self._kind == "relative" else self._delta * widening
+        if share >= 1:
+            return math.inf, math.inf
+        return share * widening / (1 - share), (change + 3 * math.sqrt(RUNTIME_UNDERFLOW)) / (1 - share)
+
+
+class Signals:
+    """Bounds on the magnitudes of signals, in terms of what the runtime can see.
+
+    The runtime keeps a fading peak of each entry of [ybar; u; z; eb]: that entry was at most its
+    peak over memory^j, j steps ago. A bound is a nonnegative matrix on those peaks and a final 1.
+    """
+
+    def __init__(self, plant: Plant, order: int, trigger: Trigger, K: Floats, memory: float) -> None:
+        self._plant, self._trigger, self._state = plant, trigger, _State(plant, K, memory)
+        p, m = plant.D.shape
+        self.ybar, self.u, z, eb, one = np.split(np.eye(p + m + order + 2), np.cumsum([p, m, order, 1]))
+        self.operands, self.eb, self.one = np.vstack([self.ybar, self.u, z]), eb[0], one[0]
+
+        self.u_error = _MISREAD * (self.u + abs(plant.u0)[:, None] @ one)
+        self.y_error = _MISREAD * (self.ybar + abs(plant.y0)[:, None] @ one)
+        """Of a reading equal to ybar. `Trigger.U` has the rest, for one that was not sent."""
+
+        reading = self.ybar + trigger.spread[:, None] @ eb
+        true_y = (1 + _MISREAD) * reading + _MISREAD * abs(plant.y0)[:, None] @ one
+        from_y, from_u, unknown = self._state.gains(np.eye(len(plant.A)))
+        self.x = from_y @ true_y + from_u @ (self.u + self.u_error) + unknown[:, None] @ one
+
+    def reach(self) -> Floats:
+        """With K = 0: weights on [|u|; 1] whose largest sum so far bounds the distance between two readings.
+
+        Each input may have peaked at another time, so the sum of their peaks can be as many times
+        the largest sum as there are inputs.
+        """
+        plant, m = self._plant, len(self.u)
+        _, from_u, unknown = self._state.gains(plant.C)
+        from_u = from_u + abs(plant.D)
+        unknown = unknown + abs(side_by_side(plant.Dd, ball(plant.Dw) * _SURE)).sum(axis=1)
+        true_y = np.column_stack([from_u * (1 + _MISREAD), unknown + from_u @ abs(plant.u0) * _MISREAD])
+        reading = (1 + _MISREAD) * true_y
+        reading[:, m] += _MISREAD * abs(plant.y0)
+        # Under omega, an axis's unit vector is as long as the root of its diagonal entry.
+        distance = np.sqrt(self._trigger.omega.diagonal()) @ (2 * reading)
+        return np.append(m * distance[:m], distance[m])
+
+
+class _State:
+    """x obeys x+ = (A - K C) x + K y + (B - K D) u + (Bd - K Dd) d + (Bw - K Dw) w, whatever K is."""
+
+    def __init__(self, plant: Plant, K: Floats, memory: float) -> None:
+        gain, inner = ball(K), memory**1.5
+        A = ball(plant.A) - gain @ plant.C if K.any() else plant.A
+        # Each column here is multiplied by at most 1, at every step or at the first.
+        unknown = side_by_side(
+            plant.Bd - gain @ plant.Dd,
+            (ball(plant.Bw) - gain @ plant.Dw) * _SURE,
+            plant.x0,
+            plant.initial_box,
+            ball(plant.initial_spread) * _SURE,
+        )
+        known = side_by_side(K, ball(plant.B) - gain @ plant.D)
+        self._outputs = len(plant.C)
+        self._known = [Energy(A, known[:, [i]], inner) for i in range(known.middle.shape[1])]
+        self._unknown = Energy(A, unknown, inner)
+        # The newest y and u that x depends on are one step old.
+        self._fading = l1_factor(inner, memory) / memory
+        self._lasting = l1_factor(inner, 1.0) * math.sqrt(unknown.middle.shape[1])
+
+    def gains(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """|rows x| is at most the first on the fading peaks of y, the second on those of u, and the third."""
+        known = self._fading * np.array([energy.of(rows) for energy in self._known]).T
+        return known[:, : self._outputs], known[:, self._outputs :], self._lasting * self._unknown.of(rows)
