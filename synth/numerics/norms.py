@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy.linalg import eigvals, schur, solve_triangular
 
 from synth.arrays import Floats
-from synth.numerics.modes import spectral_radius
 from synth.numerics.scaling import rescaled, state_units
 
 Complexes = NDArray[np.complexfloating]
@@ -73,13 +72,11 @@ def largest_gains(responses: Complexes) -> Floats:
     return np.linalg.svd(responses, compute_uv=False).max(axis=-1, initial=0)
 
 
-def hinf_norm(A: Floats, B: Floats, C: Floats, D: Floats) -> float:
-    """The largest gain over all frequencies, or inf if A is not stable."""
-    return np.inf if spectral_radius(A) >= 1 else peak_gain(System(A, B, C, D))[0]
-
-
 def peak_gain(system: System) -> tuple[float, float]:
-    """The largest gain on the unit circle and its angle, by the level sets of Bruinsma and Steinbuch."""
+    """The largest gain on the unit circle and its angle, by the level sets of Bruinsma and Steinbuch.
+
+    For a stable system that gain is the H-infinity norm.
+    """
     angles = system.telling_angles()
     peak = (0.0, 0.0)
     for _ in range(50):

@@ -3,7 +3,7 @@ import pytest
 
 from synth.numerics.gains import GainCertificate, GainProblem, Sweep, certify_by_riccati
 from synth.numerics.gains_sdp import certify_by_solver
-from synth.numerics.norms import System, hinf_norm
+from synth.numerics.norms import System, peak_gain
 from verify.exact import exact, identity
 from verify.gains import dissipates
 
@@ -27,7 +27,6 @@ def arrays(*values):
         pytest.param(0.5, [1, 1], 1, [0, 0], 8**0.5, id="wide"),
         pytest.param(0.5, 1, [[1], [1]], [[0], [0]], 8**0.5, id="tall"),
         pytest.param(0.5, [1, 0], 1, [0, 1], 5**0.5, id="wide with D"),
-        pytest.param(2, 1, 1, 0, np.inf, id="unstable"),
         pytest.param(0.5, 1, 1.5, 2, 5, id="lead"),
         pytest.param(0.5, 1, 0.75, -0.5, 1, id="all-pass"),
         pytest.param(0.5, 0, 1, 0, 0, id="zero"),
@@ -36,13 +35,13 @@ def arrays(*values):
 )
 def test_norms_in_closed_form(A, B, C, D, norm):
     """python-control raises an error or is wrong on most of these."""
-    assert hinf_norm(*arrays(A, B, C, D)) == pytest.approx(norm, rel=1e-9)
+    assert peak_gain(System(*arrays(A, B, C, D)))[0] == pytest.approx(norm, rel=1e-9)
 
 
 @pytest.mark.parametrize("r", [0.9, 1 - 1e-7])
 def test_a_resonance_in_closed_form(r):
     system = arrays([[2 * r * np.cos(1), -r * r], [1, 0]], [[1], [0]], [0, 1], 0)
-    assert hinf_norm(*system) == pytest.approx(1 / ((1 - r * r) * np.sin(1)), rel=1e-7)
+    assert peak_gain(System(*system))[0] == pytest.approx(1 / ((1 - r * r) * np.sin(1)), rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -56,7 +55,7 @@ def test_norms_in_any_units_against_a_dense_grid(seed, monkeypatch):
     # Starting from a poor grid leaves the work to the level sets.
     monkeypatch.setattr(System, "telling_angles", lambda _: np.array([1.0]))
     scaled = System(A, B * 1e9, C, D * 1e9).in_units(10 ** random.uniform(-12, 12, 6))
-    assert 1 - 1e-9 <= hinf_norm(scaled.A, scaled.B, scaled.C, scaled.D) / 1e9 / on_grid <= 1 + 1e-4
+    assert 1 - 1e-9 <= peak_gain(scaled)[0] / 1e9 / on_grid <= 1 + 1e-4
 
 
 @pytest.mark.parametrize("route", ROUTES)
