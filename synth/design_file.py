@@ -9,6 +9,7 @@ from synth.files import read_json
 FORMAT = 1
 MAX_MEGABYTES = 512
 _PARTS = {"method": str, "case": dict, "model": dict, "parameters": dict, "certificates": dict}
+_OPTIONAL_PARTS = {"formulas": dict, "calibration": dict}
 
 
 def design_path(place: Path) -> Path:
@@ -29,7 +30,8 @@ def read_design_file(path: Path) -> dict[str, Any]:
     if document["format"] != FORMAT:
         problem = f"this release reads format {FORMAT}, not {document['format']!r:.20}"
         raise InputError(problem, file=path, key="format", remedy="Upgrade detector-synth.")
-    for key, kind in _PARTS.items():
+    present = {key: kind for key, kind in _OPTIONAL_PARTS.items() if key in document}
+    for key, kind in (_PARTS | present).items():
         if not isinstance(document.get(key), kind):
             raise InputError("this part is missing or damaged", file=path, key=key, remedy=remedy)
     return document
