@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,11 +19,32 @@ def kernel(function: Function) -> Function:
     numba's cache watches the kernel's own file only. After editing a kernel that another
     file's kernel calls, delete the caller's `__pycache__`.
     """
+    return _compiled(function, Compiler)
+
+
+def unaliased_kernel(function: Function) -> Function:
+    """A kernel whose callers promise that no array it writes overlaps another of its arguments.
+
+    A small plant's matrices and state can then stay in registers, as with C's `restrict`.
+    """
+    return _compiled(function, _UnaliasedCompiler)
+
+
+class _UnaliasedCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        # The flag is not public; a numba without it only loses the speed.
+        if hasattr(self.state.flags, "noalias"):
+            self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def _compiled(function: Function, compiler: type[Compiler]) -> Function:
     options: dict[str, Any] = {
         "error_model": "numpy",
         "forceinline": True,
         "no_cfunc_wrapper": True,
         "_nrt": False,
+        "pipeline_class": compiler,
     }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

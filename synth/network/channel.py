@@ -5,7 +5,7 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.case.scenarios import series
-from synth.jit import Extent, extents, kernel
+from synth.jit import Extent, extents, unaliased_kernel
 from synth.methods.protocol import Received, Uplink
 
 
@@ -47,7 +47,7 @@ class Channel:
         return signal / np.maximum(np.linalg.norm(signal, axis=-1, keepdims=True) / settings.attack_bound, 1)
 
 
-@kernel
+@unaliased_kernel
 def _hold(
     outputs: Extent,
     y: Floats,

@@ -10,6 +10,8 @@ def factor(covariance: Floats) -> Floats:
 
     Directions without variance get no column, so no random numbers are drawn for them.
     """
+    if not covariance.any():
+        return np.zeros((*covariance.shape[:-1], 0))
     scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0))
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(covariance / (divisor[..., :, None] * divisor[..., None, :]))

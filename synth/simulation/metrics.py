@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
-from synth.jit import kernel
+from synth.jit import kernel, unaliased_kernel
 from synth.numerics.intervals import Ratio
 from synth.simulation.runs import Runs
 
@@ -136,7 +136,7 @@ class Scorer:
         return Tally(ratios, self._peak, tuple(np.bincount(verdict, minlength=faults + 2).tolist()))
 
 
-@kernel
+@unaliased_kernel
 def _score_healthy(
     alarm: Flags,
     suspended: Flags,

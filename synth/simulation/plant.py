@@ -10,7 +10,7 @@ from synth.case.model import build_model
 from synth.case.scenarios import Script
 from synth.case.schedule import Schedule, schedule
 from synth.case.schema import Scenario, Sensor
-from synth.jit import Extent, extents, kernel
+from synth.jit import Extent, extents, unaliased_kernel
 from synth.numerics.covariance import factor
 
 
@@ -115,7 +115,7 @@ def read_sensor(sensor: Sensor, latent: Floats) -> Floats:
     return np.asarray(np.clip(above + below, sensor.minimum, sensor.maximum))
 
 
-@kernel
+@unaliased_kernel
 def _respond(
     sizes: tuple[Extent, ...],
     dynamics: Floats,

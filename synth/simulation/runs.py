@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def play_blocks(
     keep_states: bool = False,
 ) -> Iterator[list[Runs]]:
     """Block by block, the same runs once for each of `twins`: with the fault (True) or without."""
+    _keep_freed_memory()
     case = true_case(design.case, scenario)
     random = np.random.default_rng(seed)
     link_seed = random.integers(2**63)
@@ -61,3 +63,13 @@ def play_blocks(
                 raise Infeasible(problem, file=case.source, key=f"scenario {scenario.name!r}", remedy=remedy)
             results.append(Runs(written, y, states, monitor.advance(y, written.u, written.signals)))
         yield results
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large array, untouched, after which glibc keeps twice that much for reuse.
+
+    Otherwise each block's arrays go back to the system, and faulting them in again takes a quarter
+    of a small plant's time (mallopt(3), on the dynamic M_MMAP_THRESHOLD).
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)

@@ -5,9 +5,9 @@ import numpy as np
 from filterpy.kalman import IMMEstimator, KalmanFilter
 
 import synth
-from synth.simulation.montecarlo import measure
+from synth.simulation.montecarlo import CHUNK_SAMPLES, measure
 from synth.simulation.runs import play, play_blocks
-from tests.benchmarks.timing import seconds
+from tests.benchmarks.timing import per_sample
 from tests.support import CASES
 
 
@@ -53,23 +53,24 @@ def _vehicle_in_python_control(design, runs=20, steps=100):
             d = np.outer(model.bound, random.uniform(-1, 1, steps))
             control.input_output_response(loop, k, np.vstack([np.pi / 15 * np.sin(0.2 * k), d]))
 
-    return seconds(work) / (runs * steps)
+    return work, runs * steps
 
 
 def vehicle_rms():
     design, scenario = _vehicle("lmi")
+    runs = CHUNK_SAMPLES // scenario.steps
 
     def work():
-        for seed in range(50):
-            next(play_blocks(design, scenario, 1000, seed, (False,), scenario.steps))
+        for seed in range(20):
+            next(play_blocks(design, scenario, runs, seed, (False,), scenario.steps))
 
-    return seconds(work) / (50_000 * scenario.steps), _vehicle_in_python_control(design)
+    return per_sample((work, 20 * runs * scenario.steps), _vehicle_in_python_control(design))
 
 
 def vehicle_envelope():
     design, scenario = _vehicle("envelope")
-    ours = seconds(lambda: measure(design, scenario, 50_000))
-    return ours / (50_000 * scenario.steps), _vehicle_in_python_control(design)
+    ours = (lambda: measure(design, scenario, 10_000), 10_000 * scenario.steps)
+    return per_sample(ours, _vehicle_in_python_control(design))
 
 
 def _filter(A, B, C, Q, R, x, P):
@@ -105,8 +106,7 @@ def imm():
             estimator.update(y)
             estimator.predict(u)
 
-    ours = seconds(lambda: play(design, scenario, 500, 0))
-    return ours / (500 * scenario.steps), seconds(work) / scenario.steps
+    return per_sample((lambda: play(design, scenario, 500, 0), 500 * scenario.steps), (work, scenario.steps))
 
 
 def kalman_replay():
@@ -129,4 +129,4 @@ def kalman_replay():
             alarms += kalman.y @ kalman.SI @ kalman.y > 13.8
             kalman.predict(given)
 
-    return seconds(lambda: design.run(y, u)) / len(y), seconds(work) / 10_000
+    return per_sample((lambda: design.run(y, u), len(y)), (work, 10_000))

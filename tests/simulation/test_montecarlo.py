@@ -3,11 +3,14 @@ import sys
 import time
 import tracemalloc
 
+import numpy as np
 import pytest
 
 import synth
+from synth import jit
 from synth.simulation import montecarlo
 from synth.simulation.montecarlo import measure
+from synth.simulation.runs import play
 from synth.simulation.workers import workers
 from tests.support import CASES, bundled_design, unavailable
 
@@ -21,6 +24,18 @@ def test_the_vehicles_traffic(omega, packets):
     for scenario, expected in zip(design.case.tables.scenario, packets, strict=False):
         figures = measure(design, scenario, 1000).figures
         assert 100 * figures["faulty_send_rate"].value == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize("threshold", ["lmi", "envelope"])
+def test_kernels_compiled_for_one_size_give_the_same_bits(threshold, monkeypatch):
+    changes = {"detector.threshold": threshold, "channel": {"loss_probability": 0.05}}
+    design = synth.design(synth.read_case(CASES / "vehicle.toml").replace(changes))
+    general = play(design, design.case.tables.scenario[1], 20, 0)
+    monkeypatch.setattr(jit, "_MANY_SAMPLES", 1)
+    special = play(design, design.case.tables.scenario[1], 20, 0)
+    np.testing.assert_array_equal(special.y, general.y)
+    for part in ("sent", "residual", "statistic", "alarm", "suspended"):
+        np.testing.assert_array_equal(getattr(special.trace, part), getattr(general.trace, part))
 
 
 def test_memory_does_not_grow_with_the_runs():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synth.arrays import Flags, Floats
-from synth.jit import kernel
+from synth.jit import kernel, unaliased_kernel
 from synth.methods import residuals
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.amplitudes import parity_amplitudes
@@ -77,11 +77,11 @@ class _WindowRemote:
             suspended,
         )
         _input_rms(known.u, known.start, self._inputs, inputs)
-        threshold = np.tile(self._level + self._gamma2 * inputs, (shape[0], 1))
+        threshold = np.broadcast_to(self._level + self._gamma2 * inputs, shape)
         return Findings(Evidence(residual, statistic, threshold, statistic > threshold), suspended=suspended)
 
 
-@kernel
+@unaliased_kernel
 def _watch(
     sizes: Sizes,
     observer: Stepper,

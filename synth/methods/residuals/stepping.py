@@ -30,8 +30,9 @@ class Stepper(NamedTuple):
 
 
 def stepper(model: Model, generator: Generator, settle: int, runs: int) -> Stepper:
+    generator = generator.fitted(model)
     matrix = generator.step_matrix()
-    first = np.append(np.zeros(sum(model.D.shape)), generator.fitted(model).T @ model.x0)
+    first = np.append(np.zeros(sum(model.D.shape)), generator.T @ model.x0)
     return Stepper(matrix, np.tile(first, (runs, 1)), np.empty(len(matrix)), np.zeros(runs, np.int64), settle)
 
 
