@@ -23,6 +23,7 @@ class Target(StrEnum):
 
 class Number(StrEnum):
     FLOAT32 = "float32"
+    FLOAT64 = "float64"
     FIXED = "fixed"
 
 
@@ -31,7 +32,12 @@ def export(
     target: Annotated[
         Target | None, typer.Option(help="Run the test vectors there, and measure flash, RAM and cost.")
     ] = None,
-    number: Annotated[Number, typer.Option(help="The number format of the C.")] = Number.FLOAT32,
+    number: Annotated[
+        Number | None,
+        typer.Option(
+            help="The number format of the C. [default: float32, or float64 on a side that needs it]"
+        ),
+    ] = None,
     ranges: Annotated[
         list[str] | None,
         typer.Option(
@@ -55,9 +61,7 @@ def export(
     if prefix is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", prefix):
         remedy = "Use up to 24 letters, digits and underscores, starting with a letter."
         raise InputError(f"{prefix!r} cannot start a C name", key="--prefix", remedy=remedy)
-    options = exporting.Options(
-        "fixed" if number is Number.FIXED else "float32", dict(map(_range, ranges or ())), prefix
-    )
+    options = exporting.Options(number.value if number else None, dict(map(_range, ranges or ())), prefix)
     path = design_path(folder)
     document = read_design_file(path)
     with blaming(path), progress() as stage:
@@ -83,8 +87,7 @@ def export(
         say(f"Nothing was measured for {target}: {budgets}", style="yellow")
     elif budgets:
         _show(budgets)
-    formats = " and ".join(f"{build.side}/ in {build.own.arithmetic.name}" for build in firmware.builds)
-    say(f"Wrote {formats} to {path.parent}")
+    say(f"Wrote {path.parent}: {firmware.formats}")
 
 
 def _range(text: str) -> tuple[str, float]:

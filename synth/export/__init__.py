@@ -30,6 +30,15 @@ class Firmware:
     obstacle: str | None = None
     """Why there are parameter files but no C, if so."""
 
+    @property
+    def formats(self) -> str | None:
+        """For the user: which number format each side got, and why if it is not the usual one."""
+        if not self.builds:
+            return None
+        node, remote = self.builds
+        reason = f", because {node.shortfall}" if node.shortfall else ""
+        return f"node/ is in {node.own.arithmetic.name} and remote/ in {remote.own.arithmetic.name}{reason}."
+
 
 def export(design: Design, options: Options | None = None, program: Program | None = None) -> Firmware:
     """Both sides with their C. Raises Infeasible if that would break one of the design's promises."""
@@ -46,7 +55,7 @@ def export(design: Design, options: Options | None = None, program: Program | No
 
 
 def firmware(design: Design) -> Firmware:
-    """The float32 export, or where that is refused the parameter files and a page that says why."""
+    """The default export, or where that is refused the parameter files and a page that says why."""
     try:
         return export(design)
     except Infeasible as refusal:

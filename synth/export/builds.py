@@ -9,7 +9,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
-from synth.export.arithmetic import FIXED_POINT, FLOAT32, Arithmetic, Crowded, Float32, Signal
+from synth.export.arithmetic import FIXED_POINT, FLOAT32, FLOAT64, Arithmetic, Crowded, Held, Signal
 from synth.export.layout import Field, Layout, integers, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
@@ -17,18 +17,19 @@ from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, heartbeat, rounded_trigger
 from synth.network.packets import design_id
 
-Number = Literal["float32", "fixed"]
+Number = Literal["float32", "float64", "fixed"]
 
 # A range is a signal's peak in the scenarios times a headroom. Fixed point rounds it up to a power of two.
 _FIXED_HEADROOM = 1.25
 _LEAST_HEADROOM, _AMPLE_HEADROOM = 2.0, 128.0
 _UNNOTICED = 0.01
-"""The share of a threshold that float32 may spend on more than the least headroom."""
+"""The share of a threshold that floating point may spend on more than the least headroom."""
 
 
 @dataclass(frozen=True)
 class Options:
-    number: Number = "float32"
+    number: Number | None = None
+    """If absent, each side gets float32 where that keeps the design's promises, and else float64."""
     ranges: Mapping[str, float] = field(default_factory=dict)
     """The largest deviation from the operating point, by the name of an input or an output."""
     prefix: str | None = None
@@ -42,7 +43,13 @@ class End:
     arithmetic: Arithmetic
     y: Signal
     u: Signal
+    fields: tuple[Field, ...]
+    """The operating points and the ranges."""
     part: Part | None
+
+    @property
+    def is_float64(self) -> bool:
+        return self.arithmetic.real is np.float64
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,8 @@ class Build:
     sender: End
     """The node's end, wherever it runs."""
     trigger: RoundedTrigger | None
+    shortfall: str | None = None
+    """Why float32 would not do, where float64 was taken in its place."""
 
     @property
     def own(self) -> End:
@@ -87,21 +96,49 @@ class Build:
 def make_builds(
     design: Design, program: Program, options: Options, healthy: Peaks, faulty: Peaks
 ) -> tuple[Build, Build]:
-    """The node's and the remote side's, for signals that were seen to reach these peaks.
+    """The node's and the remote side's, for signals that were seen to reach these peaks."""
+    refusals: list[Infeasible] = []
+    for here, there in _formats(design, program, options.number):
+        try:
+            node, remote = _ranged(design, program, here, there, options, healthy, faulty)
+        except Infeasible as refusal:
+            refusals.append(refusal)
+        else:
+            shortfall = refusals[0].problem if refusals else None
+            return replace(node, shortfall=shortfall), replace(remote, shortfall=shortfall)
+    raise refusals[-1]
 
-    Fixed point saturates, so its ranges must hold the faults. Float32 only errs more beyond its ranges,
-    so where precision is short they hold the healthy signals, which are the ones that must not alarm.
+
+def _formats(design: Design, program: Program, number: Number | None) -> list[tuple[Arithmetic, Arithmetic]]:
+    """The node's and the remote side's, in the order in which to try them. The node is the last to widen."""
+    if number is None:
+        return [(FLOAT32, FLOAT32), (FLOAT32, FLOAT64), (FLOAT64, FLOAT64)]
+    if number != "fixed":
+        return [(FLOAT32, FLOAT32) if number == "float32" else (FLOAT64, FLOAT64)]
+    fixed = program.fixed_point(design)
+    if not fixed:
+        problem = f"this {design.settings.method} design needs floating point"
+        raise Infeasible(problem, remedy="Export without --number.")
+    return [(FIXED_POINT, there) for there in ((FIXED_POINT,) if "remote" in fixed else (FLOAT32, FLOAT64))]
+
+
+def _ranged(
+    design: Design,
+    program: Program,
+    here: Arithmetic,
+    there: Arithmetic,
+    options: Options,
+    healthy: Peaks,
+    faulty: Peaks,
+) -> tuple[Build, Build]:
+    """Fixed point saturates, so its ranges must hold the faults. Floating point only errs more beyond its
+    ranges, so where precision is short they hold the healthy signals, which are the ones that must not alarm.
     """
-    if options.number == "fixed":
-        fixed = program.fixed_point(design)
-        if not fixed:
-            problem = f"this {design.settings.method} design needs floating point"
-            raise Infeasible(problem, remedy="Export with --number float32.")
-        here, there = (FIXED_POINT if side in fixed else FLOAT32 for side in ("node", "remote"))
+    if here.fixed:
         return _rounded(design, program, here, there, _ranges(design, options, faulty, _FIXED_HEADROOM))
-    frugal = Float32(most_room=_UNNOTICED)
+    near, far = (replace(arithmetic, most_room=_UNNOTICED) for arithmetic in (here, there))
     try:
-        return _rounded(design, program, frugal, frugal, _ranges(design, options, faulty, _AMPLE_HEADROOM))
+        return _rounded(design, program, near, far, _ranges(design, options, faulty, _AMPLE_HEADROOM))
     except Infeasible as refusal:
         share = refusal.share if isinstance(refusal, Crowded) else np.inf
     # Rounding errors grow in proportion to the ranges.
@@ -110,50 +147,62 @@ def make_builds(
         np.maximum(allowed * wide, _LEAST_HEADROOM * needed)
         for wide, needed in ((faulty.y, healthy.y), (faulty.u, healthy.u))
     )
-    return _rounded(design, program, FLOAT32, FLOAT32, _ranges(design, options, Peaks(y, u), 1.0))
+    return _rounded(design, program, here, there, _ranges(design, options, Peaks(y, u), 1.0))
 
 
 def _rounded(
-    design: Design, program: Program, here: Arithmetic, there: Arithmetic, ranges: list[Floats]
+    design: Design, program: Program, here: Arithmetic, there: Arithmetic, ranges: Peaks
 ) -> tuple[Build, Build]:
-    model, (y_range, u_range) = design.model, ranges
-    y, u = here.reading(y_range, model.y0), here.reading(u_range, model.u0)
+    model = design.model
+    y, u = here.reading(ranges.y, model.y0), here.reading(ranges.u, model.u0)
     trigger = rounded_trigger(design.case.tables.trigger, here, y)
-    node = End(here, y, u, program.node(design, here, y, u))
+    node = _end(design, here, y, u, program.node(design, here, y, u))
 
-    held = replace(y, unit=there.units(y.peak), error=y.error + (trigger.hold_error if trigger else 0))
-    known = there.reading(u_range, model.u0)
-    remote = End(there, held, known, program.remote(design, there, held, known))
+    sent = replace(y, unit=there.units(y.peak))
+    held = Held(y.peak, sent.unit, y.error + (trigger.hold_error if trigger else 0), sent)
+    known = there.reading(ranges.u, model.u0)
+    remote = _end(design, there, held, known, program.remote(design, there, held, known))
 
-    local = remote if program.local and here is there else None
+    local = remote if program.local and here == there else None
     return Build("node", node, local, node, trigger), Build("remote", None, remote, node, trigger)
 
 
-def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> list[Floats]:
+def _end(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, part: Part | None) -> End:
+    fields = []
+    for name, offset, signal in (("y", design.model.y0, y), ("u", design.model.u0, u)):
+        point = arithmetic.stored(reals(f"{name}0", offset, f"the operating point of {name}"))
+        fields += [
+            replace(point, values=as_readings(offset, signal, arithmetic)),
+            arithmetic.constant(f"{name}_range", signal.peak, signal.unit, f"largest |{name} - {name}0|"),
+        ]
+    if part:
+        part = replace(part, fields=tuple(map(arithmetic.stored, part.fields)))
+    return End(arithmetic, y, u, tuple(fields), part)
+
+
+def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> Peaks:
     outputs, inputs = design.model.outputs, design.model.inputs
     for name in options.ranges.keys() - {*outputs, *inputs}:
         remedy = suggestion(name, (*outputs, *inputs))
         raise InputError(f"there is no input or output {name!r}", key="--range", remedy=remedy)
-    ranges = [
+    y, u = (
         np.array([options.ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
-        for names, seen in zip((outputs, inputs), (peaks.y, peaks.u), strict=True)
-    ]
-    if not all(((values > 1e-30) & (values < 1e30)).all() for values in ranges):
-        raise Infeasible(
-            "a signal's size lies outside 1e-30 to 1e30", remedy="Write the plant in other units."
-        )
-    return ranges
+        for names, seen in ((outputs, peaks.y), (inputs, peaks.u))
+    )
+    return Peaks(y, u)
 
 
 def as_readings(values: Floats, signal: Signal, arithmetic: Arithmetic) -> np.ndarray:
     """As the application passes them: `synth_reading`s."""
-    return np.round(values / signal.unit).astype(np.int32) if arithmetic.fixed else values.astype(np.float32)
+    if arithmetic.fixed:
+        return np.round(values / signal.unit).astype(np.int32)
+    return values.astype(arithmetic.real)
 
 
 def lay_out(design: Design, build: Build, run: Stimulus) -> Layout:
     counts = _counts(design, build)
     identifier = Field("design_id", np.asarray(design_id(design), dtype=np.uint32), "in every packet")
-    fields = [identifier, *counts, *_signal_fields(design, build.own)]
+    fields = [identifier, *counts, *build.own.fields]
     if build.node and build.trigger:
         fields += build.trigger.fields
     macros = _common_macros(design, build)
@@ -179,17 +228,6 @@ def _counts(design: Design, build: Build) -> list[Field]:
     return counts
 
 
-def _signal_fields(design: Design, end: End) -> list[Field]:
-    fields = []
-    for name, offset, signal in (("y", design.model.y0, end.y), ("u", design.model.u0, end.u)):
-        point = reals(f"{name}0", offset, f"the operating point of {name}")
-        fields += [
-            replace(point, values=as_readings(offset, signal, end.arithmetic)),
-            end.arithmetic.constant(f"{name}_range", signal.peak, signal.unit, f"largest |{name} - {name}0|"),
-        ]
-    return fields
-
-
 def _common_macros(design: Design, build: Build) -> dict[str, int | str]:
     model, own, test = design.model, build.own, build.test
     kind = design.case.tables.trigger.kind
@@ -208,6 +246,8 @@ def _common_macros(design: Design, build: Build) -> dict[str, int | str]:
     }
     macros: dict[str, int | str] = {name: int(bool(value)) for name, value in switches.items()}
     macros |= {name.upper(): len(getattr(model, name)) for name in ("states", "inputs", "outputs", "faults")}
+    # Defined only where they hold, so that builds in the other formats keep their layout identifiers.
+    macros |= {key: 1 for key, end in (("FLOAT64", own), ("NODE_IS_FLOAT64", build.sender)) if end.is_float64}
     macros["RESIDUALS"] = len(test.residual) if test and test.residual else 0
     if own.arithmetic.fixed:  # The application is compiled with these units, so no block may change them.
         for name, signal in (("Y", own.y), ("U", own.u)):

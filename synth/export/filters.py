@@ -49,7 +49,7 @@ def rounded_filter(
     """Round (A, B, C, D), or refuse if that is not provably stable. `unit` and `common` are `gain`'s."""
     A, B, C, D = system
     n, x0 = len(A), np.zeros(len(A)) if x0 is None else x0
-    prove_stable(arithmetic, A if arithmetic.fixed else reals(name, A, "").values, name, exactly=False)
+    prove_stable(arithmetic, arithmetic.stored(reals(name, A, "")).values, name, exactly=False)
     with np.errstate(over="ignore", invalid="ignore"):
         sums, peaks = _absolute_response(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
     from_state, from_input, free = sums[:, :n], sums[:, n:-1], peaks[:, -1]
@@ -73,7 +73,7 @@ def rounded_filter(
         bound = np.maximum(bound, reached[:n] * 1.1)
     else:
         problem = f"in {arithmetic.name}, the rounding errors of the {name} cannot be bounded"
-        raise Infeasible(problem, remedy="Its slowest mode needs more precision.")
+        raise Infeasible(problem, remedy=arithmetic.more_digits)
     prove_stable(arithmetic, update.rounded[:, :n], name)
 
     if unit is None:
@@ -101,8 +101,7 @@ def prove_stable(arithmetic: Arithmetic, A: Floats, name: str, *, exactly: bool 
         problem = f"in {arithmetic.name} the {name} cannot be proved stable"
     else:
         return
-    remedy = "Export with --number float32." if arithmetic.fixed else "Compute in double precision."
-    raise Infeasible(problem, remedy=remedy)
+    raise Infeasible(problem, remedy=arithmetic.more_digits)
 
 
 def _absolute_response(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from synth.errors import Infeasible
-
 BLOCK_VERSION = 1
 _HEAD = struct.Struct("<4s6HII")
+_FLAGS = ("FIXED", "IS_REMOTE", "FLOAT64")
 _HEX_RECORD = 16
+_FLOATING_TYPES = {"float32": "float", "float64": "double"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Field:
 
     name: str
     values: NDArray[Any]
-    """In the very type that C holds."""
+    """In a build, of the very type that C holds."""
     about: str
 
     @property
     def declaration(self) -> str:
-        kind = "float" if self.values.dtype == np.float32 else f"{self.values.dtype}_t"
+        kind = _FLOATING_TYPES.get(self.values.dtype.name, f"{self.values.dtype}_t")
         length = " * ".join(map(str, self.values.shape)) if self.values.size else "1"
         return f"{kind} {self.name}[{length}]" if self.values.ndim else f"{kind} {self.name}"
 
@@ -44,12 +44,8 @@ class Field:
 
 
 def reals(name: str, values: ArrayLike, about: str) -> Field:
-    """Float32, to the nearest. Infinity becomes FLT_MAX, since small compilers have no other."""
-    exact, largest = np.asarray(values, dtype=float), float(np.finfo(np.float32).max)
-    if np.isnan(exact).any() or (np.isfinite(exact) & (np.abs(exact) > largest)).any():
-        raise Infeasible(f"float32 cannot hold {name}", remedy="Write the plant in other units.")
-    rounded = np.asarray(np.clip(exact, -largest, largest), dtype=np.float32)
-    return Field(name, np.where(np.abs(rounded) < np.finfo(np.float32).tiny, np.float32(0), rounded), about)
+    """Floating-point `synth_real`s, which the build rounds to the nearest of its own format."""
+    return Field(name, np.asarray(values, dtype=float), about)
 
 
 def integers(name: str, values: ArrayLike, about: str) -> Field:
@@ -88,7 +84,7 @@ class Layout:
         """parameters.bin, as runtime/block.c reads it."""
         payload = b"".join(field.content for field in self.fields)
         dimensions = (self.macros[key] for key in ("STATES", "INPUTS", "OUTPUTS", "FAULTS"))
-        flags = int(self.macros["FIXED"]) | int(self.macros["IS_REMOTE"]) << 1
+        flags = sum(int(self.macros.get(key, 0)) << bit for bit, key in enumerate(_FLAGS))
         body = _HEAD.pack(b"SYNB", BLOCK_VERSION, *dimensions, flags, self.identifier, len(payload)) + payload
         return body + zlib.crc32(body).to_bytes(4, "little")
 

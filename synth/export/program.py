@@ -12,7 +12,7 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.export.arithmetic import Arithmetic, Signal
+from synth.export.arithmetic import Arithmetic, Held, Signal
 from synth.export.layout import Field
 from synth.monitor import Trace
 
@@ -48,7 +48,7 @@ class Part:
     test: Test | None = None
     """Present if this side runs the test."""
     estimates: bool = False
-    """Whether it fills `findings.fault_estimate`, which takes float32."""
+    """Whether it fills `findings.fault_estimate`, which takes floating point."""
     scheduled: Callable[[int, Mapping[str, Floats]], Floats] | None = None
     """What the application passes as `inputs->scheduled`, (steps, count), given steps and signals."""
     off_the_edge: Callable[[Floats, Floats], Floats] | None = None
@@ -57,11 +57,9 @@ class Part:
     """Sentences for the page: what was proved about rounding, what was not, and what it cost."""
 
 
-Maker = Callable[[Design, Arithmetic, Signal, Signal], Part | None]
-"""Rounds a design, given the signals y and u. It makes room in the threshold, or raises Infeasible.
-
-On the remote side, the error of y also covers the rounding in the node's trigger.
-"""
+NodeMaker = Callable[[Design, Arithmetic, Signal, Signal], Part | None]
+"""Rounds a design, given the signals y and u. It makes room in the threshold, or raises Infeasible."""
+RemoteMaker = Callable[[Design, Arithmetic, Held, Signal], Part | None]
 
 
 def _nothing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> None:
@@ -70,9 +68,9 @@ def _nothing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> No
 
 @dataclass(frozen=True)
 class Program:
-    node: Maker = _nothing
+    node: NodeMaker = _nothing
     """Not needed for a trigger that compares with the last packet."""
-    remote: Maker = _nothing
+    remote: RemoteMaker = _nothing
     fixed_point: Callable[[Design], Collection[Side]] = lambda design: ()
     """The sides that can run in fixed point: none, the node, or both."""
     local: bool = False

@@ -93,26 +93,23 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
 def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
     passes = _passes(design, build, run)
     own, test = build.own, build.test
-    undefined = np.int16(-LARGEST - 1) if own.arithmetic.fixed else np.finfo(np.float32).max
     tables: dict[str, NDArray[Any]] = {}
     if build.node:
         tables["uint8_t first_packet"] = _start_of_first_packet(design, passes[0].packets[0])
     if test and test.residual:
-        tolerance = test.residual.error + (
-            test.residual.unit if own.arithmetic.fixed else 2e-7 * test.residual.peak
-        )
-        tables["synth_real residual_tolerance"] = _as_reals(tolerance, test.residual.unit, build, undefined)
+        residual, arithmetic = test.residual, own.arithmetic
+        written = residual.unit if arithmetic.fixed else 2 * arithmetic.epsilon * residual.peak
+        tables["synth_real residual_tolerance"] = _as_reals(residual.error + written, residual.unit, build)
     if build.estimates:
         estimates = passes[0].trace.fault_estimate
         assert estimates is not None
         largest = np.nan_to_num(np.abs(estimates)).max(initial=0)
-        tables["float estimate_tolerance"] = np.full(
-            estimates.shape[1], _ESTIMATE_TOLERANCE * largest, np.float32
-        )
-    rows = [row for played in passes for row in _rows(design, build, run, played, undefined)]
+        tolerance = np.full(estimates.shape[1], _ESTIMATE_TOLERANCE * largest)
+        tables["synth_real estimate_tolerance"] = _as_reals(tolerance, 1.0, build)
+    rows = [row for played in passes for row in _rows(design, build, run, played)]
     counts = [(p.trace.alarm.sum(), (~p.trace.sent).sum(), _near(p.trace, test).sum()) for p in passes]
     alarms, silent, near = np.sum(counts, axis=0).tolist()
-    return Vectors(rows, tables, undefined, alarms, silent, near, passes[0].trace.isolates)
+    return Vectors(rows, tables, _undefined(build), alarms, silent, near, passes[0].trace.isolates)
 
 
 def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
@@ -122,7 +119,8 @@ def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
     y, known = run.y - model.y0, Known(0, run.u - model.u0, run.signals)
     on_node = design.method.detector(design, 1).node.advance(y[None], known).evidence
     packets = transmit(design_id(design), y, whole.sent, on_node.exceeded[0] if on_node else None)
-    packets = [replace(packet, fixed_point=build.sender.arithmetic.fixed) for packet in packets]
+    sender = build.sender
+    packets = [replace(p, fixed_point=sender.arithmetic.fixed, float64=sender.is_float64) for p in packets]
     if build.node:  # What the remote side suspends is nothing to a node that only sends.
         suspended = whole.suspended & bool(build.remote)
         return [_Pass(replace(whole, suspended=suspended), packets, lossy=False)]
@@ -139,31 +137,31 @@ def _start_of_first_packet(design: Design, packet: Packet) -> NDArray[np.uint8]:
     return content[: packet_size(0) - 2] if design.model.y0.any() and not packet.fixed_point else content
 
 
-def _rows(design: Design, build: Build, run: Stimulus, played: _Pass, undefined: Any) -> list[list[str]]:
+def _rows(design: Design, build: Build, run: Stimulus, played: _Pass) -> list[list[str]]:
     trace, own, test, model = played.trace, build.own, build.test, design.model
-    near = _near(trace, test)
+    near, real = _near(trace, test), own.arithmetic.real
     columns = [_flags(design, played, near)]
     if build.node:
         y = as_readings(np.nan_to_num(run.y - model.y0), own.y, own.arithmetic)
         y = y + as_readings(model.y0, own.y, own.arithmetic) if own.arithmetic.fixed else np.nan_to_num(run.y)
         missing = np.where(np.isnan(run.y).any(axis=1), np.isnan(run.y).argmax(axis=1), -1)
-        columns += [_cells(y if own.arithmetic.fixed else y.astype(np.float32)), _cells(missing)]
+        columns += [_cells(y if own.arithmetic.fixed else y.astype(real)), _cells(missing)]
     else:
         by_step = {packet.step: ",".join(map(str, encode(packet))) for packet in played.packets}
         columns.append([f"{{{by_step.get(k, 0)}}}" for k in range(len(run.y))])
-    u, scheduled = _cells(as_readings(run.u, own.u, own.arithmetic)), build.scheduled(run).astype(np.float32)
+    u, scheduled = _cells(as_readings(run.u, own.u, own.arithmetic)), build.scheduled(run).astype(real)
     if scheduled.size:
         u = [f"{inputs}, {values}" for inputs, values in zip(u, _cells(scheduled), strict=True)]
     columns.append([f"{{{inputs}}}" for inputs in u])
     if test and test.residual:
-        columns.append(_cells(_as_reals(trace.residual, test.residual.unit, build, undefined)))
+        columns.append(_cells(_as_reals(trace.residual, test.residual.unit, build)))
     if test and not own.arithmetic.fixed:
         values = np.array([trace.statistic, trace.threshold, _margin(trace, test)])
-        defined = (np.abs(values) < undefined).all(axis=0)
-        columns += map(_cells, np.where(defined, values, -1).astype(np.float32))
+        defined = (np.abs(values) < _undefined(build)).all(axis=0)
+        columns += map(_cells, np.where(defined, values, -1).astype(real))
     if build.estimates:
         assert trace.fault_estimate is not None
-        columns.append(_cells(_as_reals(trace.fault_estimate, 1.0, build, undefined)))
+        columns.append(_cells(_as_reals(trace.fault_estimate, 1.0, build)))
     columns.append(_cells(_sure_isolation(trace, test)))
     return [list(row) for row in zip(*columns, strict=True)]
 
@@ -218,10 +216,17 @@ def _sure_isolation(trace: Trace, test: Test | None) -> Integers:
     return np.where(steady, isolated, _ANY_FAULT)
 
 
-def _as_reals(values: Floats, unit: Floats | float, build: Build, undefined: Any) -> NDArray[Any]:
+def _as_reals(values: Floats, unit: Floats | float, build: Build) -> NDArray[Any]:
     if build.own.arithmetic.fixed:
         values = np.clip(np.round(values / unit), -LARGEST, LARGEST)
-    return np.where(np.isfinite(values), values, undefined).astype(undefined.dtype)
+    undefined = _undefined(build)
+    defined = np.isfinite(values) if build.own.arithmetic.fixed else np.abs(values) < undefined
+    return np.where(defined, values, undefined).astype(undefined.dtype)
+
+
+def _undefined(build: Build) -> Any:
+    arithmetic = build.own.arithmetic
+    return np.int16(-LARGEST - 1) if arithmetic.fixed else np.finfo(np.dtype(arithmetic.real).name).max
 
 
 def _cells(values: NDArray[Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 Little-endian: a mark, the version and flags, the design identifier, a sequence number that counts
 packets, the step at which the sample was taken, one float32 per output, and a CRC-16.
+A node that works in float64 sends float64.
 """
 
 import binascii
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from synth.designs import Design
 
 MARK, VERSION = 0xD5, 1
-_ALARM, _FIXED_POINT = 0x01, 0x02
+_ALARM, _FIXED_POINT, _FLOAT64 = 0x01, 0x02, 0x04
 _HEAD, _CRC = struct.Struct("<BBIHI"), struct.Struct("<H")
 _SEQUENCES, _STEPS = 2**16, 2**32
 
@@ -37,6 +38,8 @@ class Packet:
     """The node's own test was exceeded."""
     fixed_point: bool = False
     """The node rounded `y` to its fixed-point units."""
+    float64: bool = False
+    """`y` travels as float64."""
 
 
 def design_id(design: "Design") -> int:
@@ -55,31 +58,33 @@ def design_id(design: "Design") -> int:
     return zlib.crc32(json.dumps([content, varying], sort_keys=True).encode())
 
 
-def packet_size(outputs: int) -> int:
-    return _HEAD.size + 4 * outputs + _CRC.size
+def packet_size(outputs: int, *, float64: bool = False) -> int:
+    return _HEAD.size + (8 if float64 else 4) * outputs + _CRC.size
 
 
 def encode(packet: Packet) -> bytes:
     flags = VERSION << 4 | _ALARM * packet.alarm | _FIXED_POINT * packet.fixed_point
+    flags |= _FLOAT64 * packet.float64
     head = _HEAD.pack(MARK, flags, packet.design_id, packet.sequence % _SEQUENCES, packet.step % _STEPS)
     with np.errstate(over="ignore"):
-        body = head + np.array(packet.y, dtype="<f4").tobytes()
+        body = head + np.array(packet.y, dtype="<f8" if packet.float64 else "<f4").tobytes()
     return body + _CRC.pack(_crc(body))
 
 
 def decode(raw: bytes, outputs: int) -> Packet | None:
     """The packet, or None if these bytes are not exactly one intact packet."""
-    if len(raw) != packet_size(outputs):
+    float64 = len(raw) > 1 and bool(raw[1] & _FLOAT64)
+    if len(raw) != packet_size(outputs, float64=float64):
         return None
     mark, flags, design, sequence, step = _HEAD.unpack_from(raw)
     body = raw[: -_CRC.size]
-    if mark != MARK or flags & ~(_ALARM | _FIXED_POINT) != VERSION << 4:
+    if mark != MARK or flags & ~(_ALARM | _FIXED_POINT | _FLOAT64) != VERSION << 4:
         return None
     if _CRC.pack(_crc(body)) != raw[-_CRC.size :]:
         return None
-    values = struct.unpack_from(f"<{outputs}f", body, _HEAD.size)
+    values = struct.unpack_from(f"<{outputs}{'d' if float64 else 'f'}", body, _HEAD.size)
     y = tuple(value if np.isfinite(value) else np.nan for value in values)
-    return Packet(design, sequence, step, y, bool(flags & _ALARM), bool(flags & _FIXED_POINT))
+    return Packet(design, sequence, step, y, bool(flags & _ALARM), bool(flags & _FIXED_POINT), float64)
 
 
 def _crc(body: bytes) -> int:
@@ -114,14 +119,19 @@ class StreamDecoder:
     def feed(self, chunk: bytes) -> list[Packet]:
         buffer, start, packets = self._buffer + chunk, 0, []
         while len(buffer) - start >= self._size:
-            packet = decode(buffer[start : start + self._size], self._outputs)
+            mark, flags, design, _, _ = _HEAD.unpack_from(buffer, start)
+            size = packet_size(self._outputs, float64=bool(flags & _FLOAT64))
+            # Only a longer packet of ours is waited for: noise must not hold up the packet behind it.
+            if len(buffer) - start < size and (mark, design) == (MARK, self._identifier):
+                break
+            packet = decode(buffer[start : start + size], self._outputs)
             if packet is None:
                 mark = buffer.find(MARK, start + 1)
                 following = len(buffer) if mark < 0 else mark
                 self.skipped += following - start
                 start = following
                 continue
-            start += self._size
+            start += size
             if packet.design_id == self._identifier:
                 packets.append(packet)
             else:

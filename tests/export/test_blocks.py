@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from synth.export import Options, export
+from synth.export.arithmetic import FLOAT32
 from synth.export.layout import Layout, integers, intel_hex, reals
 from synth.export.sources import RUNTIME
 from synth.files import write_files
@@ -144,9 +145,8 @@ def test_the_samples_of_version_1_open(tmp_path):
 
 def test_the_block_has_the_documented_layout():
     macros = {"STATES": 4, "INPUTS": 0, "OUTPUTS": 2, "FAULTS": 3, "FIXED": 0, "IS_REMOTE": 1}
-    layout = Layout.of(
-        "m", macros, [integers("n", 5, ""), reals("M", [[1, 2], [3, 4]], ""), reals("e", [], "")]
-    )
+    fields = [integers("n", 5, ""), reals("M", [[1, 2], [3, 4]], ""), reals("e", [], "")]
+    layout = Layout.of("m", macros, map(FLOAT32.stored, fields))
     head = b"SYNB" + struct.pack("<6HII", 1, 4, 0, 2, 3, 2, layout.identifier, 24)
     assert layout.block() == sealed(head + struct.pack("<i5f", 5, 1, 2, 3, 4, 0))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from synth.designs import Design
-from synth.export.arithmetic import EPSILON, Arithmetic, Signal, joined
+from synth.export.arithmetic import Arithmetic, Held, Signal, joined
 from synth.export.methods.envelope import envelope_part
 from synth.export.methods.generator import rounded_generator
 from synth.export.program import Part, Program, Test
@@ -15,7 +15,7 @@ from synth.methods.diagnostic_observer.detector import window_level
 _HERE = Path(__file__).parent
 
 
-def _remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
+def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
     if design.settings.windowed:
         return _windowed(design, arithmetic, y, u)
     parameters, header = design.parameters, _HERE / "enveloped_observer.h"
@@ -38,13 +38,13 @@ def _windowed(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> P
     room = sum(arithmetic.norm(joined(*[ring.output] * window)).error.sum() for ring in rings)
     share = arithmetic.require_room(room, level)
     about = "the threshold's constant part"
-    stored = arithmetic.constant("level", (level + room) * (1 + 2 * EPSILON), unit, about, up=True)
+    stored = arithmetic.constant("level", (level + room) * (1 + 2 * arithmetic.epsilon), unit, about, up=True)
     margin = 2 * room + float(stored.values * unit) - level
     return Part(
         _HERE / "windowed_observer.h",
         (*filtered.fields, *rings[0].fields, *rings[1].fields, stored),
         sizes={"ORDER": len(parameters.observer.F), "WINDOW": window},
-        test=Test(lambda trace: margin + 4 * EPSILON * trace.threshold, residual),
+        test=Test(lambda trace: margin + 4 * arithmetic.epsilon * trace.threshold, residual),
         notes=(
             f"The rounded observer is proved stable, and the threshold is {share:.2%} higher for rounding.",
         ),

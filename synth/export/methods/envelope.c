@@ -36,6 +36,37 @@ static void fade(synth_real *value, const synth_parameters *p, uint8_t rate)
     *value = FADED(*value, p->rates[rate]);
 }
 
+#ifdef SYNTH_TRACKS_SIZE
+
+/* The readings' own last digits are allowed for in proportion to the signals' recent size.
+ * The other builds have the most that this can be in their levels. */
+#define WIDENED(limit, e, p, name, i) ((limit) + (p)->name[i] * (e)->size)
+
+enum { EB = SYNTH_ORDER + SYNTH_OUTPUTS + SYNTH_INPUTS }; /* in `peaks` */
+
+static void track(synth_envelope *e, const synth_parameters *p, int first, const synth_real *values, int count)
+{
+    for (int i = 0; i < count; i++) {
+        e->peaks[first + i] *= p->size_memory;
+        lift(e->peaks + first + i, synth_abs(values[i]));
+    }
+}
+
+/* The generator has moved on by now, so its z counts from the next step. */
+static void measure_size(synth_envelope *e, const synth_parameters *p, synth_real eb)
+{
+    track(e, p, SYNTH_ORDER, SYNTH_HELD(&e->generator), SYNTH_OUTPUTS + SYNTH_INPUTS);
+    track(e, p, EB, &eb, 1);
+    SYNTH_APPLY(&e->size, p, size_weights, e->peaks);
+    track(e, p, 0, e->generator.v, SYNTH_ORDER);
+}
+
+#else
+
+#define WIDENED(limit, e, p, name, i) (limit)
+
+#endif
+
 /* Makes room for `count` values at the front of a history. */
 static void push(synth_real *history, int length, const synth_real *values, int count)
 {
@@ -71,6 +102,9 @@ static void allow_for_loss(synth_envelope *e, uint8_t taps)
         taps = e->silence;
     }
     synth_fill(e->terms + NEWEST, e->unknown, taps);
+#ifdef SYNTH_TRACKS_SIZE
+    lift(e->peaks + EB, e->unknown);
+#endif
 }
 
 static void bound_unknown(synth_envelope *e, const synth_parameters *p, const synth_real *u)
@@ -109,7 +143,8 @@ static void test_rows(synth_envelope *e, const synth_parameters *p, synth_eviden
     synth_real limits[SYNTH_RESIDUALS];
     APPLY_ROWS(limits, p, envelope, 0, 0, e->terms, SYNTH_RESIDUALS, NEWEST + p->taps);
     for (int i = 0; i < SYNTH_RESIDUALS; i++) {
-        e->fired[i] = weigh(evidence, evidence->residual[i], synth_add(limits[i], p->level[i]));
+        e->fired[i] = weigh(evidence, evidence->residual[i],
+                            synth_add(limits[i], WIDENED(p->level[i], e, p, rounding, i)));
     }
 }
 
@@ -136,7 +171,7 @@ static void test_relations(synth_envelope *e, const synth_parameters *p, bool us
         if (memcmp(lags, e->ages, SYNTH_PACKETS) == 0) {
             synth_real value;
             APPLY_ROWS(&value, p, parity, entry, i, e->history, 1, length);
-            weigh(evidence, value, ONE);
+            weigh(evidence, value, WIDENED(ONE, e, p, parity_rounding, i));
         }
         entry += length;
     }
@@ -148,6 +183,9 @@ void synth_envelope_start(synth_envelope *e, const synth_parameters *p)
 {
     synth_copy(e->generator.v, p->generator_start, SYNTH_ORDER);
     e->terms[FADING] = ONE;
+#ifdef SYNTH_TRACKS_SIZE
+    track(e, p, 0, e->generator.v, SYNTH_ORDER);
+#endif
 #if SYNTH_RELATIONS
     memset(e->ages, UINT8_MAX, sizeof e->ages);
 #endif
@@ -169,6 +207,9 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
         bound_silent(e, p); /* not before it is needed: a step with a packet has the relations to test */
     }
     advance_terms(e->terms, p, missing ? e->unknown : received->fresh ? 0 : e->silent);
+#ifdef SYNTH_TRACKS_SIZE
+    measure_size(e, p, e->terms[NEWEST]);
+#endif
     test_rows(e, p, evidence);
     fade(e->terms + FADING, p, DECAY);
 #if SYNTH_RELATIONS

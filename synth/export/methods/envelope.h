@@ -11,6 +11,10 @@ typedef struct {
     synth_real terms[3 + SYNTH_TAPS]; /* decay^k; the mean and the peak of the older eb; the newer eb */
     synth_real silent, unknown;       /* eb in silence, and for a reading that nobody saw */
     uint8_t silence;
+#ifdef SYNTH_TRACKS_SIZE
+    synth_real peaks[SYNTH_ORDER + SYNTH_OUTPUTS + SYNTH_INPUTS + 1]; /* fading, of z, y, u and eb */
+    synth_real size;                                                  /* their weighted sum */
+#endif
 #if SYNTH_RELATIONS
     uint8_t ages[SYNTH_PACKETS];                                                  /* of the last packets */
     synth_real history[SYNTH_PACKETS * SYNTH_OUTPUTS + SYNTH_SPAN * SYNTH_INPUTS]; /* their y, then u */

@@ -1,6 +1,5 @@
 """Rounding a generator and its envelope for envelope.c.
 
-C has ranges for its signals, so the envelope's `size` is a constant there: the most that it can be.
 Whatever rounding may take from a threshold, or add to a residual, is then added to the level.
 """
 
@@ -12,10 +11,10 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.export.arithmetic import EPSILON, Arithmetic, Gain, Signal, joined
+from synth.export.arithmetic import Arithmetic, Gain, Held, Signal, joined
 from synth.export.layout import Field, reals
 from synth.export.methods.generator import rounded_generator
-from synth.export.methods.parity import ONE, padded, rounded_relations, small_integer
+from synth.export.methods.parity import ONE, Size, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
 from synth.export.stimulus import Survey
 from synth.methods.residuals import Envelope, Generator
@@ -33,24 +32,24 @@ def envelope_part(
     envelope: Envelope,
     header: Path,
     arithmetic: Arithmetic,
-    y: Signal,
+    y: Held,
     u: Signal,
 ) -> Part:
     """The remote part of a method whose `header` includes envelope.h."""
     filtered = rounded_generator(design.model, generator, arithmetic, y, u)
     residual, errors = filtered.output, _ErrorBounds(design, envelope, arithmetic, y, u)
-    size = envelope.weights @ np.concatenate([y.peak, u.peak, filtered.state.peak, [errors.peak]]) * 1.01
+    size = _size(envelope, arithmetic, (y, u, filtered.state), errors)
 
     on_eb = np.column_stack([envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps])
     gains = np.column_stack([envelope.initial, on_eb * errors.scale])
     terms, doubt = _threshold_gain(gains, errors.terms, residual, arithmetic)
-    frozen, room = envelope.level + envelope.rounding * size, residual.error + doubt
-    level = (frozen + room) * (1 + 4 * EPSILON)
+    frozen, room = envelope.level + envelope.rounding * size.constant, residual.error + doubt
+    level = (frozen + room) * (1 + 4 * arithmetic.epsilon)
     stored = arithmetic.constant("level", level, residual.unit, "each threshold's constant part", up=True)
     added, (usual, tolerable) = stored.values * residual.unit - envelope.level, _yardsticks(design, generator)
     excess = added + doubt + gains @ errors.excess
 
-    relations = rounded_relations(design, envelope, arithmetic, y, u, size)
+    relations = rounded_relations(design, envelope, arithmetic, y.sent, u, size)
     widening = float((added / usual).max())
     # Any widening is a reason to try narrower ranges; only too much of it in a row is one to refuse.
     felt = min(max(widening, relations.share), Arithmetic.most_room)
@@ -65,12 +64,33 @@ def envelope_part(
             *terms.fields[1:],
             stored,
             small_integer("taps", envelope.taps.shape[1], "how many of the newer eb are weighed one by one"),
+            *size.fields,
             *relations.fields,
         ),
-        sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes},
+        sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes, **size.macros},
         test=Test(Margin(residual.error, excess, relations.share), residual),
         notes=(_note(widening, relations.share),),
     )
+
+
+def _size(e: Envelope, arithmetic: Arithmetic, signals: tuple[Signal, ...], errors: "_ErrorBounds") -> Size:
+    """The envelope's `size`, from the signals y, u and z.
+
+    Float64 tracks it as Python does. The narrower formats take the most that it can be, which costs
+    no more than their own rounding does.
+    """
+    known = joined(*signals)
+    if arithmetic.real is not np.float64:
+        return Size(float(e.weights @ np.append(known.peak, errors.peak)) * 1.01)
+    on_held, on_z = np.split(e.weights[:-1], [len(known) - len(signals[-1])])
+    weights = np.concatenate([on_z, on_held, e.weights[-1:] * errors.scale])[None]
+    raised = 1 + (weights.size + 8) * arithmetic.epsilon
+    fields = (
+        reals("size_weights", weights * raised, "the signals' size, from the fading peaks of z, y, u and eb"),
+        reals("size_memory", e.memory * (1 + 2 * arithmetic.epsilon), "what a peak keeps at each step"),
+        reals("rounding", e.rounding, "each threshold's part per unit of that size"),
+    )
+    return Size(float(e.weights[:-1] @ known.error) * 1.01, fields)
 
 
 def _yardsticks(design: Design, generator: Generator) -> tuple[Floats, Floats]:
@@ -98,10 +118,10 @@ def _threshold_gain(
 ) -> tuple[Gain, Floats]:
     """The gain, and how much too low it may put each threshold.
 
-    No term is negative, so in float32 the error is relative, and slightly larger gains make up for it.
+    No term is negative, so in floating point the error is relative, and slightly larger gains make up for it.
     """
     about = "each row's threshold from decay^k, the mean and the peak of the older eb, and the newer eb"
-    raised = gains if arithmetic.fixed else gains * (1 + (len(terms) + 4) * EPSILON)
+    raised = gains if arithmetic.fixed else gains * (1 + (len(terms) + 4) * arithmetic.epsilon)
     gain = arithmetic.gain("envelope", raised, terms, about, unit=residual.unit)
     return gain, gain.output.error if arithmetic.fixed else arithmetic.sum_error(
         0 * residual.unit, 8 * len(terms)
@@ -137,8 +157,8 @@ class _ErrorBounds:
 
         # A term that is rounded up at each step comes to rest some steps' worth above the exact one.
         lifetime, step, largest = 1 / (1 - rounded[:2]), unit * arithmetic.fixed, self.peak / self.scale
-        slower = (rounded[:2] - exact[:2] + 2 * EPSILON) * lifetime
-        stretch = rounded[2] * lifetime[1] + 4 * EPSILON * lifetime[1]
+        slower = (rounded[:2] - exact[:2] + 2 * arithmetic.epsilon) * lifetime
+        stretch = rounded[2] * lifetime[1] + 4 * arithmetic.epsilon * lifetime[1]
         eb, taps = max(2 * room, 4 * doubt) + step, e.taps.shape[1]
         fading = lifetime[0] * arithmetic.fixed / ONE + slower[0]
         mean = eb * stretch + 2 * step * lifetime[1] + (slower[1] + stretch - 1) * largest
@@ -152,10 +172,10 @@ def _rates(exact: Floats, arithmetic: Arithmetic) -> tuple[Field, Floats]:
     if arithmetic.fixed:
         field = Field("rates", np.ceil(exact * 2**15).astype(np.uint16), f"{about}, in units of 2^-15")
     else:
-        field = reals("rates", exact * (1 + 3 * EPSILON), about)
+        field = arithmetic.stored(reals("rates", exact * (1 + 3 * arithmetic.epsilon), about))
     rounded = field.values / 2.0 ** (15 * arithmetic.fixed)
     if (rounded[:2] >= 1).any():
-        raise Infeasible(f"in {arithmetic.name} the envelope would never fade", remedy=arithmetic.remedy)
+        raise Infeasible(f"in {arithmetic.name} the envelope would never fade", remedy=arithmetic.more_digits)
     return field, rounded.astype(float)
 
 

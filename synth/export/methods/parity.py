@@ -10,14 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synth.designs import Design
-from synth.export.arithmetic import EPSILON, Arithmetic, Gain, Signal, joined
-from synth.export.layout import Field
+from synth.export.arithmetic import Arithmetic, Gain, Signal, joined
+from synth.export.layout import Field, reals
 from synth.methods.residuals import Envelope
 from synth.methods.residuals.envelope import Relation
 from synth.methods.residuals.parity import possible_lags
 
 ONE = 4096
 """The number 1 in fixed point."""
+
+
+@dataclass(frozen=True)
+class Size:
+    """The signals' size, in proportion to which every limit allows for the readings' last digits."""
+
+    constant: float
+    """The part that goes into the levels."""
+    fields: tuple[Field, ...] = ()
+    """With which C tracks the rest, if there is any."""
+
+    @property
+    def macros(self) -> dict[str, int]:
+        return {"TRACKS_SIZE": 1} if self.fields else {}
 
 
 @dataclass(frozen=True)
@@ -38,14 +52,13 @@ def padded(field: Field, length: int) -> Field:
 
 
 def rounded_relations(
-    design: Design, envelope: Envelope, arithmetic: Arithmetic, y: Signal, u: Signal, size: float
+    design: Design, envelope: Envelope, arithmetic: Arithmetic, y: Signal, u: Signal, size: Size
 ) -> RoundedRelations:
     relations = envelope.relations
     if not relations:
         return RoundedRelations((), {"RELATIONS": 0}, 0.0)
-    sent = arithmetic.reading(y.peak, design.model.y0)  # A packet's y owes nothing to the trigger.
-    rows, widening = zip(*(_row(relation, arithmetic, sent, u, size) for relation in relations), strict=True)
-    share = max(widening) - 1
+    rows, limits = zip(*(_row(r, arithmetic, y, u, size.constant) for r in relations), strict=True)
+    share = max(limit / r.level for limit, r in zip(limits, relations, strict=True)) - 1
 
     packets, room = len(relations[0].lags), possible_lags(design.case)
     spans = [lags[-1] + 1 for lags in room]
@@ -54,6 +67,11 @@ def rounded_relations(
         padded(replace(alike[0], values=np.concatenate([f.values.ravel() for f in alike])), length)
         for alike, length in zip(zip(*(row.fields for row in rows), strict=True), lengths, strict=False)
     ]
+    if size.fields:
+        shares = np.divide([r.rounding for r in relations], limits)
+        fields.append(
+            padded(reals("parity_rounding", shares, "each limit's part per unit of size"), len(room))
+        )
     lags = small_integer(
         "lags", [r.lags for r in relations], "the packets' ages for which each relation holds"
     )
@@ -63,7 +81,7 @@ def rounded_relations(
 
 
 def _row(relation: Relation, arithmetic: Arithmetic, y: Signal, u: Signal, size: float) -> tuple[Gain, float]:
-    """The relation scaled to a limit of 1, and how much wider than its level that is."""
+    """The relation scaled to a limit of 1, and the limit that it was divided by."""
     history = joined(*[y] * len(relation.on_y), *[u] * len(relation.on_u))
     weights = np.concatenate([relation.on_y.ravel(), -relation.on_u.ravel()])[None]
     about = "each relation's weights on the last packets and inputs, newest first"
@@ -72,7 +90,7 @@ def _row(relation: Relation, arithmetic: Arithmetic, y: Signal, u: Signal, size:
         row = arithmetic.gain(
             "parity", weights / limit, history, about, unit=1 / ONE if arithmetic.fixed else 1
         )
-        error = float(row.output.error[0]) + 2 * EPSILON
+        error = float(row.output.error[0]) + 2 * arithmetic.epsilon
         if healthy / limit + error <= 1:
-            return row, limit / relation.level
+            return row, limit
         limit = (healthy + error * limit) * (1 + error / 16)

@@ -8,7 +8,7 @@ import numpy as np
 
 from synth.arrays import Flags
 from synth.designs import Design
-from synth.export.arithmetic import Arithmetic, Signal
+from synth.export.arithmetic import Arithmetic, Held, Signal
 from synth.export.layout import Field
 from synth.export.methods.envelope import Margin, envelope_part
 from synth.export.methods.parity import small_integer
@@ -17,7 +17,7 @@ from synth.methods.residual_bank.isolation import Isolation
 from synth.monitor import Trace
 
 
-def _remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
+def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
     parameters, header = design.parameters, Path(__file__).with_name("isolation.h")
     part = envelope_part(design, parameters.generator, parameters.envelope, header, arithmetic, y, u)
     memory = np.asarray(design.settings.memory, np.uint16)

@@ -8,7 +8,12 @@
 enum { AT_VERSION = 4, AT_LAYOUT = 16, AT_LENGTH = 20 };
 
 /* The members stand in order of width, so the only padding is at the end. */
-typedef char members_must_be_packed[sizeof(synth_parameters) - SYNTH_PAYLOAD_SIZE < 4 ? 1 : -1];
+#ifdef SYNTH_FLOAT64
+#define WIDTH_AT(at) ((at) < SYNTH_END_OF_64_BITS ? 8 : (at) < SYNTH_END_OF_32_BITS ? 4 : 2)
+#else
+#define WIDTH_AT(at) ((at) < SYNTH_END_OF_32_BITS ? 4 : 2)
+#endif
+typedef char members_must_be_packed[sizeof(synth_parameters) - SYNTH_PAYLOAD_SIZE < WIDTH_AT(0) ? 1 : -1];
 
 /* The CRC-32 of zlib and Ethernet. A block is loaded too seldom to deserve a table. */
 static uint32_t crc32(const uint8_t *bytes, size_t size)
@@ -48,9 +53,7 @@ synth_status synth_block_load(synth_parameters *parameters, const uint8_t *block
     block += SYNTH_BLOCK_HEAD;
     memcpy(to, block, SYNTH_PAYLOAD_SIZE);
     if (*(const uint8_t *)&one == 0) { /* a big-endian machine: reverse each number's bytes */
-        for (size_t at = 0; at < SYNTH_END_OF_16_BITS; at++) {
-            to[at] = block[at ^ (at < SYNTH_END_OF_32_BITS ? 3 : 1)];
-        }
+        for (size_t at = 0; at < SYNTH_END_OF_16_BITS; at++) to[at] = block[at ^ (WIDTH_AT(at) - 1)];
     }
     return SYNTH_OK;
 }

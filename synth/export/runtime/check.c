@@ -37,10 +37,10 @@ typedef struct {
     synth_real residual[SYNTH_RESIDUALS];
 #endif
 #if HAS_TEST && !SYNTH_FIXED
-    float statistic, threshold, margin;
+    synth_real statistic, threshold, margin;
 #endif
 #if SYNTH_ESTIMATES
-    float fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
+    synth_real fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
 #endif
     int isolated;
 } vector;

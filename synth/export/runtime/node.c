@@ -4,7 +4,10 @@
 
 #if SYNTH_TRIGGER_HOLDS
 
-/* With e the change since the last packet: whether e' omega e is within the trigger's limit. */
+#define IS_SATURATED(value) (synth_abs(value) == SYNTH_REAL_MAX)
+
+/* With e the change since the last packet: whether e' omega e is within the trigger's limit.
+ * Silence vouches for that, so whatever saturates or overflows on the way is not close. */
 static bool is_close(const synth_parameters *p, const synth_real *last, const synth_real *y)
 {
     synth_real change[SYNTH_OUTPUTS], weighted[SYNTH_OUTPUTS];
@@ -13,12 +16,15 @@ static bool is_close(const synth_parameters *p, const synth_real *last, const sy
         if (synth_is_missing(last[i]) || synth_is_missing(y[i])) return false;
         change[i] = synth_subtract(last[i], y[i]);
 #if SYNTH_FIXED
-        if (synth_abs(change[i]) == SYNTH_REAL_MAX) return false;
+        if (IS_SATURATED(y[i]) || IS_SATURATED(last[i]) || IS_SATURATED(change[i])) return false;
 #endif
     }
 #if SYNTH_TRIGGER_RELATIVE
     SYNTH_APPLY(weighted, p, trigger_size, y);
     limit = synth_sum_of_squares(weighted, SYNTH_OUTPUTS);
+#if !SYNTH_FIXED
+    if (synth_is_missing(limit)) return false;
+#endif
 #else
     limit = p->trigger_limit;
 #endif
@@ -52,13 +58,15 @@ void synth_node_start(synth_node *node, const synth_parameters *parameters)
 bool synth_node_step(synth_node *node, const synth_reading *y, const synth_inputs *inputs, synth_packet *packet)
 {
     const synth_parameters *p = node->parameters;
+    synth_real confined[SYNTH_OUTPUTS]; /* for the method; the trigger and the packet take y as it is */
     bool send = SYNTH_TRIGGER_PERIODIC;
 
     synth_deviate(packet->y, y, p->y0, SYNTH_OUTPUTS);
-    node->out_of_range = !synth_within(packet->y, p->y_range, SYNTH_OUTPUTS);
+    synth_copy(confined, packet->y, SYNTH_OUTPUTS);
+    node->out_of_range = !synth_confine(confined, p->y_range, SYNTH_OUTPUTS);
 #ifdef SYNTH_NODE_METHOD
     if (!synth_know(&node->known, p, inputs)) node->out_of_range = true;
-    if (synth_node_method_step(&node->method, p, packet->y, &node->known, &node->evidence)) send = true;
+    if (synth_node_method_step(&node->method, p, confined, &node->known, &node->evidence)) send = true;
     packet->alarm = node->evidence.exceeded;
 #else
     (void)inputs;

@@ -23,7 +23,7 @@ synth_real synth_norm(const synth_real *values, int count)
 float synth_norm(const float *values, int count)
 {
     float square = synth_sum_of_squares(values, count);
-    synth_float_bits root;
+    synth_real_bits root;
     root.value = square;
     if (!root.bits) return square;
     root.bits = (root.bits >> 1) + 0x1FC00000UL;
@@ -35,9 +35,9 @@ float synth_norm(const float *values, int count)
 
 #include <math.h>
 
-float synth_norm(const float *values, int count)
+synth_real synth_norm(const synth_real *values, int count)
 {
-    return sqrtf(synth_sum_of_squares(values, count));
+    return SYNTH_SQRT(synth_sum_of_squares(values, count));
 }
 
 #endif

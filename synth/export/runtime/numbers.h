@@ -84,11 +84,6 @@ void synth_apply(synth_real *out, const synth_real *gain, const synth_real *in, 
 #define synth_add(a, b) ((a) + (b))
 #define synth_subtract(a, b) ((a) - (b))
 
-typedef union {
-    float value;
-    uint32_t bits;
-} synth_float_bits;
-
 #endif
 
 synth_real synth_abs(synth_real value);

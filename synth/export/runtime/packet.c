@@ -3,9 +3,26 @@
 #include <string.h>
 
 enum { AT_FLAGS = 1, AT_DESIGN = 2, AT_SEQUENCE = 6, AT_STEP = 8, AT_Y = 12, AT_CRC = SYNTH_PACKET_SIZE - 2 };
-enum { ALARM = 0x01, FIXED_POINT = 0x02, VERSION = 0x10 };
+enum { ALARM = 0x01, FIXED_POINT = 0x02, FLOAT64 = 0x04, VERSION = 0x10 };
 
+#ifdef SYNTH_NODE_IS_FLOAT64
+#define OUR_FLAGS (VERSION | FLOAT64)
+typedef double wire_number;
+typedef uint64_t wire_bits;
+#define read_wire(at) (synth_read32(at) | (uint64_t)synth_read32((at) + 4) << 32)
+#define write_wire(at, bits) (synth_write32(at, (uint32_t)(bits)), synth_write32((at) + 4, (uint32_t)((bits) >> 32)))
+#else
 #define OUR_FLAGS (VERSION | (SYNTH_NODE_IS_FIXED ? FIXED_POINT : 0))
+typedef float wire_number;
+typedef uint32_t wire_bits;
+#define read_wire synth_read32
+#define write_wire synth_write32
+#endif
+
+typedef union {
+    wire_number value;
+    wire_bits bits;
+} wire;
 
 /* CRC-16/CCITT-FALSE, a byte at a time. */
 static uint16_t crc16(const uint8_t *bytes)
@@ -26,7 +43,7 @@ static uint16_t crc16(const uint8_t *bytes)
 static const int16_t exponents[SYNTH_OUTPUTS] = SYNTH_Y_EXPONENTS;
 #define TOP_EXPONENT(output) (exponents[output] + 127 + 15)
 
-static uint32_t to_wire(synth_real value, int output)
+static wire_bits to_wire(synth_real value, int output)
 {
     uint16_t digits, high = value < 0 ? 0x8000 : 0;
     int exponent = TOP_EXPONENT(output);
@@ -39,11 +56,11 @@ static uint32_t to_wire(synth_real value, int output)
 
 #else
 
-static uint32_t to_wire(float value, int output)
+static wire_bits to_wire(synth_real value, int output)
 {
-    synth_float_bits number;
+    wire number;
     (void)output;
-    number.value = value;
+    number.value = (wire_number)value;
     return number.bits;
 }
 
@@ -56,14 +73,16 @@ void synth_packet_encode(uint8_t *bytes, const synth_packet *packet)
     synth_write32(bytes + AT_DESIGN, packet->design_id);
     synth_write16(bytes + AT_SEQUENCE, packet->sequence);
     synth_write32(bytes + AT_STEP, packet->step);
-    for (int i = 0; i < SYNTH_OUTPUTS; i++) synth_write32(bytes + AT_Y + 4 * i, to_wire(packet->y[i], i));
+    for (int i = 0; i < SYNTH_OUTPUTS; i++) {
+        write_wire(bytes + AT_Y + SYNTH_WIRE_WIDTH * i, to_wire(packet->y[i], i));
+    }
     synth_write16(bytes + AT_CRC, crc16(bytes));
 }
 
 #if SYNTH_IS_REMOTE
 
 /* False if the value is not one that a node with our units can send. */
-static bool from_wire(synth_real *value, uint32_t bits, int output)
+static bool from_wire(synth_real *value, wire_bits bits, int output)
 {
 #if SYNTH_FIXED
     int exponent = (int)(bits >> 23 & 0xFF), shift = TOP_EXPONENT(output) - exponent;
@@ -71,7 +90,7 @@ static bool from_wire(synth_real *value, uint32_t bits, int output)
     *value = exponent == 0xFF ? synth_missing() : (synth_real)(bits >> 31 ? -digits : digits);
     return exponent == 0xFF || to_wire(*value, output) == bits;
 #else
-    synth_float_bits number;
+    wire number;
     (void)output;
     number.bits = bits;
     *value = synth_is_missing(number.value) ? synth_missing() : number.value;
@@ -85,11 +104,11 @@ synth_status synth_packet_decode(synth_packet *packet, const synth_parameters *p
     synth_real y[SYNTH_OUTPUTS];
     if (size != SYNTH_PACKET_SIZE) return SYNTH_WRONG_SIZE;
     if (bytes[0] != SYNTH_PACKET_MARK || synth_read16(bytes + AT_CRC) != crc16(bytes)) return SYNTH_DAMAGED;
-    if ((bytes[AT_FLAGS] & ~(ALARM | FIXED_POINT)) != VERSION) return SYNTH_WRONG_VERSION;
+    if ((bytes[AT_FLAGS] & ~(ALARM | FIXED_POINT | FLOAT64)) != VERSION) return SYNTH_WRONG_VERSION;
     if ((bytes[AT_FLAGS] & ~ALARM) != OUR_FLAGS) return SYNTH_MISMATCHED;
     if (synth_read32(bytes + AT_DESIGN) != p->design_id) return SYNTH_MISMATCHED;
     for (int i = 0; i < SYNTH_OUTPUTS; i++) {
-        if (!from_wire(&y[i], synth_read32(bytes + AT_Y + 4 * i), i)) return SYNTH_MISMATCHED;
+        if (!from_wire(&y[i], read_wire(bytes + AT_Y + SYNTH_WIRE_WIDTH * i), i)) return SYNTH_MISMATCHED;
     }
     packet->design_id = p->design_id;
     packet->sequence = synth_read16(bytes + AT_SEQUENCE);

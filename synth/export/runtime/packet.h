@@ -5,7 +5,12 @@
 #include "bytes.h"
 
 #define SYNTH_PACKET_MARK 0xD5
-#define SYNTH_PACKET_SIZE (14 + 4 * SYNTH_OUTPUTS)
+#ifdef SYNTH_NODE_IS_FLOAT64
+#define SYNTH_WIRE_WIDTH 8
+#else
+#define SYNTH_WIRE_WIDTH 4
+#endif
+#define SYNTH_PACKET_SIZE (14 + SYNTH_WIRE_WIDTH * SYNTH_OUTPUTS)
 
 typedef struct {
     uint32_t design_id;

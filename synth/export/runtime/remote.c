@@ -86,8 +86,8 @@ bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const s
 
     receive(remote, packet);
     misled = watch_link(remote);
-    remote->out_of_range =
-        !synth_know(&remote->known, p, inputs) || !synth_within(remote->received.y, p->y_range, SYNTH_OUTPUTS);
+    remote->out_of_range = !synth_know(&remote->known, p, inputs);
+    if (!synth_confine(remote->received.y, p->y_range, SYNTH_OUTPUTS)) remote->out_of_range = true;
 
     findings->evidence.exceeded = remote->received.flag;
     findings->isolated = -1;

@@ -18,12 +18,18 @@ void synth_deviate(synth_real *out, const synth_reading *readings, const synth_r
     for (int i = 0; i < count; i++) out[i] = deviation(readings[i], offset[i]);
 }
 
-bool synth_within(const synth_real *values, const synth_real *range, int count)
+bool synth_confine(synth_real *values, const synth_real *range, int count)
 {
-    for (int i = 0; i < count; i++) {
-        if (!synth_is_missing(values[i]) && synth_abs(values[i]) > range[i]) return false;
+    bool within = true;
+    for (; count != 0; count--, values++, range++) {
+        if (synth_is_missing(*values) || synth_abs(*values) <= *range) continue;
+        within = false;
+#if !SYNTH_FIXED
+        synth_real most = *range * (synth_real)((synth_bits)1 << (SYNTH_FRACTION_BITS - 3));
+        if (synth_abs(*values) > most) *values = *values < 0 ? -most : most;
+#endif
     }
-    return true;
+    return within;
 }
 
 bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs)
@@ -31,7 +37,7 @@ bool synth_know(synth_known *known, const synth_parameters *p, const synth_input
     bool within = true;
 #if SYNTH_INPUTS
     synth_deviate(known->u, inputs->u, p->u0, SYNTH_INPUTS);
-    within = synth_within(known->u, p->u_range, SYNTH_INPUTS);
+    within = synth_confine(known->u, p->u_range, SYNTH_INPUTS);
     for (int i = 0; i < SYNTH_INPUTS; i++) {
         if (synth_is_missing(known->u[i])) {
             known->u[i] = 0;
@@ -40,7 +46,13 @@ bool synth_know(synth_known *known, const synth_parameters *p, const synth_input
     }
 #endif
 #if SYNTH_SCHEDULED
-    known->scheduled = inputs->scheduled;
+    for (int i = 0; i < SYNTH_SCHEDULED; i++) {
+        if (synth_is_missing(inputs->scheduled[i])) {
+            within = false;
+        } else {
+            known->scheduled[i] = inputs->scheduled[i];
+        }
+    }
 #endif
     (void)known, (void)p, (void)inputs;
     return within;

@@ -17,7 +17,7 @@ typedef struct {
     uint32_t step;
     synth_real u[SYNTH_ROOM(SYNTH_INPUTS)]; /* less the operating point; never missing */
 #if SYNTH_SCHEDULED
-    const synth_real *scheduled;
+    synth_real scheduled[SYNTH_SCHEDULED]; /* the last that were numbers */
 #endif
 } synth_known;
 
@@ -49,10 +49,12 @@ typedef struct {
 /* out = readings - offset */
 void synth_deviate(synth_real *out, const synth_reading *readings, const synth_reading *offset, int count);
 
-/* Whether no value is larger than its range. A missing one is not. */
-bool synth_within(const synth_real *values, const synth_real *range, int count);
+/* Whether no value is larger than its range. A missing one is not. Floating-point values saturate
+ * far beyond it, where only rounding error is left of a filter, so that no filter's state can overflow. */
+bool synth_confine(synth_real *values, const synth_real *range, int count);
 
-/* Fills `known` but for its step. Returns false if an input is out of range, or missing and so taken as u0. */
+/* Fills `known` but for its step. Returns false if an input is out of range, or missing and so taken as u0,
+ * or if a scheduled value is not a number and so keeps its last. */
 bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs);
 
 #endif

@@ -1,5 +1,4 @@
-/* All that the runtime may take from <math.h>: what both SDCC and compiler-rt have. */
-float expf(float);
+/* All that the runtime may take from <math.h>. */
+double sqrt(double);
 float fabsf(float);
-float logf(float);
 float sqrtf(float);
