@@ -47,9 +47,9 @@ def calibrate(
     from synth.case import read_case
     from synth.case.derived import logged_quantities
     from synth.cli.summary import finish
-    from synth.logs import calibration
-    from synth.logs.findings import Calibration
-    from synth.logs.reading import LABEL, open_log, source_name
+    from synth.logs.calibration import procedure as calibration
+    from synth.logs.calibration.findings import Calibration
+    from synth.logs.reading.reader import LABEL, open_log, source_name
     from synth.logs.recording import record
     from synth.logs.samples import read_steps
 

@@ -49,11 +49,11 @@ def identify(
     encoding: Encoding = None,
 ) -> None:
     """Fit a plant to a healthy log and write its case file."""
-    from synth.logs import identification
-    from synth.logs.case_text import case_text
-    from synth.logs.reading import LABEL, STANDARD_INPUT, open_log, source_name
+    from synth.logs.identification import procedure as identification
+    from synth.logs.identification.case_text import case_text
+    from synth.logs.identification.selection import HELD_OUT
+    from synth.logs.reading.reader import LABEL, STANDARD_INPUT, open_log, source_name
     from synth.logs.recording import Recording
-    from synth.logs.selection import HELD_OUT
 
     target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
     if target.exists() and (not force or (log.exists() and target.samefile(log))):

@@ -11,7 +11,7 @@ from synth.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from synth.case.signals import Log
-    from synth.logs.reading import LogReader
+    from synth.logs.reading.reader import LogReader
 
 LogArgument = Annotated[
     Path, typer.Argument(metavar="LOG", help="The log; - for standard input.", show_default=False)

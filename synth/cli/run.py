@@ -27,8 +27,8 @@ from synth.files import replacing
 
 if TYPE_CHECKING:
     from synth.designs import Design
-    from synth.logs.digest import Digest
-    from synth.logs.replay import Answers
+    from synth.logs.replay.digest import Digest
+    from synth.logs.replay.playing import Answers
 
 _SHOWN_EPISODES = 20
 _IMAGES = ("png", "svg", "pdf")
@@ -72,8 +72,8 @@ def run(
     from synth.case.signals import Column
     from synth.design_file import design_path
     from synth.designs import load
-    from synth.logs.reading import LABEL, STANDARD_INPUT
-    from synth.logs.sources import open_replay
+    from synth.logs.reading.reader import LABEL, STANDARD_INPUT
+    from synth.logs.replay.sources import open_replay
 
     design = load(folder)
     _check_targets([output, episodes, plot, html], [log, known, design_path(folder)])
@@ -143,8 +143,8 @@ def _play(
     listed: BinaryIO | None,
     live: bool,
 ) -> "Digest":
-    from synth.logs.digest import Digest
-    from synth.logs.results import EpisodeWriter, ResultWriter
+    from synth.logs.replay.digest import Digest
+    from synth.logs.replay.results import EpisodeWriter, ResultWriter
 
     digest = Digest(design.model)
     rows, episodes = results and ResultWriter(results, design.model), listed and EpisodeWriter(listed)

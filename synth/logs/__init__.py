@@ -1,1 +1,1 @@
-"""Recorded logs: reading, replay, calibration and identification."""
+"""Recorded logs. `reading` gives rows, the modules here lay them on steps, and the rest use those."""

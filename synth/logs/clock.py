@@ -7,7 +7,7 @@ import numpy as np
 from synth.arrays import Floats, Integers
 from synth.errors import InputError
 from synth.jit import kernel
-from synth.logs.headers import SECONDS
+from synth.logs.reading.headers import SECONDS
 
 TOLERANCE = 0.05
 """A sample time further than this share from the design's is refused."""

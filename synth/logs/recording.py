@@ -7,7 +7,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Case
-from synth.logs.reading import LABEL
+from synth.logs.reading.reader import LABEL
 from synth.logs.samples import Sampler, Samples, Steps, Stretch, block_steps
 
 MOST_STEPS = 1_000_000

@@ -11,7 +11,7 @@ from synth.case.derived import Derivation, logged_quantities, logged_signals
 from synth.case.signals import nominal_values
 from synth.errors import InputError
 from synth.logs.clock import Clock
-from synth.logs.reading import LogReader, Rows
+from synth.logs.reading.reader import LogReader, Rows
 
 LONGEST_GAP = 1000
 """After more missing samples than this, the detector starts afresh."""

@@ -8,7 +8,7 @@ import numpy as np
 import synth
 from synth.case.signals import Log
 from synth.files import json_bytes
-from synth.logs.reading import open_log
+from synth.logs.reading.reader import open_log
 from synth.logs.recording import Recording
 
 PLANT = {"dt": 0.1, "A": [[0.9, 0.1], [0, 0.8]], "B": [[0], [1]], "C": [[1, 0], [0, 1]]}

@@ -7,10 +7,10 @@ from scipy.stats import binomtest, chi2
 
 import synth
 import verify
-from synth.logs.calibration import calibrate, stated_rate
-from synth.logs.findings import whiteness
-from synth.logs.fitting import Fit
-from synth.logs.rates import independent_samples, interval, safe_level
+from synth.logs.calibration.findings import whiteness
+from synth.logs.calibration.fitting import Fit
+from synth.logs.calibration.procedure import calibrate, stated_rate
+from synth.logs.calibration.rates import independent_samples, interval, safe_level
 from tests.logs.support import NOISE, as_csv, recording, response, small_case
 from tests.support import cli
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import synth
-from synth.logs.identification import identify
+from synth.logs.identification.procedure import identify
 from synth.logs.recording import Recording
 from tests.logs.support import as_csv, recording, response, results
 from tests.support import cli

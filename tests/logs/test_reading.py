@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 
 from synth import InputError
-from synth.logs import delimited
-from synth.logs.headers import find_column
+from synth.logs.reading import delimited
+from synth.logs.reading.headers import find_column
 from tests.logs.support import read
 
 NAMES = ["flow", "Température"]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import synth
-from synth.logs import delimited
-from synth.logs.episodes import Score
+from synth.logs.reading import delimited
+from synth.logs.replay.episodes import Score
 from synth.network.packets import design_id, encode, transmit
 from tests.logs.support import as_csv, response, results, saved, small_case
 from tests.support import cli

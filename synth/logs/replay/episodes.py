@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from synth.arrays import Flags, Integers
-from synth.logs.replay import Answers
+from synth.logs.replay.playing import Answers
 
 
 def stretches(flags: Flags) -> list[list[int]]:

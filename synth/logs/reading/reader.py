@@ -17,12 +17,12 @@ from synth.arrays import Floats, Integers
 from synth.case.signals import Column, Log
 from synth.errors import InputError, blaming
 from synth.files import check_readable
-from synth.logs.binary import OPENERS, open_binary
-from synth.logs.delimited import open_delimited
-from synth.logs.headers import SECONDS, candidates, find_column, find_time, name_and_unit
-from synth.logs.numbers import Decimals, to_labels, to_numbers
-from synth.logs.sheet import BadCell, Cells, Sheet
-from synth.logs.stamps import Calendar, is_stamp
+from synth.logs.reading.binary import OPENERS, open_binary
+from synth.logs.reading.delimited import open_delimited
+from synth.logs.reading.headers import SECONDS, candidates, find_column, find_time, name_and_unit
+from synth.logs.reading.numbers import Decimals, to_labels, to_numbers
+from synth.logs.reading.sheet import BadCell, Cells, Sheet
+from synth.logs.reading.stamps import Calendar, is_stamp
 
 STANDARD_INPUT = Path("-")
 LABEL = "<label>"

@@ -10,10 +10,16 @@ from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
-from synth.logs.digest import Outline
-from synth.logs.rates import CONFIDENCE, autocorrelation, independent_samples, interval, samples_needed
-from synth.logs.tuning import Played, Tuned
-from synth.logs.unknowns import NOISE_KEYS, written
+from synth.logs.calibration.rates import (
+    CONFIDENCE,
+    autocorrelation,
+    independent_samples,
+    interval,
+    samples_needed,
+)
+from synth.logs.calibration.tuning import Played, Tuned
+from synth.logs.calibration.unknowns import NOISE_KEYS, written
+from synth.logs.outline import Outline
 
 _LAGS = 20
 _PLOTTED_RESIDUALS = 6

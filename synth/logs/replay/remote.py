@@ -8,7 +8,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import InputError
-from synth.logs.replay import Answers, step_times
+from synth.logs.replay.playing import Answers, step_times
 from synth.logs.samples import Sampler, Steps, block_steps
 from synth.monitor import Monitor
 from synth.network.packets import Packet, Receiver, StreamDecoder, design_id

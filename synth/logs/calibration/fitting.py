@@ -14,10 +14,10 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.errors import InputError, SynthError
-from synth.logs import unknowns
-from synth.logs.innovations import Innovations, innovations, state_sizes
+from synth.logs.calibration import unknowns
+from synth.logs.calibration.innovations import Innovations, innovations, state_sizes
+from synth.logs.calibration.unknowns import COMMON_LEVEL
 from synth.logs.recording import Recording
-from synth.logs.unknowns import COMMON_LEVEL
 
 FEWEST_READINGS = 30
 _ITERATIONS = 25

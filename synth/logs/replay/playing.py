@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
-from synth.logs.reading import LABEL, LogReader
+from synth.logs.reading.reader import LABEL, LogReader
 from synth.logs.samples import Sampler, read_steps
 from synth.methods.protocol import Received
 from synth.monitor import Monitor, Trace

@@ -15,9 +15,9 @@ import pyarrow.csv
 
 from synth.errors import InputError
 from synth.files import detect_encoding
-from synth.logs.headers import candidates, name_and_unit
-from synth.logs.numbers import MISSING
-from synth.logs.sheet import Cells, Sheet
+from synth.logs.reading.headers import candidates, name_and_unit
+from synth.logs.reading.numbers import MISSING
+from synth.logs.reading.sheet import Cells, Sheet
 
 CHUNK_BYTES = 2**20
 MAX_LINE = 2**22

@@ -9,10 +9,10 @@ from synth.case.derived import logged_quantities
 from synth.case.signals import Log
 from synth.designs import Design
 from synth.errors import InputError, blaming
-from synth.logs.binary import OPENERS
-from synth.logs.reading import LABEL, LogReader, open_bytes, open_log, peek, source_name
-from synth.logs.remote import replay_packets
-from synth.logs.replay import NODE_ALARM, Answers, replay
+from synth.logs.reading.binary import OPENERS
+from synth.logs.reading.reader import LABEL, LogReader, open_bytes, open_log, peek, source_name
+from synth.logs.replay.playing import NODE_ALARM, Answers, replay
+from synth.logs.replay.remote import replay_packets
 from synth.logs.samples import Steps, read_steps, resting_values
 from synth.network.packets import MARK, VERSION
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from synth.arrays import Floats
-from synth.logs.numbers import MISSING
-from synth.logs.sheet import BadCell
+from synth.logs.reading.numbers import MISSING
+from synth.logs.reading.sheet import BadCell
 
 DAY = 86400.0
 _STAMP = (

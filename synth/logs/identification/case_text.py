@@ -7,9 +7,9 @@ import tomli_w
 
 from synth.arrays import Floats
 from synth.case.signals import Log
-from synth.logs.calibration import DEFAULT_RATE
-from synth.logs.identification import Identified
-from synth.logs.selection import HELD_OUT
+from synth.logs.calibration.procedure import DEFAULT_RATE
+from synth.logs.identification.procedure import Identified
+from synth.logs.identification.selection import HELD_OUT
 
 
 def case_text(found: Identified, source: str, how: Log) -> str:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from synth.arrays import Flags, Floats
-from synth.logs.sheet import BadCell
+from synth.logs.reading.sheet import BadCell
 
 MISSING = (
     "",

@@ -13,9 +13,9 @@ from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.designs import Design
 from synth.errors import Infeasible, InputError
-from synth.logs.rates import Level, safe_level
+from synth.logs.calibration.rates import Level, safe_level
+from synth.logs.calibration.unknowns import COMMON_LEVEL, scaled_noise
 from synth.logs.recording import Recording
-from synth.logs.unknowns import COMMON_LEVEL, scaled_noise
 from synth.monitor import Monitor
 
 _TRIALS = 14

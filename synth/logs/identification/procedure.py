@@ -8,12 +8,12 @@ import numpy as np
 
 from synth.case import Case, build_case
 from synth.errors import InputError
+from synth.logs.calibration.fitting import FEWEST_READINGS, Fit, check_readings
 from synth.logs.clock import sample_time
-from synth.logs.fitting import FEWEST_READINGS, Fit, check_readings
-from synth.logs.reading import LogReader, Rows
+from synth.logs.identification.selection import Selection, select
+from synth.logs.reading.reader import LogReader, Rows
 from synth.logs.recording import MOST_STEPS, Recording, record
 from synth.logs.samples import Grid
-from synth.logs.selection import Selection, select
 
 SAMPLE_TIME = "Ts"
 """A column whose first cell gives the sample time of a log without times."""

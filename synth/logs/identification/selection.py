@@ -8,7 +8,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.errors import Infeasible
-from synth.logs.subspace import Predictor, fed_back, predictors, side_by_side
+from synth.logs.identification.subspace import Predictor, fed_back, predictors, side_by_side
 from synth.numerics.modes import spectral_radius
 
 HELD_OUT = 0.3

@@ -10,7 +10,7 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.matrix_text import entries_of
 from synth.case.signals import Calibrate
-from synth.logs.innovations import latent_readings, state_sizes
+from synth.logs.calibration.innovations import latent_readings, state_sizes
 from synth.logs.recording import Recording
 from synth.methods.gaussian import with_disturbance
 

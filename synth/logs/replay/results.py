@@ -12,8 +12,8 @@ import pyarrow.csv
 
 from synth.case import Model
 from synth.files import inert_cell
-from synth.logs.episodes import Episode
-from synth.logs.replay import Answers
+from synth.logs.replay.episodes import Episode
+from synth.logs.replay.playing import Answers
 
 
 class ResultWriter:

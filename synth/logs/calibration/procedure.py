@@ -10,10 +10,10 @@ from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.designs import Design
 from synth.errors import blaming
-from synth.logs.findings import findings
-from synth.logs.fitting import Fit
+from synth.logs.calibration.findings import findings
+from synth.logs.calibration.fitting import Fit
+from synth.logs.calibration.tuning import Fold, tune
 from synth.logs.recording import Recording
-from synth.logs.tuning import Fold, tune
 from synth.simulation.validation import Progress, silently
 
 DEFAULT_RATE = 0.01

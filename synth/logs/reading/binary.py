@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from synth.errors import InputError, SynthError
-from synth.logs.headers import candidates
-from synth.logs.sheet import Cells, Sheet
+from synth.logs.reading.headers import candidates
+from synth.logs.reading.sheet import Cells, Sheet
 
 BLOCK_ROWS = 2**16
 

@@ -1,0 +1,1 @@
+"""`synth identify`: a plant from a healthy log. `procedure` is the way in."""

@@ -1,0 +1,1 @@
+"""`synth run`: a design played on a log or on packets. `sources` is the way in."""
