@@ -7,8 +7,9 @@ import pytest
 
 import synth
 from synth.case import build_case
+from synth.case.schema import Scenario
 from synth.errors import Infeasible
-from synth.export import export
+from synth.export import Options, export
 from synth.files import write_files
 from synth.methods.imm.link import ASTRAY
 from synth.simulation.runs import play
@@ -84,7 +85,21 @@ def test_the_two_ends_stay_in_step_in_float32(tmp_path):
     assert np.median(np.abs(predicted - y[:, 0])) < 30
 
 
+@pytest.mark.parametrize("name", ["tracking", "roll_rate"])
+def test_the_alarm_ends_after_absurd_readings(name, tmp_path):
+    design = bundled_design(name)
+    write_files(tmp_path, export(design).files)
+    y = play(design, Scenario(steps=400), 1, seed=0, faulty=False).y[0]
+    y[50:60, 0], y[200, 0] = 9.9e37, -3e38
+    inputs = np.zeros((len(y), max(len(design.model.inputs), 1)), dtype=np.float32)
+    inputs.tofile(tmp_path / "inputs")
+    node, remote = (compile_with(tmp_path / side, f"{side}_process.c") for side in ("node", "remote"))
+    packets = run(node, input=np.column_stack([y, inputs, np.zeros(len(y))]).astype(np.float32).tobytes())
+    alarm = np.loadtxt(run(remote, tmp_path / "inputs", input=packets).splitlines())[:, 1]
+    assert alarm[52:60].all() and alarm[80:200].mean() < 0.1 and alarm[220:].mean() < 0.1
+
+
 def test_noise_that_float32_cannot_resolve_is_refused():
     faint = SCALAR | {"plant": {"A": 0.9, "C": 1, "y0": 1e7}}
     with pytest.raises(Infeasible, match="float32"):
-        export(synth.design(build_case(**faint, detector={"method": "imm"})))
+        export(synth.design(build_case(**faint, detector={"method": "imm"})), Options("float32"))

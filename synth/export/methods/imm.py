@@ -1,4 +1,4 @@
-"""The IMM in C, in floating point: on the remote side, and under the innovation trigger on the node as well."""
+"""The IMM in C: on the remote side, and under the innovation trigger on the node as well."""
 
 from dataclasses import replace
 from functools import partial

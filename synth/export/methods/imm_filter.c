@@ -1,6 +1,8 @@
 #include "imm_filter.h"
 
 #define MAJORITY 0.5f
+#define VISIBLE 4.0f /* away from zero means by so many deviations of the prediction */
+#define LIVELY 3
 
 enum { DROPOUT, ANY_FAULT };
 
@@ -8,6 +10,30 @@ void synth_imm_start(synth_imm *imm, const synth_parameters *p)
 {
     synth_bank_start(&imm->bank, p);
     imm->age = p->heartbeat;
+    imm->liveliness = LIVELY;
+}
+
+/* Readings near zero always fit a dead sensor. So a dropout may begin only where both the prediction and the recent
+ * readings are away from zero: on the prediction alone, a plant at rest would pass for dead after one outlier. */
+static void doubt_dropout(synth_imm *imm)
+{
+    if (synth_bank_dropout(&imm->bank) > MAJORITY) return;
+    for (int h = 0; h < SYNTH_OUTPUTS && imm->liveliness >= LIVELY; h++) {
+        if (synth_abs(imm->reference[h]) > VISIBLE * imm->deviation[h]) return;
+    }
+    for (int i = SYNTH_KINDS; i < SYNTH_MODES; i++) imm->ahead.mode[i].mu = 0.0f;
+}
+
+static int next_liveliness(const synth_imm *imm, const synth_real *low, const synth_real *high)
+{
+    if (synth_bank_dropout(&imm->bank) > MAJORITY) return imm->liveliness;
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        synth_real middle = 0.5f * low[h] + 0.5f * high[h] - imm->Du[h];
+        if (!synth_is_missing(middle) && synth_abs(middle) > VISIBLE * imm->deviation[h]) {
+            return imm->liveliness + (imm->liveliness < 2 * LIVELY);
+        }
+    }
+    return imm->liveliness - (imm->liveliness != 0);
 }
 
 void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const synth_real *u, bool frozen)
@@ -21,7 +47,7 @@ void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const synth
     synth_bank_finish_prediction(&imm->ahead, p);
     if (frozen) return;
     synth_bank_expect(&imm->ahead, p, imm->reference, imm->deviation);
-    synth_bank_doubt_dropout(&imm->ahead, &imm->bank, imm->reference, imm->deviation);
+    doubt_dropout(imm);
     SYNTH_APPLY(imm->Du, p, D, u);
     synth_add_scaled(imm->reference, 1.0f, imm->Du, SYNTH_OUTPUTS);
 }
@@ -44,16 +70,17 @@ static synth_real chance_of(const synth_bank *bank, int kind)
     return chance;
 }
 
-/* The likeliest fault is weighed against health alone, so that faults which look alike do not hide each other. */
-static void remember(synth_imm *imm)
+/* The likeliest fault is weighed against health alone, so that faults which look alike do not hide each other.
+ * An absurd reading is a certain fault of no known kind. */
+static void remember(synth_imm *imm, bool absurd)
 {
     synth_real likeliest = 0.0f;
     for (int m = 1; m < SYNTH_KINDS; m++) {
-        synth_real chance = imm->window.history[1 + m][imm->window.place] = chance_of(&imm->bank, m);
+        synth_real chance = imm->window.history[1 + m][imm->window.place] = absurd ? 0.0f : chance_of(&imm->bank, m);
         if (chance > likeliest) likeliest = chance;
     }
     imm->window.history[DROPOUT][imm->window.place] = synth_bank_dropout(&imm->bank);
-    imm->window.history[ANY_FAULT][imm->window.place] = likeliest / (likeliest + chance_of(&imm->bank, 0));
+    imm->window.history[ANY_FAULT][imm->window.place] = absurd ? 1.0f : likeliest / (likeliest + chance_of(&imm->bank, 0));
 }
 
 static synth_real sustained(const synth_real *history)
@@ -71,8 +98,8 @@ void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const synth_re
     synth_real dropout, fault;
     imm->bank = imm->ahead;
     if (low) {
-        synth_bank_weigh(&imm->bank, p, low, high, imm->Du);
-        remember(imm);
+        remember(imm, synth_bank_weigh(&imm->bank, p, low, high, imm->Du));
+        imm->next_liveliness = next_liveliness(imm, low, high);
     }
     dropout = sustained(imm->window.history[DROPOUT]);
     fault = sustained(imm->window.history[ANY_FAULT]);
@@ -115,6 +142,7 @@ int synth_imm_name_fault(const synth_imm *imm, synth_real *estimate)
 
 void synth_imm_move_on(synth_imm *imm, const synth_parameters *p, const synth_real *u, bool blind)
 {
+    if (!blind) imm->liveliness = imm->next_liveliness;
     if (!blind && ++imm->window.place == SYNTH_WINDOW) imm->window.place = 0;
     synth_bank_begin_prediction(&imm->bank, p, u);
 }

@@ -18,6 +18,8 @@ typedef struct {
     synth_window window;
     int32_t age; /* samples since the last packet, up to the heartbeat */
     bool alarm;  /* what that packet said */
+    int liveliness; /* samples away from zero less those near it, within limits */
+    int next_liveliness;
 } synth_imm;
 
 void synth_imm_start(synth_imm *imm, const synth_parameters *p);

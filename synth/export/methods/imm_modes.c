@@ -4,7 +4,7 @@
 #include <string.h>
 
 #define LOG_NEGLIGIBLE -69.07755f /* of 1e-30 */
-#define VISIBLE 4.0f
+#define ALIVE 10.0f /* deviations from a dead sensor's reading that rule a dropout out, however ill the rest fit */
 
 enum { N = SYNTH_FILTER_STATES, LAST = N - 1 };
 
@@ -122,32 +122,47 @@ synth_real synth_bank_dropout(const synth_bank *bank)
     return chance;
 }
 
-void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const synth_real *mean,
-                              const synth_real *deviation)
+static bool absurd_to_all(const synth_bank *bank, const synth_parameters *p, int h, synth_real low, synth_real high)
 {
-    if (synth_bank_dropout(before) > 0.5f) return;
-    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
-        if (synth_abs(mean[h]) > VISIBLE * deviation[h]) return;
+    for (int i = 0; i < SYNTH_MODES; i++) {
+        const synth_mode *mode = &bank->mode[i];
+        if (mode->mu == 0.0f) continue;
+        if (!synth_is_absurd(mode->x, mode->P, p->Q, row_of(p, i, h), p->r[h], low, high)) return false;
     }
-    for (int i = SYNTH_KINDS; i < SYNTH_MODES; i++) mixed->mode[i].mu = 0.0f;
+    return true;
 }
 
 /* The likelihoods stay logarithms until the largest is known: after a big fault all of them underflow. */
-void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
+bool synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
                       const synth_real *Du)
 {
     synth_real best = -SYNTH_ENDLESS, total = 0.0f, log_mu[SYNTH_MODES];
     synth_observation seen;
+    bool absurd = false;
     for (int i = 0; i < SYNTH_MODES; i++) {
-        synth_mode *mode = &bank->mode[i];
-        log_mu[i] = -2.0f * SYNTH_ENDLESS;
-        if (mode->mu == 0.0f) continue;
-        log_mu[i] = synth_log(mode->mu);
-        for (int h = 0; h < SYNTH_OUTPUTS; h++) {
-            if (synth_is_missing(low[h])) continue;
-            synth_observe(&seen, mode->x, mode->P, row_of(p, i, h), p->r[h], low[h] - Du[h], high[h] - Du[h]);
-            log_mu[i] += seen.log_likelihood;
+        log_mu[i] = bank->mode[i].mu == 0.0f ? -2.0f * SYNTH_ENDLESS : synth_log(bank->mode[i].mu);
+    }
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        synth_real a = low[h] - Du[h], b = high[h] - Du[h];
+        if (synth_is_missing(a)) continue;
+        if (absurd_to_all(bank, p, h, a, b)) {
+            absurd = true;
+            continue;
         }
+        for (int i = 0; i < SYNTH_MODES; i++) {
+            synth_mode *mode = &bank->mode[i];
+            const synth_real *c = row_of(p, i, h);
+            if (mode->mu == 0.0f) continue;
+            if (i >= SYNTH_KINDS && synth_misses(mode->x, mode->P, c, p->r[h], a, b, ALIVE)) {
+                mode->mu = 0.0f;
+                log_mu[i] = -2.0f * SYNTH_ENDLESS;
+            } else {
+                synth_observe(&seen, mode->x, mode->P, c, p->r[h], a, b);
+                log_mu[i] += seen.log_likelihood;
+            }
+        }
+    }
+    for (int i = 0; i < SYNTH_MODES; i++) {
         if (log_mu[i] > best) best = log_mu[i];
     }
     for (int i = 0; i < SYNTH_MODES; i++) {
@@ -155,4 +170,5 @@ void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_r
         total += bank->mode[i].mu;
     }
     for (int i = 0; i < SYNTH_MODES; i++) bank->mode[i].mu /= total;
+    return absurd;
 }

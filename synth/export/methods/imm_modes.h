@@ -6,6 +6,7 @@
 #define SYNTH_IMM_MODES_H
 
 #include "intervals.h"
+#include "outliers.h"
 
 #define SYNTH_KINDS (SYNTH_FAULTS + 1)
 
@@ -33,12 +34,9 @@ void synth_bank_expect(const synth_bank *bank, const synth_parameters *p, synth_
 /* The probability that the sensors have dropped out. */
 synth_real synth_bank_dropout(const synth_bank *bank);
 
-/* Lets a dropout begin only where it would show: readings near zero always fit a dead sensor. */
-void synth_bank_doubt_dropout(synth_bank *mixed, const synth_bank *before, const synth_real *mean,
-                              const synth_real *deviation);
-
-/* Takes in that the outputs lie between `low` and `high`. A channel whose `low` is missing is left out. */
-void synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
+/* Takes in that the outputs lie between `low` and `high`. A channel whose `low` is missing is left out.
+ * So is one that every mode finds absurd; returns whether there was such. */
+bool synth_bank_weigh(synth_bank *bank, const synth_parameters *p, const synth_real *low, const synth_real *high,
                       const synth_real *Du);
 
 #endif

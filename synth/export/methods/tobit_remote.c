@@ -28,21 +28,29 @@ static synth_real latent_end(const synth_parameters *p, int h, synth_real high)
     return high < 0.0f ? p->tau_l[h] + high / p->h_l[h] : p->tau_r[h] + high / p->h_r[h];
 }
 
-/* Takes in that channel h read between `low` and `high`. */
+/* Takes in that channel h read between `low` and `high`. An absurd reading reaches the test, but not the filter. */
 static void take_in(synth_tobit *filter, const synth_parameters *p, int h, synth_real low, synth_real high,
                     synth_real Du, synth_sample *sample)
 {
     synth_observation seen;
     const synth_real *c = p->C + h * N;
+    bool absurd;
     low = latent_start(p, h, low) - Du;
     high = latent_end(p, h, high) - Du;
-    synth_observe(&seen, filter->x, filter->P, c, p->r[h], low, high);
+    absurd = synth_is_absurd(filter->x, filter->P, p->Q, c, p->r[h], low, high);
+    if (absurd) {
+        seen.variance = synth_spread(filter->P, c, p->r[h], N, seen.Pc);
+        seen.score = (low < 0.0f ? -SYNTH_ABSURD : SYNTH_ABSURD) / SYNTH_SQRT(seen.variance);
+        seen.information = 1.0f / seen.variance;
+    } else {
+        synth_observe(&seen, filter->x, filter->P, c, p->r[h], low, high);
+    }
     sample->score = seen.score;
     sample->information = seen.information;
     sample->deviation = SYNTH_SQRT(seen.variance);
 #if SYNTH_TEST_GLR
     synth_weigh(filter->test.bank, SYNTH_ONSETS, h, c, p->Df + h * SYNTH_FAULTS, seen.score, seen.information);
-    synth_absorb(filter->test.bank, SYNTH_ONSETS, h, seen.Pc, seen.information);
+    if (!absurd) synth_absorb(filter->test.bank, SYNTH_ONSETS, h, seen.Pc, seen.information);
 #endif
 }
 

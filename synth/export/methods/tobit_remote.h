@@ -4,6 +4,7 @@
 
 #include "evaluation.h"
 #include "intervals.h"
+#include "outliers.h"
 
 typedef struct {
     synth_real x[SYNTH_FILTER_STATES], P[SYNTH_FILTER_STATES * SYNTH_FILTER_STATES];

@@ -15,11 +15,13 @@ from synth.jit import kernel
 from synth.methods.gaussian import Scratch, dot, predict, spread
 from synth.methods.imm.parameters import Parameters
 from synth.methods.intervals import observe
+from synth.methods.outliers import is_absurd, misses
 
 NEGLIGIBLE = 1e-30
 """A mode less probable than this is dropped, until the chains lead to it again."""
 
-_VISIBLE = 4.0
+_ALIVE = 10.0
+"""A reading so many deviations from a dead sensor's rules a dropout out, however ill the other modes fit."""
 
 
 class Modes(NamedTuple):
@@ -170,35 +172,28 @@ def expect(modes: Modes, bank: Bank, working: int, mean: Floats, deviation: Floa
 
 
 @kernel
-def doubt_dropout(before: Bank, mixed: Bank, working: int, mean: Floats, deviation: Floats) -> None:
-    """Let a dropout begin only where it would show.
-
-    Readings near zero fit a dead sensor better than any uncertain prediction does. A filter that
-    believed so would stop learning, grow more uncertain, and never change its mind.
-    """
-    established = 0.0
-    for i in range(working, len(before.mu)):
-        established += before.mu[i]
-    credible = established > 0.5
-    for h in range(len(mean)):
-        credible |= abs(mean[h]) > _VISIBLE * deviation[h]
-    for i in range(working, len(mixed.mu)):
-        mixed.mu[i] *= credible
-
-
-@kernel
-def weigh(modes: Modes, bank: Bank, low: Floats, high: Floats, Du: Floats, work: Scratch) -> None:
+def weigh(
+    modes: Modes, bank: Bank, working: int, low: Floats, high: Floats, Du: Floats, work: Scratch
+) -> bool:
     """Take in that the outputs lie between `low` and `high`, which are NaN for a missing reading.
 
+    Returns whether a reading was left out because every mode found it absurd.
     The likelihoods stay logarithms until the largest is known: after a big fault all of them underflow.
     """
-    mu, best = bank.mu, -math.inf
+    mu, best, absurd = bank.mu, -math.inf, False
     for i in range(len(mu)):
         mu[i] = math.log(mu[i]) if mu[i] > 0 else -math.inf
-        for h in range(len(low)):
-            if mu[i] > -math.inf and not math.isnan(low[h]):
-                ends = (low[h] - Du[h], high[h] - Du[h])
-                mu[i] += observe(bank.x[i], bank.P[i], modes.H[i, h], modes.r[h], *ends, work)[0]
+    for h in range(len(low)):
+        a, b = low[h] - Du[h], high[h] - Du[h]
+        if _absurd_to_all(modes, bank, h, a, b, work):
+            absurd = True
+        elif not math.isnan(a):
+            for i in range(len(mu)):
+                seen = (bank.x[i], bank.P[i], modes.H[i, h], modes.r[h], a, b)
+                if mu[i] > -math.inf:
+                    alive = i >= working and misses(*seen, _ALIVE, work)
+                    mu[i] += -math.inf if alive else observe(*seen, work)[0]
+    for i in range(len(mu)):
         best = max(best, mu[i])
     total = 0.0
     for i in range(len(mu)):
@@ -206,3 +201,14 @@ def weigh(modes: Modes, bank: Bank, low: Floats, high: Floats, Du: Floats, work:
         total += mu[i]
     for i in range(len(mu)):
         mu[i] /= total
+    return absurd
+
+
+@kernel
+def _absurd_to_all(modes: Modes, bank: Bank, h: int, low: float, high: float, work: Scratch) -> bool:
+    """Called while `bank.mu` holds logarithms."""
+    for i in range(len(bank.mu)):
+        x, P, c = bank.x[i], bank.P[i], modes.H[i, h]
+        if bank.mu[i] > -math.inf and not is_absurd(x, P, modes.Q, c, modes.r[h], low, high, work):
+            return False
+    return True

@@ -114,5 +114,5 @@ def _apply(matrices: Floats, vectors: Floats) -> Floats:
 @kernel
 def _judge_each(banks: Bank, memory: Memory, out: Output, k: int, blind: Flags) -> None:
     for run in range(len(blind)):
-        judge(Bank(banks.x[run], banks.P[run], banks.mu[run]), memory, out, run, k, blind[run])
+        judge(Bank(banks.x[run], banks.P[run], banks.mu[run]), memory, out, run, k, blind[run], False)
         memory.judged[run] += not blind[run]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from synth.arrays import Floats, Integers
 from synth.jit import kernel
 from synth.methods.gaussian import Scratch
+from synth.methods.imm.doubts import doubt_dropout, next_liveliness
 from synth.methods.imm.link import (
     ASTRAY,
     DECIDING,
@@ -22,7 +23,6 @@ from synth.methods.imm.modes import (
     Modes,
     begin_prediction,
     copy,
-    doubt_dropout,
     expect,
     finish_prediction,
     mix,
@@ -107,7 +107,8 @@ def _take_in(
     in_step = role == MIRRORED and memory.doubts[run] < ASTRAY
     blind = _all_missing(reading) if arrived or role == HOLDING else not in_step
     frozen = blind and (arrived or role != MIRRORED)
-    _predict_outputs(modes, bank, out.probabilities.shape[2], frozen, Du, space)
+    working, liveliness = out.probabilities.shape[2], memory.liveliness[run]
+    _predict_outputs(modes, bank, working, frozen, liveliness, Du, space)
     silent_box(link.box, reading if role == HOLDING else reference, low, high)
     memory.age[run] += 1
     send, deciding = arrived, role == DECIDING or (in_step and arrived)
@@ -118,15 +119,17 @@ def _take_in(
         memory.doubts[run] = (memory.doubts[run] + 1) * is_wild(reading, reference, reach, deviation)
     while True:
         copy(mixed, bank)
-        if not blind:
-            weigh(modes, bank, reading if send else low, reading if send else high, Du, work)
-        alarm = judge(bank, memory, out, run, k, blind) > link.threshold
+        ends = (reading, reading) if send else (low, high)
+        absurd = not blind and weigh(modes, bank, working, *ends, Du, work)
+        alarm = judge(bank, memory, out, run, k, blind, absurd) > link.threshold
         if send or not deciding or (role == DECIDING and alarm == memory.alarm[run]):
             break
         if alarm == memory.alarm[run]:
             memory.doubts[run] = ASTRAY
         send = True
-    memory.judged[run] += not blind
+    if not blind:
+        memory.judged[run] += 1
+        memory.liveliness[run] = next_liveliness(liveliness, bank, working, *ends, Du, deviation)
     if send:
         memory.age[run], memory.alarm[run] = 0, alarm if role == DECIDING else packets.flag[run, k]
     if role == DECIDING:
@@ -135,7 +138,9 @@ def _take_in(
 
 
 @kernel
-def _predict_outputs(modes: Modes, bank: Bank, working: int, frozen: bool, Du: Floats, space: Space) -> None:
+def _predict_outputs(
+    modes: Modes, bank: Bank, working: int, frozen: bool, liveliness: int, Du: Floats, space: Space
+) -> None:
     """Complete the prediction into `space.mixed`, `space.reference` and `space.deviation`."""
     mixed, reference, deviation, _, _, work = space
     if frozen:
@@ -145,7 +150,7 @@ def _predict_outputs(modes: Modes, bank: Bank, working: int, frozen: bool, Du: F
     finish_prediction(modes, mixed)
     if not frozen:
         expect(modes, mixed, working, reference, deviation, work)
-        doubt_dropout(bank, mixed, working, reference, deviation)
+        doubt_dropout(bank, mixed, working, reference, deviation, liveliness)
         for h in range(len(reference)):
             reference[h] += Du[h]
 

@@ -7,6 +7,7 @@ import numpy as np
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Model
 from synth.jit import kernel
+from synth.methods.imm.doubts import LIVELY
 from synth.methods.imm.modes import Bank
 from synth.network.triggers import NO_HEARTBEAT
 
@@ -30,6 +31,8 @@ class Memory(NamedTuple):
     """What that packet said."""
     doubts: Integers
     """The mirror's evidence that it is no longer the node's copy."""
+    liveliness: Integers
+    """The evidence that the readings are away from zero, where a dropout would show."""
 
 
 class Output(NamedTuple):
@@ -50,7 +53,7 @@ class Output(NamedTuple):
 def first_memory(runs: int, window: int, faults: int, doubts: int = 0) -> Memory:
     history, judged = np.zeros((runs, window, 2 + faults)), np.zeros(runs, dtype=np.int64)
     link = (np.full(runs, NO_HEARTBEAT), np.zeros(runs, dtype=bool), np.full(runs, doubts))
-    return Memory(history, judged, history.copy(), judged.copy(), *link)
+    return Memory(history, judged, history.copy(), judged.copy(), *link, np.full(runs, LIVELY))
 
 
 def empty_output(samples: tuple[int, ...], model: Model) -> Output:
@@ -68,11 +71,11 @@ def empty_output(samples: tuple[int, ...], model: Model) -> Output:
 
 
 @kernel
-def judge(bank: Bank, memory: Memory, out: Output, run: int, k: int, blind: bool) -> float:
+def judge(bank: Bank, memory: Memory, out: Output, run: int, k: int, blind: bool, absurd: bool) -> float:
     """Fill in the step's output and return its statistic. A blind step stays out of the window.
 
     The likeliest fault is weighed against health alone, so that faults which look alike do not
-    hide each other by sharing the probability.
+    hide each other by sharing the probability. An absurd reading is a certain fault of no known kind.
     """
     count, kinds = len(bank.mu), out.probabilities.shape[2]
     history, chances = memory.history[run], out.probabilities[run, k]
@@ -88,8 +91,10 @@ def judge(bank: Bank, memory: Memory, out: Output, run: int, k: int, blind: bool
         slot = memory.judged[run] % len(history)
         history[slot, 0] = dropout
         history[slot, 1] = chances[likeliest] / (chances[likeliest] + chances[0]) if likeliest else 0.0
+        if absurd:
+            history[slot, 1] = 1.0
         for m in range(1, kinds):
-            history[slot, 1 + m] = chances[m]
+            history[slot, 1 + m] = 0.0 if absurd else chances[m]
     out.dropout[run, k] = dropout
     _name_fault(bank, history, out, run, k)
     for a in range(out.state.shape[2]):

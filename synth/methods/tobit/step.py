@@ -7,8 +7,9 @@ from synth.arrays import Flags, Floats, Integers
 from synth.jit import kernel
 from synth.methods.evaluation.signatures import Candidates, absorb, best_ratio, carry, renew, weigh
 from synth.methods.evaluation.statistics import GLR, RMS, Sample, Test, evaluate, level_for
-from synth.methods.gaussian import Scratch, dot, predict
+from synth.methods.gaussian import Scratch, dot, predict, spread
 from synth.methods.intervals import Silence, observe, silent_box
+from synth.methods.outliers import ABSURD, is_absurd
 from synth.methods.tobit.published import reading_moments, regress
 from synth.methods.tobit.sensor import Curve, latent_interval, reading_of
 
@@ -124,11 +125,34 @@ def _take_in(
                 regress(x, P, C[h], before[h], moments, y[h], work)
             elif curve.y_min[h] < curve.y_max[h]:
                 a, b = latent_interval(curve, h, state.low[h], state.high[h])
-                _, score, information = observe(x, P, C[h], r[h], a - Du[h], b - Du[h], work)
-                deviation = math.sqrt(max(dot(C[h], work.Pc), 0.0) + r[h])
-                weigh(candidates, run, h, C, constants.Df, score, information)
-                absorb(candidates, run, h, work.Pc, information)
+                ends = (a - Du[h], b - Du[h])
+                score, information, deviation = _observe(constants, x, P, h, *ends, candidates, run, work)
         _describe(sample, h, residual, score, information, deviation)
+
+
+@kernel
+def _observe(
+    constants: Constants,
+    x: Floats,
+    P: Floats,
+    h: int,
+    low: float,
+    high: float,
+    candidates: Candidates,
+    run: int,
+    work: Scratch,
+) -> tuple[float, float, float]:
+    """One output's score, information and deviation. An absurd one reaches the test, but not the filter."""
+    c, noise = constants.C[h], constants.r[h]
+    absurd = is_absurd(x, P, constants.Q, c, noise, low, high, work)
+    deviation = math.sqrt(spread(P, c, noise, work))
+    if absurd:
+        score, information = math.copysign(ABSURD, low) / deviation, 1 / deviation**2
+    else:
+        _, score, information = observe(x, P, c, noise, low, high, work)
+    weigh(candidates, run, h, constants.C, constants.Df, score, information)
+    absorb(candidates, run, h, work.Pc, 0.0 if absurd else information)
+    return score, information, deviation
 
 
 @kernel

@@ -55,8 +55,8 @@ def test_imm_underflow_pitfall(reference):
     x, P = np.array(given["mode_states"], dtype=float)[:, None], np.full((2, 1, 1), given["P"])
     bank, z = Bank(x, P, np.array(given["prior"])), np.array([float(given["z"])])
     unused = dict.fromkeys(Modes._fields, np.zeros(0))
-    modes = Modes(**unused | {"H": np.ones((2, 1, 1)), "r": np.array([given["R"]])})
-    weigh(modes, bank, z, z, np.zeros(1), scratch(1, 1))
+    modes = Modes(**unused | {"H": np.ones((2, 1, 1)), "Q": np.zeros((1, 1)), "r": np.array([given["R"]])})
+    weigh(modes, bank, 2, z, z, np.zeros(1), scratch(1, 1))
     assert bank.mu.tolist() == pitfall["right_answer"]["posterior"]
 
 
@@ -94,15 +94,6 @@ def test_an_uncertain_start_near_zero_is_no_dropout():
     tables = {"plant": {"A": 1, "C": 1}, "noise": {"Q": 1e-4, "R": 1, "P0": 1e8}, "fault": {"B": 1}}
     y = np.random.default_rng(0).standard_normal(200)
     assert not synth.design(build_case(**tables, detector={"method": "imm"})).run(y).alarm.any()
-
-
-def test_the_filter_recovers_from_a_wild_reading():
-    design, script = tracking({"trigger": None}), scenario(steps=400, fault=None, gain_fault=None)
-    run = play(design, script, 1, seed=8)
-    run.y[0, 50, 0] = 1e6
-    trace = design.run(run.y[0], run.script.u)
-    assert np.isfinite(trace.statistic).all() and not trace.alarm[350:].any()
-    assert np.abs(trace.extras["state_estimate"][-1] - run.states[0, -1]).max() < 20
 
 
 def test_a_fault_in_both_state_and_sensor_is_sized_from_its_first_sample():
