@@ -16,7 +16,7 @@ from synth.case.loading import parse_case
 from synth.case.schema import Document
 from synth.checking import verified
 from synth.designs import Design
-from synth.errors import Infeasible, InputError
+from synth.errors import Infeasible, InputError, suggestion
 from synth.simulation.scenarios import plain_amplitudes
 from synth.simulation.sensitivity import STUDIED_FAULTS, backdrops, sensitivity
 from synth.simulation.validation import Progress, silently, validate, worst
@@ -31,7 +31,7 @@ FIGURES = (
     "detection_delay",
     "estimate_rmse",
 )
-_RANGE = re.compile(r"([-+.\de]+):([-+.\de]+):([-+.\de]+)", re.IGNORECASE)
+_RANGE = re.compile(r"[-+.\de]+(:[-+.\de]+)+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ def parse_variation(text: str) -> tuple[str, list[Any]]:
 
 
 def _values(item: str) -> list[Any]:
-    if match := _RANGE.fullmatch(item):
+    if _RANGE.fullmatch(item):
         try:
-            first, step, last = map(float, match.groups())
+            first, step, last = map(float, item.split(":"))
             count = math.floor((last - first) / step + 1e-9) + 1
         except (ValueError, ZeroDivisionError, OverflowError):
             count = 0
@@ -105,6 +105,11 @@ def sweep(
             key="--vary",
             remedy=f"Vary each key once, over at most {MAX_POINTS} in all.",
         )
+    for key in keys:
+        table, _, name = key.partition(".")
+        if table == "parameters" and name not in case.tables.parameters:
+            remedy = suggestion(name, case.tables.parameters)
+            raise InputError("[parameters] has no such name", file=case.source, key=key, remedy=remedy)
     settings = [
         dict(zip(keys, values, strict=True)) for values in itertools.product(*(v for _, v in variations))
     ]

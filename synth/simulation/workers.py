@@ -107,7 +107,7 @@ def _cluster(address: str) -> Iterator[Any]:
 
 
 def _require_same_releases(client: Any) -> None:
-    """Other code, or other random numbers, would give other figures. The scheduler unpickles our tasks too."""
+    """Other code or random numbers would give other figures. The scheduler, too, unpickles our tasks."""
     for package in ("detector-synth", "numpy"):
         try:
             ours = version(package)

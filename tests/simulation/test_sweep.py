@@ -21,6 +21,11 @@ def test_values(text, values):
     assert parse_variation(f"a.b={text}") == ("a.b", values)
 
 
+def test_a_range_needs_its_step():
+    with pytest.raises(synth.InputError, match="first:step:last"):
+        parse_variation("trigger.delta=0.1:0.5")
+
+
 def test_the_front_and_the_pick():
     rows = [(0.2, 9, "missed"), (0.4, 5, "met"), (0.5, 6, "met"), (0.9, 1, "met")]
     points = [Point({}, status, {"send_rate": sent}, {"f": size}) for sent, size, status in rows]
@@ -43,7 +48,14 @@ def test_the_papers_study_of_delta_and_omega(tmp_path):
 
 @pytest.mark.parametrize(
     "variation",
-    ["trigger.detla=1", "trigger.delta=0.1,7", "trigger.delta", "name.x=1", "trigger.delta=1:0:2"],
+    [
+        "trigger.detla=1",
+        "trigger.delta=0.1,7",
+        "trigger.delta",
+        "name.x=1",
+        "trigger.delta=1:0:2",
+        "parameters.speed=1,2",
+    ],
 )
 def test_a_wrong_variation_is_refused_before_any_work(tmp_path, variation):
     assert cli("sweep", CASES / "vehicle.toml", "--vary", variation, "-o", tmp_path / "out").exit_code == 2
