@@ -33,6 +33,8 @@ class Outcome:
     files: tuple[str, ...]
     obstacle: str | None = None
     """Why the export holds parameter files but no C."""
+    formats: str | None = None
+    """Which number format each side's C is in, and why."""
 
     @property
     def accepted(self) -> bool:
@@ -85,7 +87,7 @@ def deliver(
         with blaming(made.case.source):
             exported = firmware(made)
         files |= exported.files
-        outcome = replace(outcome, obstacle=exported.obstacle)
+        outcome = replace(outcome, obstacle=exported.obstacle, formats=exported.formats)
     elif _holds_accepted_design(folder):
         place = folder if folder.name not in ("", "..") else folder.resolve()
         folder = place.with_name(f"{place.name}.rejected")
