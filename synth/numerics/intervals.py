@@ -33,13 +33,17 @@ class Ratio:
     aa: float = 0.0
     ab: float = 0.0
     bb: float = 0.0
+    eventful: float = 0.0
+    """The runs with a above zero."""
+    incomplete: float = 0.0
+    """The runs with a below b."""
 
     @staticmethod
     def of(numerators: ArrayLike, denominators: ArrayLike = 1) -> "Ratio":
         """Runs with a zero denominator are left out."""
         a, b = np.broadcast_arrays(np.asarray(numerators, dtype=float), np.asarray(denominators, dtype=float))
         a, b = a[b > 0], b[b > 0]
-        return Ratio(len(a), *(float(terms.sum()) for terms in (a, b, a * a, a * b, b * b)))
+        return Ratio(len(a), *(float(terms.sum()) for terms in (a, b, a * a, a * b, b * b, a > 0, a < b)))
 
     def __add__(self, other: "Ratio") -> "Ratio":
         return Ratio(
@@ -64,13 +68,15 @@ class Ratio:
     def proportion(self) -> Estimate | None:
         """Clopper and Pearson's interval at the effective sample size of Korn and Graubard.
 
-        Without any event the runs show nothing about correlation, so each counts as one trial.
+        Only runs with an event show how events cluster, so those give the degrees of freedom.
+        Without any, each run counts as one trial.
         """
         if not self.runs:
             return None
         value, trials = self.a / self.b, float(self.runs)
         if 0 < value < 1 and 1 < self.runs < self.b:
-            small_sample = (ndtri(1 - TAIL) / stdtrit(self.runs - 1, 1 - TAIL)) ** 2
+            freedom = max(min(self.eventful, self.incomplete) - 1, 1)
+            small_sample = (ndtri(1 - TAIL) / stdtrit(freedom, 1 - TAIL)) ** 2
             trials = value * (1 - value) / max(self._variance(), 1e-300) * small_sample
             trials = min(max(trials, self.runs), self.b)
         events = value * trials

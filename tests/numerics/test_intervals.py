@@ -26,3 +26,11 @@ def test_the_interval_covers_when_alarms_come_in_bursts(burst):
         Ratio.of(burst * random.binomial(1000 // burst, 0.01, 100), 1000).proportion() for _ in range(400)
     ]
     assert 0.92 <= np.mean([estimate.low <= 0.01 <= estimate.high for estimate in estimates]) <= 0.99
+
+
+@pytest.mark.parametrize("bursts", [2, 7])
+def test_the_upper_end_holds_when_a_few_bursts_of_any_length_are_all_there_is(bursts):
+    random, runs, steps, length = np.random.default_rng(2), 200, 1000, 30
+    alarms = (random.random((600, runs)) < bursts / runs) * random.geometric(1 / length, (600, runs))
+    highs = np.array([Ratio.of(each, steps).proportion().high for each in alarms])
+    assert np.mean(highs < bursts * length / (runs * steps)) < 0.04
