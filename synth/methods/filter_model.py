@@ -9,6 +9,7 @@ from synth.arrays import Array, Flags, Floats, Record, symmetric
 from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.gaussian import noise_floor, start_covariance, with_disturbance
+from synth.numerics.coordinates import conditioner, stored_storage, transformed
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes
 from synth.numerics.riccati import solve_predictor
@@ -101,10 +102,21 @@ def require_visible(model: Model, working: Flags | slice = slice(None)) -> None:
     for mode in undetectable_modes(model.A, model.C[working])[:1]:
         problem = f"no output sees the mode at {describe_mode(mode)}, so no filter can follow it"
         raise Infeasible(problem, key="plant.C", remedy="Add a sensor that does, or remove the mode.")
+    require_faults_shown(model, working)
+
+
+def require_faults_shown(model: Model, working: Flags | slice = slice(None)) -> None:
     shown = step_responses(model, len(model.A) + 1)[:, working].any(axis=(0, 1))
     for name in np.array(model.faults)[~shown][:1]:
         remedy = "Add a sensor that it affects, or remove the fault."
         raise Infeasible(f"the fault {name} reaches no output", key="fault", remedy=remedy)
+
+
+def filter_certificate(A: Floats, L: Floats, C: Floats) -> dict[str, object]:
+    """A stored Lyapunov function for A - L C as the checker forms it, without rounding."""
+    J = conditioner(A - L @ C)
+    closed = transformed(J, np.hstack([A, -L]), np.vstack([np.eye(len(A)), C])).A
+    return stored_storage(lyapunov_certificate(closed), J)
 
 
 def detectability_certificate(model: Model, working: Flags | slice = slice(None)) -> dict[str, Any]:
@@ -117,7 +129,7 @@ def detectability_certificate(model: Model, working: Flags | slice = slice(None)
         if spectral_radius(model.A) >= 1 - 1e-9:
             sizes = np.maximum(np.sum(C**2, axis=1), 1e-300)
             L[:, working] = solve_predictor(model.A, C, np.eye(len(model.A)), np.diag(sizes)).L
-        P = lyapunov_certificate(model.A - L @ model.C)
+        storage = filter_certificate(model.A, L, model.C)
     except Infeasible:
         return {}
-    return {"detectability": {"L": L.tolist(), "P": P.tolist()}}
+    return {"detectability": {"L": L.tolist(), **storage}}

@@ -16,6 +16,8 @@ from synth.jit import kernel
 from synth.numerics.modes import spectral_radius
 
 FLOOR_SHARE = 1e-6
+WILD = 1e15
+"""Standard deviations at which a number's rounding exceeds the noise. Its square still fits in float32."""
 
 
 class Scratch(NamedTuple):
@@ -58,19 +60,30 @@ def start_covariance(model: Model) -> Floats:
 def noise_floor(model: Model, Q: Floats, R: Floats) -> Floats:
     """A variance to add to each reading that has no noise of its own, so that no test divides by zero.
 
-    It is FLOOR_SHARE of what the noise Q and R make of that output within n steps.
+    It is FLOOR_SHARE of what the noise Q and R make of that output within n steps. Where that is
+    nothing, unit faults stand in for the noise, and failing those, unit inputs.
     """
-    (p, n), reach = model.C.shape, np.diag(R).copy()
+    p, n = model.C.shape
     work = scratch(n, p)
     decorrelate(model.C, R, np.zeros(p), work)
-    silent = work.noise <= 1e-9 * reach
-    A, seen = model.A / max(spectral_radius(model.A), 1.0), model.C
-    for _ in range(n if silent.any() else 0):
-        reach, seen = reach + ((seen @ Q) * seen).sum(axis=1), seen @ A
+    silent = work.noise <= 1e-9 * np.diag(R)
+    if not silent.any():
+        return np.zeros(p)
+    reach = _reach(model, Q, R)
+    for B, D in ((model.Bf, model.Df), (model.B, model.D)) if reach.any() else ():
+        reach = np.where(reach > 0, reach, _reach(model, B @ B.T, D @ D.T))
     for output in np.flatnonzero(reach <= 0)[:1]:
         problem = f"no noise or disturbance reaches the output {model.outputs[output]!r}"
         raise Infeasible(problem, key="noise.R", remedy="Give its variance, if only that of its resolution.")
     return np.asarray(FLOOR_SHARE * reach * silent)
+
+
+def _reach(model: Model, Q: Floats, R: Floats) -> Floats:
+    """Each output's variance after n steps, without the growth of unstable modes."""
+    A, seen, reach = model.A / max(spectral_radius(model.A), 1.0), model.C, np.diag(R)
+    for _ in range(len(A)):
+        reach, seen = reach + ((seen @ Q) * seen).sum(axis=1), seen @ A
+    return reach
 
 
 @kernel

@@ -11,7 +11,8 @@ from synth.errors import Infeasible
 from synth.export import Options, export
 from synth.files import write_files
 from tests.export.support import assert_check_passes, budget, compile_with, run
-from tests.methods.kalman.support import design
+from tests.export.test_link import Link
+from tests.methods.kalman.support import UNSTABLE, design, stabilised_log
 
 PROGRAMS = Path(__file__).with_name("programs")
 TRIGGERED = {"trigger": {"kind": "send-on-delta", "delta": 0.5}}
@@ -52,6 +53,18 @@ def test_the_c_follows_python(changes, tmp_path):
     assert_check_passes(export(design(changes)), tmp_path, "check", "CFLAGS=-O0")
 
 
+@pytest.mark.parametrize("changes", [{}, {"detector.freeze": True}, {"uncertainty.B": 1e-6}])
+def test_the_c_recovers_from_wild_numbers_a_long_gap_and_a_frozen_fault(changes, tmp_path):
+    made = design(changes, UNSTABLE)
+    y, u = stabilised_log(3000)
+    y[100:103], u[300], y[500:2000] = 1e38, 3e38, np.nan
+    y[2300:2400, 0] += 50
+    y[-10:, 0] += 5
+    alarm = Link(made, export(made), tmp_path).piped(y, u, np.zeros(3000)).alarm
+    assert alarm[100:103].all() and alarm[2300] and alarm[-10]
+    assert not alarm[np.r_[103:300, 400:2000, 2100:2300, 2500:2990]].any()
+
+
 def test_covariance_float32(reference, tmp_path):
     pitfall = json.loads((reference / "pitfalls/covariance_float32.json").read_text())
     write_files(tmp_path, export(design(SCALAR)).files)
@@ -82,6 +95,6 @@ def test_a_fixed_point_node_tests_on_the_stm8_and_keeps_quiet_after_a_gap(tmp_pa
 
 def test_an_export_is_refused_where_rounding_would_drown_the_noise():
     with pytest.raises(Infeasible, match="rounding to float32"):
-        export(design(SCALAR | {"plant.y0": 1e7}))
+        export(design(SCALAR | {"plant.y0": 1e7}), Options("float32"))
     with pytest.raises(Infeasible, match="needs floating point"):
         export(design(TRIGGERED | {"noise.P0": 1}), Options("fixed"))

@@ -136,7 +136,7 @@ def _detectable(certificates: Part, model: Model, working: list[int]) -> Decisio
     (p, n), C = model.C.shape, model.C[working, :]
     if "detectability" in certificates:
         given = certificates["detectability"]
-        if decision := detectable(model.A, C, given.matrix("P", n, n), given.matrix("L", n, p)[:, working]):
+        if decision := detectable(model.A, C, given.storage(n), given.matrix("L", n, p)[:, working]):
             return decision
     return detectable(model.A, C)
 

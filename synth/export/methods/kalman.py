@@ -16,6 +16,7 @@ from synth.export.methods.evaluation import evaluation_fields, evaluation_sizes
 from synth.export.methods.kalman_plant import pack_plant
 from synth.export.program import Part, Program, Side, Test, thousandth
 from synth.methods.kalman import isolation
+from synth.methods.kalman.filter import inflation
 from synth.methods.kalman.moments import is_constant
 from synth.methods.kalman.settings import output_order
 from synth.monitor import Trace
@@ -66,9 +67,10 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
     part = _testing(design, arithmetic, y, u, "remote") if tests else _following(design)
     if len(design.model.faults) < 2:
         return part
-    onsets = isolation.onset_errors(design.model, design.parameters.L)
+    errors, shifts = isolation.onsets(design.case, design.parameters.L)
     fields = (
-        reals("onsets", onsets, "the state's error for each fault and each age of a unit step"),
+        reals("onsets", errors, "the state's error for each fault and each age of a unit step"),
+        reals("onset_shifts", shifts, "what each of those did to the innovation one sample earlier"),
         reals(
             "retention", isolation.retention(design.settings.memory), "what old evidence keeps at each step"
         ),
@@ -85,6 +87,7 @@ def _filter(design: Design, side: Side, levels: Floats, steady_step: tuple[Field
         *evaluation_fields(settings, levels, np.zeros(max(model.Df.shape))),
         integers("order", order, "the outputs that update the filter, then those that are watched"),
         integers("freeze", settings.freeze, "whether an alarm keeps the readings out of the filter"),
+        reals("inflation", inflation(model), "the factor on the covariance when an update is skipped"),
         reals("P0", parameters.P0, "the error covariance of the first state"),
     ]
     if is_constant(design.case):

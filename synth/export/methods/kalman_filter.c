@@ -5,6 +5,8 @@
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS };
 enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };
 
+#define WILD 1e15f /* standard deviations, whose square still fits */
+
 #if SYNTH_CONSTANT
 
 #define MATRICES (p->plant)
@@ -33,9 +35,22 @@ static void try_to_settle(synth_kalman *filter, const synth_parameters *p)
 #endif
 
 /* How many readings update the filter. */
-static int used(const synth_parameters *p, bool alarm)
+static int used(const synth_kalman *filter, const synth_parameters *p, bool alarm)
 {
-    return alarm && p->freeze ? 0 : SYNTH_FUSED;
+    return filter->wild || (alarm && p->freeze) ? 0 : SYNTH_FUSED;
+}
+
+/* Whether the state is wild and no reading is to blame, or the covariance has overflowed. */
+static bool is_lost(const synth_kalman *filter)
+{
+    if (filter->wild) {
+        const synth_real *y = filter->v + N + M;
+        for (int i = 0; i < P; i++) {
+            if (!synth_is_missing(y[i]) && synth_abs(y[i]) * filter->gains.W[i * P + i] > WILD / 2) return false;
+        }
+        return true;
+    }
+    return synth_any_missing(filter->covariance, N * N);
 }
 
 /* r = y - C x - D u, or zero for a missing reading. */
@@ -53,6 +68,7 @@ void synth_kalman_start(synth_kalman *filter, const synth_parameters *p)
     synth_copy(filter->v, p->filter_start, N);
     synth_copy(filter->covariance, p->P0, N * N);
 #if SYNTH_CONSTANT
+    filter->steady = false;
     try_to_settle(filter, p);
 #else
     synth_kalman_plant_start(&filter->plant, p);
@@ -83,6 +99,14 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
         synth_apply(filter->z, filter->gains.W, r, P, P);
     }
 
+    filter->wild = false;
+    for (int i = 0; i < P; i++) {
+        if (synth_is_missing(filter->z[i]) || synth_abs(filter->z[i]) > WILD) {
+            filter->z[i] = WILD;
+            filter->wild = true;
+        }
+    }
+
     memset(samples, 0, sizeof samples);
     for (int i = FIRST_TESTED; i < P; i++) {
         samples[i].residual = r[i];
@@ -98,13 +122,13 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
 
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm)
 {
-    int readings = used(p, alarm);
+    int readings = used(filter, p, alarm);
     synth_real next[N], scratch[N * N];
 #if SYNTH_TEST_GLR
     synth_kalman_follow(filter, p, filter->test.bank, SYNTH_ONSETS, alarm);
 #endif
 #if SYNTH_CONSTANT
-    if (filter->steady && readings == SYNTH_FUSED) {
+    if (filter->steady && readings == SYNTH_FUSED && !filter->wild) {
         SYNTH_APPLY(next, p, filter_update, filter->v);
         synth_copy(filter->v, next, N);
         return;
@@ -118,11 +142,13 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
     if (readings == SYNTH_FUSED) {
         synth_copy(filter->covariance, filter->gains.following, N * N);
     } else {
+        for (int i = 0; i < N * N; i++) filter->covariance[i] *= p->inflation;
         synth_propagate(filter->covariance, MATRICES + SYNTH_AT_A, MATRICES + SYNTH_AT_Q, N, scratch);
     }
 #if SYNTH_CONSTANT
     try_to_settle(filter, p);
 #endif
+    if (is_lost(filter)) synth_kalman_start(filter, p);
 }
 
 void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
@@ -142,5 +168,5 @@ void synth_kalman_follow(const synth_kalman *filter, const synth_parameters *p, 
                          bool alarm)
 {
     synth_carry(bank, onsets, MATRICES + SYNTH_AT_A, MATRICES + SYNTH_AT_BF);
-    for (int i = 0; i < used(p, alarm); i++) synth_absorb(bank, onsets, i, filter->gains.G + i * N, 1.0f);
+    for (int i = 0; i < used(filter, p, alarm); i++) synth_absorb(bank, onsets, i, filter->gains.G + i * N, 1.0f);
 }

@@ -2,18 +2,30 @@
 
 #if SYNTH_FAULTS > 1
 
-/* Opens the inquiry or lets its evidence fade, and counts this step's innovations. */
-static void recall(synth_remote_method *method, const synth_parameters *p)
+/* Begins the inquiry with the evidence of the last quiet sample. This step's W stands in for that sample's. */
+static void open_inquiry(synth_remote_method *method, const synth_parameters *p)
 {
-    bool open = method->count > 0.0f;
+    int readings = method->quiet_readings;
+    synth_real g[SYNTH_OUTPUTS];
     for (int i = 0; i < SYNTH_FAULTS * SYNTH_AGES; i++) {
         synth_candidate *suspect = &method->suspects[i];
-        suspect->match = open ? p->retention * suspect->match : 0.0f;
-        suspect->energy = open ? p->retention * suspect->energy : 0.0f;
-        if (!open) synth_copy(suspect->error, p->onsets + i * SYNTH_STATES, SYNTH_STATES);
+        synth_apply(g, method->filter.gains.W, p->onset_shifts + i * SYNTH_OUTPUTS, SYNTH_OUTPUTS, SYNTH_OUTPUTS);
+        suspect->match = synth_dot(g, method->quiet, readings);
+        suspect->energy = synth_dot(g, g, readings);
+        synth_copy(suspect->error, p->onsets + i * SYNTH_STATES, SYNTH_STATES);
     }
-    method->energy = open ? p->retention * method->energy : 0.0f;
-    method->energy += synth_sum_of_squares(method->filter.z, SYNTH_OUTPUTS);
+    method->energy = synth_dot(method->quiet, method->quiet, readings);
+    method->count = (synth_real)readings;
+}
+
+/* Lets the evidence fade, and counts this step's innovations. */
+static void recall(synth_remote_method *method, const synth_parameters *p)
+{
+    for (int i = 0; i < SYNTH_FAULTS * SYNTH_AGES; i++) {
+        method->suspects[i].match *= p->retention;
+        method->suspects[i].energy *= p->retention;
+    }
+    method->energy = p->retention * method->energy + synth_sum_of_squares(method->filter.z, SYNTH_OUTPUTS);
     method->count = p->retention * method->count + (synth_real)method->filter.present;
 }
 
@@ -40,10 +52,14 @@ static int verdict(const synth_remote_method *method, const synth_parameters *p)
 
 static int isolate(synth_remote_method *method, const synth_parameters *p, bool alarm)
 {
-    if (!alarm && !(method->count > 0.0f && method->filter.present == 0)) {
+    bool open = method->count > 0.0f;
+    if (!alarm && !(open && method->filter.present == 0)) {
         method->count = 0.0f;
+        method->quiet_readings = method->filter.present == SYNTH_OUTPUTS ? SYNTH_OUTPUTS : 0;
+        synth_copy(method->quiet, method->filter.z, SYNTH_OUTPUTS);
         return -1;
     }
+    if (!open) open_inquiry(method, p);
     recall(method, p);
     synth_kalman_weigh(&method->filter, p, method->suspects, SYNTH_AGES, 0);
     synth_kalman_follow(&method->filter, p, method->suspects, SYNTH_AGES, alarm);

@@ -1,6 +1,6 @@
 /* The remote side filters the samples that arrive and names the fault. It also tests, unless the node does.
  *
- * From an alarm's first sample on, each fault is fitted to the innovations as a step of unknown size and
+ * From the sample before an alarm on, each fault is fitted to the innovations as a step of unknown size and
  * of one of SYNTH_AGES ages. A fault is named if it explains them, and no other does. */
 #ifndef SYNTH_KALMAN_REMOTE_H
 #define SYNTH_KALMAN_REMOTE_H
@@ -12,6 +12,8 @@ typedef struct {
 #if SYNTH_FAULTS > 1
     synth_candidate suspects[SYNTH_FAULTS * SYNTH_AGES];
     synth_real energy, count; /* of the whitened innovations during this alarm; count is 0 between alarms */
+    synth_real quiet[SYNTH_OUTPUTS]; /* the whitened innovation of the last sample without an alarm */
+    int quiet_readings;              /* how many of those count: all, or none if it had a gap */
 #endif
 } synth_remote_method;
 

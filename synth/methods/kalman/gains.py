@@ -58,6 +58,7 @@ def find_gains(
     gaussian.decorrelate(C, R, y, work)
     copy(P, updated)
     copy(P, gains.following)
+    correlated = False
     for i in range(p):
         c = work.rows[i]
         variance = gaussian.spread(updated, c, work.noise[i], work)
@@ -74,14 +75,16 @@ def find_gains(
                 K[a, j] += work.Pc[a] * scale * W[i, j]
         for a in range(n):
             gains.G[i, a] = gaussian.dot(A[a], work.Pc) * scale + gaussian.dot(S[a], W[i])
+            correlated |= S[a, i] != 0
         if variance > 0:
             gaussian.shrink(updated, c, work.noise[i], variance, 0.0, work)
         if i == fused - 1:
             copy(updated, gains.following)
-    copy(A, room.A)
-    copy(Q, room.Q)
-    gaussian.reveal_noise(room.A, room.Q, S, fused, K, work)
-    gaussian.propagate(gains.following, room.A, room.Q, work)
+    if correlated:
+        copy(A, room.A)
+        copy(Q, room.Q)
+        gaussian.reveal_noise(room.A, room.Q, S, fused, K, work)
+    gaussian.propagate(gains.following, room.A if correlated else A, room.Q if correlated else Q, work)
 
 
 @kernel

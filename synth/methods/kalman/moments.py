@@ -1,5 +1,7 @@
 """The model that the filter sees, in which disturbances and uncertain entries have become noise."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,9 @@ from synth.jit import kernel
 from synth.methods import gaussian
 from synth.methods.kalman.settings import Parameters, output_order
 from synth.methods.protocol import Known
+
+_STRETCH_ENTRIES = 2**17
+"""About how many entries of a varying plant's matrices are held at once, so that they stay in the cache."""
 
 
 class Plant(NamedTuple):
@@ -39,6 +44,16 @@ class Moments:
         self._mean, self._covariance = case.model.x0.copy(), parameters.P0.copy()
         self._work = gaussian.scratch(len(self._mean), 0)
         self._plant: Plant | None = None
+
+    def stretches(self, known: Known) -> Iterator[tuple[int, Plant, Floats]]:
+        """A block in parts of bounded memory: each one's first index, plant and inputs."""
+        states, steps = len(self._mean), len(known.u)
+        entries = states ** (4 if self._case.tables.uncertainty else 2)
+        length = max(steps if is_constant(self._case) else _STRETCH_ENTRIES // max(entries, 16), 64)
+        for first in range(0, steps, length):
+            part = slice(first, first + length)
+            signals = {name: values[part] for name, values in known.signals.items()}
+            yield first, self.advance(Known(known.start + first, known.u[part], signals)), known.u[part]
 
     def advance(self, known: Known) -> Plant:
         if self._plant is None or not is_constant(self._case):
@@ -90,6 +105,19 @@ def _add_uncertainty(
         _add_product(Sigma_B[now(Sigma_B, k)], u[k], covariance[:0], Q[k])
         _add_product(Sigma_C[now(Sigma_C, k)], mean, covariance, R[k])
         gaussian.predict(mean, covariance, A[now(A, k)], drive[k], Q[k], work)
+        _forget_overflow(mean, covariance)
+
+
+@kernel
+def _forget_overflow(mean: Floats, covariance: Floats) -> None:
+    """An unstable A or a wild input must not leave NaN in every later Q and R."""
+    size = 0.0
+    for i in range(len(mean)):
+        size += mean[i] ** 2 + covariance[i, i]
+    for i in range(0 if math.isfinite(size) else len(mean)):
+        mean[i] = 0.0
+        for j in range(len(mean)):
+            covariance[i, j] = 0.0
 
 
 @kernel
@@ -99,9 +127,14 @@ def _add_product(Sigma: Floats, mean: Floats, covariance: Floats, total: Floats)
     An x that is known has an empty `covariance`.
     """
     columns = len(mean)
-    for a in range(columns):
-        for b in range(columns):
-            moment = mean[a] * mean[b] + (covariance[a, b] if len(covariance) else 0.0)
-            for i in range(len(total)):
-                for j in range(len(total)):
-                    total[i, j] += Sigma[i * columns + a, j * columns + b] * moment
+    for i in range(len(total)):
+        for j in range(i + 1):
+            entry = total[i, j]
+            for a in range(columns):
+                for b in range(columns):
+                    weight = Sigma[i * columns + a, j * columns + b]
+                    if weight != 0:
+                        entry += weight * mean[a] * mean[b]
+                        if len(covariance):
+                            entry += weight * covariance[a, b]
+            total[i, j] = total[j, i] = entry

@@ -3,68 +3,23 @@
 The covariance depends on the data only through missing readings and frozen steps. All runs
 therefore share one recursion, which stops once it has converged, and a run has its own only from
 such an event until the two agree again.
+
+Overflow never lasts. A WILD reading alarms and stays out of the filter, and a filter whose own
+state is wild, or whose covariance is not finite, starts again.
 """
 
 import math
-from typing import NamedTuple
 
-from synth.arrays import Flags, Floats, Integers
+from synth.arrays import Flags, Floats
 from synth.jit import kernel
 from synth.methods import gaussian
 from synth.methods.evaluation import signatures
 from synth.methods.evaluation.statistics import GLR, Sample, Test, evaluate, level_for
+from synth.methods.gaussian import WILD
 from synth.methods.kalman import isolation
-from synth.methods.kalman.gains import Gains, Spare, agree, copy, find_gains
+from synth.methods.kalman.gains import agree, copy, find_gains
+from synth.methods.kalman.memory import Options, Results, Room, State
 from synth.methods.kalman.moments import Plant, now
-
-
-class Options(NamedTuple):
-    fused: int
-    """How many outputs, the first ones, update the filter."""
-    tested: int
-    """The first tested output."""
-    freeze: bool
-    published: bool
-    constant: bool
-    levels: Floats
-    negligible: Floats
-    """For each state a variance too small to keep two covariances apart."""
-
-
-class State(NamedTuple):
-    x: Floats
-    shared: Floats
-    """The covariance of a run that never misses a reading or freezes."""
-    settled: Flags
-    """One flag: `shared` has converged, and `common` stays as it is."""
-    common: Gains
-    P: Floats
-    apart: Flags
-    """The run has a covariance of its own, in `P`."""
-
-
-class Room(NamedTuple):
-    """Working memory."""
-
-    own: Gains
-    spare: Spare
-    work: gaussian.Scratch
-    complete: Floats
-    """Readings of which none is missing."""
-    r: Floats
-    z: Floats
-    WC: Floats
-    WDf: Floats
-
-
-class Results(NamedTuple):
-    residual: Floats
-    statistic: Floats
-    threshold: Floats
-    exceeded: Flags
-    blind: Flags
-    isolated: Integers
-    prediction: Floats
 
 
 @kernel
@@ -73,8 +28,8 @@ def advance(
     y: Floats,
     u: Floats,
     start: int,
+    first: int,
     alarms: Flags,
-    steady: bool,
     options: Options,
     state: State,
     test: Test,
@@ -84,34 +39,27 @@ def advance(
     room: Room,
     out: Results,
 ) -> None:
-    """`alarms` may be empty. `steady` says that the covariance starts at its limit."""
-    runs, steps, p = y.shape
-    x, r, z, fused = state.x, room.r, room.z, options.fused
-    for k in range(steps):
-        A, B, C, D = (
-            plant.A[now(plant.A, k)],
-            plant.B[now(plant.B, k)],
-            plant.C[now(plant.C, k)],
-            plant.D[now(plant.D, k)],
-        )
-        Q, R, S, Bf, Df = (
-            plant.Q[now(plant.Q, k)],
-            plant.R[now(plant.R, k)],
-            plant.S[now(plant.S, k)],
-            plant.Bf[now(plant.Bf, k)],
-            plant.Df[now(plant.Df, k)],
-        )
+    """The steps of `plant` and `u`, which begin at index `first` of a block that begins at step `start`.
+
+    `alarms` may be empty.
+    """
+    (runs, _, p), x, r, z, fused = y.shape, state.x, room.r, room.z, options.fused
+    for step in range(len(u)):
+        k = first + step
+        A, B, C = plant.A[now(plant.A, step)], plant.B[now(plant.B, step)], plant.C[now(plant.C, step)]
+        D, Bf, Df = plant.D[now(plant.D, step)], plant.Bf[now(plant.Bf, step)], plant.Df[now(plant.Df, step)]
+        Q, R, S = plant.Q[now(plant.Q, step)], plant.R[now(plant.R, step)], plant.S[now(plant.S, step)]
         if not state.settled[0]:
             find_gains(state.shared, A, C, Q, R, S, room.complete, fused, state.common, room.spare, room.work)
         for run in range(runs):
-            present = _innovate(x[run], C, D, u[k], y[run, k], r, out.residual[run, k])
+            present = _innovate(x[run], C, D, u[step], y[run, k], r, out.residual[run, k])
             if present < p:
                 _set_apart(state, run)
             if state.apart[run]:
                 find_gains(state.P[run], A, C, Q, R, S, y[run, k], fused, room.own, room.spare, room.work)
             W = room.own.W if state.apart[run] else state.common.W
             G = room.own.G if state.apart[run] else state.common.G
-            _whiten(W, r, options.tested, z, sample)
+            wild = _whiten(W, r, options.tested, z, sample)
 
             if test.kind == GLR:
                 signatures.renew(bank, run, start + k, test.spacing)
@@ -126,31 +74,73 @@ def advance(
             # A statistic that has overflowed to NaN must not pass for health.
             out.exceeded[run, k], out.blind[run, k] = not statistic <= level, freedom == 0
             alarm = alarms[run, k] if len(alarms) else out.exceeded[run, k]
-            used = 0 if alarm and options.freeze else fused
+            used = 0 if wild or (alarm and options.freeze) else fused
 
             if test.kind == GLR:
                 _follow(bank, run, used, G, A, Bf)
-            if len(suspects.onsets) and (alarm or (suspects.seen[run, 1] > 0 and not present)):
-                isolation.recall(suspects, run, z, present)
-                _weigh(suspects.bank, run, 0, W, C, Df, room)
-                _follow(suspects.bank, run, used, G, A, Bf)
-                out.isolated[run, k] = isolation.verdict(suspects, run)
+            if len(suspects.errors) and (alarm or (suspects.seen[run, 1] > 0 and not present)):
+                merged = isolation.recall(suspects, run, start + k, W, z, present)
+                fitted = suspects.merged if merged else suspects.bank
+                _weigh(fitted, run, 0, W, C, Df, room)
+                _follow(fitted, run, used, G, A, Bf)
+                out.isolated[run, k] = isolation.verdict(fitted, suspects.seen, run)
             else:
-                suspects.seen[run, 1] = 0.0
+                isolation.rest(suspects, run, z, present)
 
-            _predict(x[run], A, B, G, u[k], z, used, out.prediction[run, k])
-            if used < fused:
-                _set_apart(state, run)
-                gaussian.propagate(state.P[run], A, Q, room.work)
-            elif state.apart[run]:
-                copy(room.own.following, state.P[run])
-                state.apart[run] = not agree(room.own.following, state.common.following, options.negligible)
+            _predict(x[run], A, B, G, u[step], z, used, out.prediction[run, k])
+            _move_own(state, run, used < fused, A, Q, options, room)
+            if (wild and not _any_wild(W, y[run, k])) or (state.apart[run] and _overflowed(state.P[run])):
+                _restart(state, run, options)
         if not state.settled[0]:
-            following = state.common.following
-            state.settled[0] = steady or (
-                options.constant and agree(state.shared, following, options.negligible)
-            )
-            copy(following, state.shared)
+            _move_shared(state, options)
+
+
+@kernel
+def _move_own(
+    state: State, run: int, skipped: bool, A: Floats, Q: Floats, options: Options, room: Room
+) -> None:
+    if skipped:
+        _set_apart(state, run)
+        for i in range(len(A)):
+            for j in range(len(A)):
+                state.P[run, i, j] *= options.inflation
+        gaussian.propagate(state.P[run], A, Q, room.work)
+    elif state.apart[run]:
+        copy(room.own.following, state.P[run])
+        state.apart[run] = not agree(room.own.following, state.common.following, options.negligible)
+
+
+@kernel
+def _move_shared(state: State, options: Options) -> None:
+    following = state.common.following
+    state.settled[0] = options.steady or (
+        options.constant and agree(state.shared, following, options.negligible)
+    )
+    copy(options.P0 if _overflowed(following) else following, state.shared)
+
+
+@kernel
+def _overflowed(P: Floats) -> bool:
+    trace = 0.0
+    for i in range(len(P)):
+        trace += P[i, i]
+    return not math.isfinite(trace)
+
+
+@kernel
+def _any_wild(W: Floats, y: Floats) -> bool:
+    wild = False
+    for i in range(len(y)):
+        wild = wild or abs(y[i]) * W[i, i] > WILD / 2
+    return wild
+
+
+@kernel
+def _restart(state: State, run: int, options: Options) -> None:
+    for i in range(len(options.x0)):
+        state.x[run, i] = options.x0[i]
+    copy(options.P0, state.P[run])
+    state.apart[run] = True
 
 
 @kernel
@@ -177,15 +167,20 @@ def _innovate(x: Floats, C: Floats, D: Floats, u: Floats, y: Floats, r: Floats, 
 
 
 @kernel
-def _whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> None:
+def _whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> bool:
+    """z = W r, cut off at WILD. Returns whether any was."""
+    wild = False
     for i in range(len(r)):
         total = 0.0
         for j in range(i + 1):
             total += W[i, j] * r[j]
+        if not abs(total) <= WILD:
+            wild, total = True, WILD
         z[i] = total
         if i >= tested:
             sample.residual[i], sample.score[i] = r[i], total
             sample.information[i] = sample.deviation[i] = 1.0 if W[i, i] > 0 else 0.0
+    return wild
 
 
 @kernel

@@ -7,11 +7,11 @@ from synth.case import Case, Model
 from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
-from synth.methods.filter_model import step_responses
+from synth.methods.filter_model import filter_certificate, require_faults_shown
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
 from synth.methods.kalman.threshold import find_threshold
 from synth.methods.protocol import Synthesis
-from synth.numerics.lyapunov import gramian, lyapunov_certificate
+from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes, unstable_modes
 from synth.numerics.riccati import solve_predictor
 
@@ -36,10 +36,8 @@ def require(case: Case) -> None:
             raise Infeasible(problem, key="detector.watch", remedy="Let one of them update the filter.")
         problem = f"no output sees the unstable mode {describe_mode(mode)}{when}"
         raise Infeasible(problem, key="plant.C", remedy="Add a sensor that sees it.")
-    shown = step_responses(model, len(model.A) + 1).any(axis=(0, 1))
-    for name in [] if case.varying else np.array(model.faults)[~shown]:
-        remedy = "Add a sensor that it affects, or remove the fault."
-        raise Infeasible(f"the fault {name} reaches no output", key="fault", remedy=remedy)
+    if not case.varying:
+        require_faults_shown(model)
     _noise(model)
     _require_bounded_moments(case)
 
@@ -65,7 +63,7 @@ def synthesise(case: Case) -> Synthesis:
     )
     if not settings_of(case).published:
         parameters = parameters.model_copy(update={"threshold": find_threshold(case, parameters)})
-    return Synthesis(parameters, {"filter": lyapunov_certificate(A - L @ C).tolist()})
+    return Synthesis(parameters, {"filter": filter_certificate(A, L, C)})
 
 
 def _noise(model: Model) -> tuple[Floats, Floats, Floats, Floats]:

@@ -30,6 +30,23 @@ def simulate(made, runs, steps, **scenario):
     return play(made, Scenario(steps=steps, **scenario), runs, 7)
 
 
+UNSTABLE = {
+    "plant": {"A": [[1.1, 0.1], [0, 0.9]], "B": [[0], [1]], "C": np.eye(2)},
+    "noise": {"Q": 0.01, "R": 0.01},
+    "fault": {"D": np.eye(2)},
+    "detector": {"method": "kalman", "threshold": 30},
+}
+
+
+def stabilised_log(steps):
+    """(y, u) of UNSTABLE under a feedback that the case does not know."""
+    random, x, y, u = np.random.default_rng(0), np.zeros(2), np.empty((steps, 2)), np.empty((steps, 1))
+    for k in range(steps):
+        y[k], u[k] = x + 0.1 * random.standard_normal(2), -x @ [4, 1.1]
+        x = UNSTABLE["plant"]["A"] @ x + u[k] * [0, 1] + 0.1 * random.standard_normal(2)
+    return y, u
+
+
 def random_plant(seed):
     """Up to four states, inputs or none, singular Q, and a disturbance that correlates w and v."""
     random = np.random.default_rng(seed)
@@ -62,7 +79,7 @@ def textbook(made, y, u, watched=(), freeze=False):
         whole, part = (r[i] @ np.linalg.solve(innovation[np.ix_(i, i)], r[i]) for i in (present, used))
         statistics.append(whole - part if watched else whole)
         if freeze and whole > made.settings.threshold:
-            used = np.zeros_like(used)
+            used, P = np.zeros_like(used), P * max(np.abs(np.linalg.eigvals(A)).max(), 1) ** 2
         cross = (A @ P @ C.T + S)[:, used]
         L = cross @ np.linalg.inv(innovation[np.ix_(used, used)])
         x, P = A @ x + model.B @ known + L @ r[used], A @ P @ A.T + Q - L @ cross.T

@@ -51,6 +51,22 @@ def test_a_claim_fails(document, claim, changes):
     assert verdicts(document, changes)[claim] == "refuted"
 
 
+def test_an_edited_gain_is_refuted_whatever_the_spread_of_the_certificate():
+    A = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+    plant = {"time": "continuous", "dt": 0.01, "A": A, "B": [0, 1.8, 0, 4.5], "C": np.eye(4)[::2]}
+    pendulum = {
+        "plant": plant,
+        "noise": {"Q": 1e-4, "R": 1e-6},
+        "fault": {"D": [0, 1]},
+        "controller.kind": "lqg",
+    }
+    document = design(pendulum).document()
+    L = np.array(document["parameters"]["L"])
+    L[0] *= 1.02
+    assert verdicts(document, {})["filter optimal"] == "proved"
+    assert verdicts(document, {"parameters.L": L.tolist()})["filter optimal"] == "refuted"
+
+
 def test_a_fault_that_no_watched_output_shows_is_refuted():
     changes = {"plant.A": np.diag([0.5, 0.5]), "plant.C": np.eye(2), "noise.R": 1, "detector.watch": ["y2"]}
     found = verdicts(design(changes | {"detector.threshold": 9}).document(), {})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import companion
 from scipy.signal import cont2discrete
 from scipy.stats import chi2
 
@@ -126,6 +127,32 @@ def test_units_change_nothing():
     y, u = with_gaps(plain, 80, 1)
     assert_allclose(scaled.run(y * np.diag(U), u).statistic, plain.run(y, u).statistic, rtol=1e-6)
     assert verify.check(scaled.document()).verdict == "proved"
+
+
+@pytest.mark.parametrize("order", [3, 6, 8])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_companion_form_with_clustered_poles_is_proved(order, transposed):
+    A = companion(np.poly(np.linspace(0.9, 0.97, order)))
+    plant = {"A": A.T, "C": np.eye(order)[:1]} if transposed else {"A": A, "C": np.eye(order)[-1:]}
+    made = design({"plant": plant, "noise": {"Q": 1e-6 * 0.06 ** (2 * order), "R": 0.01}, "fault": {"D": 1}})
+    assert verify.check(made.document()).verdict == "proved"
+
+
+def test_an_output_that_no_disturbance_reaches_gets_a_floor_from_the_fault():
+    plant = {"plant.A": np.diag([0.5, 0.8]), "plant.C": np.eye(2), "noise": None, "fault": {"D": [0, 3]}}
+    made = design(plant | {"disturbance": {"B": [1, 0], "bound": 1}})
+    assert made.parameters.floor[1] == pytest.approx(9e-6)
+    assert "R is singular" in " ".join(verify.check(made.document()).assumed)
+
+
+def test_a_long_block_of_a_varying_plant_is_the_same_in_stretches():
+    made = design(
+        {"plant.A": [["0.9*cos(k)", 0.2], [0, 0.8]], "uncertainty.C": 1e-3, "detector.threshold": 14}
+    )
+    y, u = with_gaps(made, 20_000, 0)
+    monitor = Monitor(made)
+    blocks = [monitor.advance(y[None, k : k + 5000], u[k : k + 5000]) for k in range(0, 20_000, 5000)]
+    assert_allclose(np.hstack([block.statistic for block in blocks])[0], made.run(y, u).statistic)
 
 
 def test_a_million_steps_with_gaps_keep_the_statistic_on_its_law():

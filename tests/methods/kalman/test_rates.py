@@ -91,6 +91,23 @@ def test_each_fault_is_named_and_no_other(changes, fault):
     assert np.isin(isolated, (fault, -1)).mean() > 0.995
 
 
+def test_a_jump_in_one_of_two_twin_sensors_is_named_at_once():
+    """Once absorbed, an offset of either looks the same. Only the sample before the alarm tells."""
+    twins = {
+        "plant": {"A": 0.999, "C": [[1], [1]]},
+        "noise": {"Q": 1e-3, "R": [1, 0.01]},
+        "fault": {"D": np.eye(2)},
+    }
+    isolated = simulate(design(twins), 200, 60, fault=("10 * (k >= 50)", "0")).trace.isolated
+    assert (isolated[:, 50] == 0).mean() > 0.95 and not (isolated[:, 50:] == 1).any()
+
+
+def test_an_alarm_that_never_ends_keeps_naming_the_fault_of_the_moment():
+    fault = ("10 * (50 <= k < 1500)", "10 * (k >= 1500)", "0")
+    isolated = simulate(design(), 5, 3000, fault=fault).trace.isolated
+    assert (isolated[:, 1000:1500] == 0).mean() > 0.9 and (isolated[:, 2500:] == 1).mean() > 0.9
+
+
 def test_faults_that_look_alike_are_never_named():
     made = design({"fault": {"D": [[1, -2], [1, -2]]}})
     trace = simulate(made, 20, 80, fault=("4 * (k >= 50)", "0")).trace

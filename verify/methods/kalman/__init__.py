@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from verify.claims import Claim, Verification
-from verify.exact import identity
+from verify.exact import Matrix, identity
 from verify.methods.filter_model import deviations, distinguishable, noise_assumptions
 from verify.methods.kalman.moments import check_uncertainty
 from verify.methods.kalman.steady import SteadyFilter, read_filter, steady_claims
@@ -27,7 +27,7 @@ def check(design: Mapping[str, Any]) -> Verification:
     watched = [i for i, name in enumerate(outputs) if name in watch]
     steady = read_filter(root["parameters"], model, [i for i in range(len(outputs)) if i not in watched])
 
-    claims = steady_claims(steady, model, root["certificates"].matrix("filter", *model.A.shape))
+    claims = steady_claims(steady, model, _storage(root["certificates"], len(model.A)))
     claims += [
         replace(claim, required=claim.required and not varies) for claim in _faults(model, steady, watched)
     ]
@@ -38,6 +38,13 @@ def check(design: Mapping[str, Any]) -> Verification:
         channels = len(watched or outputs)
         verification += check_threshold(design, root["parameters"]["threshold"], channels, white=not watched)
     return verification + check_uncertainty(design, model)
+
+
+def _storage(certificates: Part, n: int) -> Matrix:
+    """The filter's Lyapunov matrix, which format 1 may also hold as a bare matrix."""
+    if isinstance(certificates.content.get("filter"), Mapping):
+        return certificates["filter"].storage(n)
+    return certificates.matrix("filter", n, n)
 
 
 def _faults(model: Model, steady: SteadyFilter, watched: list[int]) -> list[Claim]:

@@ -93,9 +93,10 @@ def _riccati(steady: SteadyFilter, model: Model, metric: Matrix | None) -> Decis
     others = [i for i in range(len(C)) if i not in used]
     variances = abs(H.diagonal()) + noise.Q.diagonal()
     if metric is not None:
-        # A state that no noise reaches has only rounding in H: measure it by what it does to the rest.
+        # A state without noise may have only rounding in H: measure it by what it does to the rest.
         total = to_float((metric.diagonal().T @ variances).entry())
-        variances += exact([1e-6 * total / to_float(weight) for weight in metric.diagonal().entries()])
+        states = zip(metric.diagonal().entries(), noise.Q.diagonal().entries(), strict=True)
+        variances += exact([0.0 if own else 1e-6 * total / to_float(weight) for weight, own in states])
     x, y = deviations(diagonal(variances)), deviations(Q)
     defects = {
         "Q": (C @ H @ C.T + noise.R - Q, y @ y.T),
