@@ -148,7 +148,8 @@ class Arithmetic(ABC):
         with np.errstate(divide="ignore", invalid="ignore"):
             share = float(np.max(np.where(np.equal(error, 0), 0, np.divide(error, threshold)), initial=0))
         if not share <= self.most_room:
-            problem = f"rounding to {self.name} would add {share:.3g} times the threshold to it"
+            cost = f"{share:.0%} of" if share < 1 else f"{share:.3g} times"
+            problem = f"rounding to {self.name} would add {cost} the threshold to it"
             refusal = Crowded(problem, remedy=f"{self.more_digits} Narrower ranges may do: see --range.")
             refusal.share = share
             raise refusal

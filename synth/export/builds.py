@@ -24,12 +24,14 @@ _FIXED_HEADROOM = 1.25
 _LEAST_HEADROOM, _AMPLE_HEADROOM = 2.0, 128.0
 _UNNOTICED = 0.01
 """The share of a threshold that floating point may spend on more than the least headroom."""
+_TOLERATED = 0.1
+"""The share beyond which float32 gives way to float64, unless it was asked for."""
 
 
 @dataclass(frozen=True)
 class Options:
     number: Number | None = None
-    """If absent, each side gets float32 where that keeps the design's promises, and else float64."""
+    """If absent, each side gets float32 where that costs the threshold little, and else float64."""
     ranges: Mapping[str, float] = field(default_factory=dict)
     """The largest deviation from the operating point, by the name of an input or an output."""
     prefix: str | None = None
@@ -112,7 +114,8 @@ def make_builds(
 def _formats(design: Design, program: Program, number: Number | None) -> list[tuple[Arithmetic, Arithmetic]]:
     """The node's and the remote side's, in the order in which to try them. The node is the last to widen."""
     if number is None:
-        return [(FLOAT32, FLOAT32), (FLOAT32, FLOAT64), (FLOAT64, FLOAT64)]
+        narrow, wide = (replace(arithmetic, most_room=_TOLERATED) for arithmetic in (FLOAT32, FLOAT64))
+        return [(narrow, narrow), (narrow, wide), (FLOAT64, FLOAT64)]
     if number != "fixed":
         return [(FLOAT32, FLOAT32) if number == "float32" else (FLOAT64, FLOAT64)]
     fixed = program.fixed_point(design)

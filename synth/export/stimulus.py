@@ -1,16 +1,18 @@
 """The signals that an export is made for: their ranges, and a short run for the test vectors."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from synth.arrays import Floats
-from synth.case import Model
+from synth.case import Case, Model
 from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.monitor import Monitor, Trace
+from synth.numerics.modes import spectral_radius
 from synth.simulation.plant import draw, initial_states, respond
 from synth.simulation.scenarios import scenarios_of
 
@@ -18,6 +20,7 @@ _HEALTHY, _FAULTY, _AFTER = 60, 50, 50
 _LONGEST = 600
 _SURVEYED_STEPS, _SURVEYED_RUNS = 2000, 4
 _RESIZINGS = 12
+_RUNAWAY = 1000
 
 
 @dataclass(frozen=True)
@@ -84,13 +87,13 @@ class Survey:
 
         An input that never moves gets the step that moves some output as far as anything else did.
         """
-        model = self._design.model
-        y, u = np.abs(run.y - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
+        model, sane = self._design.model, _steps_before_runaway(self._design.case)
+        y, u = np.abs(run.y[:sane] - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
         for scenario, written in self._scripts:
             readings = self._readings(scenario, written, _SURVEYED_RUNS, 0, faulty=faulty)
-            y = np.maximum(y, np.abs(readings - model.y0).max(axis=(0, 1)))
+            y = np.maximum(y, np.abs(readings[:, :sane] - model.y0).max(axis=(0, 1)))
             u = np.maximum(u, np.abs(written.u - model.u0).max(axis=0))
-        response, idle = _step_response_peaks(model), u == 0
+        response, idle = _step_response_peaks(model, min(sane, _HEALTHY + _FAULTY + _AFTER)), u == 0
         reach = (response[y > 0] / y[y > 0, None]).max(axis=0, initial=0)
         u = np.where(idle, 1 / np.where(reach > 0, reach, 1), u)
         y = y + response[:, idle] @ u[idle]
@@ -107,9 +110,15 @@ class Survey:
         return respond(case, written, draw(case, written, 0, runs, random), x, faulty=faulty)
 
 
-def _step_response_peaks(model: Model) -> Floats:
+def _steps_before_runaway(case: Case) -> int:
+    """An unstable plant that no controller holds shows nothing of real operation after these."""
+    radius = 0 if case.tables.controller else spectral_radius(case.model.A)
+    return math.ceil(math.log(_RUNAWAY) / math.log(radius)) + 1 if radius > 1 else _SURVEYED_STEPS
+
+
+def _step_response_peaks(model: Model, steps: int) -> Floats:
     x, peaks = np.zeros_like(model.B), np.abs(model.D)
-    for _ in range(_HEALTHY + _FAULTY + _AFTER):
+    for _ in range(steps):
         x = model.A @ x + model.B
         peaks = np.maximum(peaks, np.abs(model.C @ x + model.D))
     return peaks

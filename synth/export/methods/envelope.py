@@ -51,8 +51,8 @@ def envelope_part(
 
     relations = rounded_relations(design, envelope, arithmetic, y.sent, u, size)
     widening = float((added / usual).max())
-    # Any widening is a reason to try narrower ranges; only too much of it in a row is one to refuse.
-    felt = min(max(widening, relations.share), Arithmetic.most_room)
+    # Any widening is a reason to try narrower ranges or more digits; only too much of it in a row, to refuse.
+    felt = max(widening, relations.share) if arithmetic.most_room < Arithmetic.most_room else 0
     arithmetic.require_room(max(felt, (added / tolerable).max()), 1.0)
     taps = max(_FEWEST_TAPS, 1 << (envelope.taps.shape[1] - 1).bit_length())
     return Part(
