@@ -35,6 +35,14 @@ class Case:
         moving = ({"k", "t"} - self.tables.parameters.keys()) | self.tables.signals.keys()
         return frozenset(key for key, value in self.formulas.items() if names_in(entries_of(value)) & moving)
 
+    @property
+    def looks_continuous(self) -> bool:
+        """Whether `time` is left out although A has its modes on the left, where sampling puts few."""
+        if "time" in self.tables.plant.model_fields_set:
+            return False
+        modes = np.linalg.eigvals(self.tables.plant.A)
+        return bool(modes.real.max() <= 1e-9 * np.abs(modes).max() and modes.real.min() < -1e-3)
+
     def variables(self, start: int, steps: int) -> dict[str, Any]:
         """What expressions can read over these steps, with each signal at its nominal value."""
         k = np.arange(start, start + steps, dtype=float)
@@ -53,7 +61,14 @@ class Case:
         """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key."""
         from synth.case.loading import parse_case
 
-        return parse_case(with_keys(self.document(), changes), Path(self.source).parent, self.source)
+        document = self.document()
+        if settings := self.tables.detector:
+            # Defaults stay defaults, since another method has its own.
+            written = settings.model_fields_set
+            document["detector"] = {
+                key: value for key, value in document["detector"].items() if key in written
+            }
+        return parse_case(with_keys(document, changes), Path(self.source).parent, self.source)
 
 
 def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -53,6 +54,18 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 }
 _GRAMMAR = "Use numbers, names, + - * / ^ %, comparisons, and, or, not, and functions such as sin."
 
+# What other languages allow, by its mark in the text.
+_INSTEAD = {
+    r"\b(eye|zeros|ones|diag)\(": "Write the entries out. A flat list is a diagonal covariance.",
+    r"\.(xlsx?|ods|json|m)\b": "A matrix file is .csv, .tsv, .txt, .mat, .npz or .npy.",
+    r"\b(np|numpy|math)\.": "Name functions alone, as in sqrt(x).",
+    r"\b(step|heaviside)\(": "A comparison is a step, as in 0.5 * (t >= 2).",
+    r"\bif\b": "Write where(condition, a, b).",
+    r"[&|~]": "Write and, or, not and !=.",
+    r"\d\s*%\s*$": "Give a share, such as 0.01 for 1%.",
+    r"(?<![\w.])[\d.]+\s*(?!e[-+]?\d|and\b|or\b)[a-zA-Z(]": "Write * between factors, and leave units out.",
+}
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -83,8 +96,14 @@ def parse(text: str) -> Expression:
             raise SyntaxError
         tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"cannot read the expression {_quoted(text)}", remedy=_GRAMMAR) from None
+        raise InputError(
+            f"cannot read the expression {_quoted(text)}", remedy=_instead(text) or _GRAMMAR
+        ) from None
     return Expression(text, tree, frozenset(_checked_names(tree, text, 0)))
+
+
+def _instead(text: str) -> str | None:
+    return next((remedy for mark, remedy in _INSTEAD.items() if re.search(mark, text)), None)
 
 
 def _quoted(text: str) -> str:
@@ -110,13 +129,15 @@ def _checked_names(node: ast.expr, text: str, depth: int) -> set[str]:
             children = [left, *rest]
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in FUNCTIONS:
-                raise InputError(f"unknown function '{name}'", remedy=suggestion(name, FUNCTIONS))
+                raise InputError(
+                    f"unknown function '{name}'", remedy=_instead(f"{name}(") or suggestion(name, FUNCTIONS)
+                )
             if len(arguments) != FUNCTIONS[name][1]:
                 remedy = f"Give it {FUNCTIONS[name][1]}."
                 raise InputError(f"{name} has {len(arguments)} arguments in {_quoted(text)}", remedy=remedy)
             children = arguments
         case _:
-            raise InputError(f"{_quoted(text)} is not plain arithmetic", remedy=_GRAMMAR)
+            raise InputError(f"{_quoted(text)} is not plain arithmetic", remedy=_instead(text) or _GRAMMAR)
     names: set[str] = set()
     for child in children:
         names |= _checked_names(child, text, depth + 1)

@@ -23,6 +23,8 @@ from synth.case.matrix_files import is_reference, read_reference
 from synth.case.matrix_text import entries_of, evaluate
 from synth.errors import InputError, suggestion
 
+UNKNOWN_KEY = "unknown key"
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -50,7 +52,7 @@ class Table(Record):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                raise Rejected(InputError("unknown key", key=key, remedy=suggestion(key, cls.model_fields)))
+                raise Rejected(InputError(UNKNOWN_KEY, key=key, remedy=suggestion(key, cls.model_fields)))
         return given
 
 
@@ -77,10 +79,6 @@ def _limits(value: Any, info: ValidationInfo) -> Floats:
     return _numbers(value, info, infinite=True)
 
 
-def _matrix(value: Any, info: ValidationInfo) -> Floats:
-    return _numbers(value, info)
-
-
 def _number(value: Any, info: ValidationInfo) -> float:
     numbers = _numbers(value, info)
     if numbers.size != 1:
@@ -105,7 +103,7 @@ def _whole(value: Any) -> Any:
 _ARRAY_SCHEMA = WithJsonSchema({"type": ["array", "string", "number"]})
 
 # A Matrix keeps the dimensions it was typed with (0, 1 or 2) until `shapes` fits it to the plant.
-Matrix = Annotated[Floats, PlainValidator(_matrix), PlainSerializer(to_lists), _ARRAY_SCHEMA]
+Matrix = Annotated[Floats, PlainValidator(_numbers), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Limits = Annotated[Floats, PlainValidator(_limits), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Formulas = Annotated[tuple[str, ...], BeforeValidator(_formulas), _ARRAY_SCHEMA]
 

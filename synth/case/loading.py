@@ -1,23 +1,23 @@
 """From a TOML file, or from Python objects, to a checked Case."""
 
 import keyword
-import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from synth.case.case import Case
 from synth.case.derived import check_names
 from synth.case.expressions import CONSTANTS
-from synth.case.fields import Rejected, Scope
+from synth.case.fields import UNKNOWN_KEY, Scope
 from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
+from synth.case.mistakes import toml_refusal, validated
 from synth.case.model import build_model
 from synth.case.resolve import resolve
 from synth.case.scenarios import check_scenarios
@@ -28,17 +28,19 @@ from synth.errors import InputError, blaming, suggestion
 from synth.files import read_text
 
 MAX_MEGABYTES = 32
-Validated = TypeVar("Validated", bound=BaseModel)
 
 
 def read_case(path: str | PathLike[str]) -> Case:
     """Read and check a case file."""
     path = Path(path)
-    try:
-        document = tomllib.loads(read_text(path, MAX_MEGABYTES))
-    except (ValueError, RecursionError) as error:
-        remedy = "Mend that line; text and expressions go in straight quotes."
-        raise InputError(f"this is not valid TOML: {error}", file=path, remedy=remedy) from None
+    text = read_text(path, MAX_MEGABYTES)
+    with blaming(path):
+        try:
+            document = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            if path.suffix.lower() in (".json", ".csv", ".tsv"):
+                raise InputError("this is no case file", remedy="Name the TOML file of the plant.") from None
+            raise toml_refusal(error, text) from None
     return parse_case({"name": path.stem, **document}, path.parent, str(path))
 
 
@@ -92,7 +94,7 @@ def _settings(table: Any, scope: Scope) -> DetectorSettings:
     if not isinstance(table, dict) or not isinstance(table.get("method"), str):
         for key in table if isinstance(table, dict) else ():
             if key != "method" and "'method'" in suggestion(key, ["method"]):
-                raise InputError("unknown key", key=f"detector.{key}", remedy="Did you mean 'method'?")
+                raise InputError(UNKNOWN_KEY, key=f"detector.{key}", remedy="Did you mean 'method'?")
         raise InputError("no method is named", key="detector.method", remedy=suggestion("", METHODS))
     return validated(find_method(table["method"]).settings, table, scope, "detector")
 
@@ -134,32 +136,6 @@ def _check_name(name: str, table: str, taken: Mapping[str, Any]) -> None:
     if not name.isidentifier() or keyword.iskeyword(name) or name in CONSTANTS or name in taken:
         remedy = "Choose another of letters, digits and underscores."
         raise InputError("this name is reserved, taken or not a word", key=f"{table}.{name}", remedy=remedy)
-
-
-def validated(kind: type[Validated], value: Any, scope: Scope | None = None, key: str = "") -> Validated:
-    """`value` as a pydantic model, or its first fault as an InputError."""
-    try:
-        return kind.model_validate(value, context=scope)
-    except ValidationError as errors:
-        first = errors.errors()[0]
-    path = [key, *(str(part + 1) if isinstance(part, int) else part for part in first["loc"])]
-    # pydantic names the branches of a union in the path; they mean nothing to a user.
-    path = [part for part in path if not re.search(r"\[|^(int|float|str|bool)$", part)]
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, Rejected):
-        path.append(cause.error.key)
-        problem, remedy = cause.error.problem, cause.error.remedy
-    elif first["type"] == "missing":
-        problem, remedy = "this key is required", "Add it."
-    elif first["type"] == "literal_error":
-        problem = f"{first['input']!r:.40} is not one of the choices"
-        choices = re.findall(r"'([^']*)'", first["ctx"]["expected"]) or [first["ctx"]["expected"]]
-        remedy = suggestion(str(first["input"]), choices)
-    else:
-        wanted = re.sub(r"valid dictionary.*", "table", first["msg"]).replace("valid tuple", "list")
-        problem = f"{first['input']!r:.40} is not allowed"
-        remedy = wanted.removeprefix("Value error, ").replace("Input should", "It must")
-    raise InputError(problem, key=".".join(filter(None, path)), remedy=remedy)
 
 
 def _formulas(written: Any, checked: Any, key: str) -> Iterator[tuple[str, Any]]:

@@ -134,6 +134,7 @@ def _read_delimited(path: Path) -> Floats:
         rows.pop(0)  # A title or a header.
     if not rows:
         raise InputError("the file holds no numbers", remedy="Write one row of the matrix on each line.")
+    _refuse_column_numbers(rows)
     matrix = []
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
@@ -147,6 +148,19 @@ def _read_delimited(path: Path) -> Floats:
             problem = f"{cells[matrix[-1].index(None)]!r} is not a number"
             raise InputError(problem, key=f"line {number}", remedy="Keep only plain numbers in the file.")
     return _as_floats(np.array(matrix))
+
+
+def _refuse_column_numbers(rows: list[tuple[int, list[str]]]) -> None:
+    """pandas heads nameless columns 0, 1, ..., which would pass for one more row."""
+    (number, first), *others = rows
+    indexed = first[0] == ""
+    counted = len(first) > 1 and first[indexed:] == [str(i) for i in range(len(first) - indexed)]
+    below = [cell for _, cells in others for cell in cells[indexed:]]
+    # 0,1 is also how a companion matrix starts, but then nothing below it is written as 1.0.
+    telling = len(first) > 2 or any(cell.endswith(".0") for cell in below)
+    if counted and below and telling and all(re.search("[.e]", cell) for cell in below):
+        remedy = "If so, save with header=False, index=False. If it is a row, write it with decimal points."
+        raise InputError("this looks like the columns' numbers", key=f"line {number}", remedy=remedy)
 
 
 def _is_comment(line: str) -> bool:

@@ -130,6 +130,8 @@ def _plant(plant: Plant, controller: Controller | None) -> Plant:
 
 def _disturbance(table: Disturbance, n: int, p: int) -> Disturbance:
     entry = _entry_pair(table.B, table.D, n, p, "disturbance", "disturbances")
+    if entry["B"].size == 0 and table.bound is not None and table.bound.any():
+        raise InputError("no disturbance enters the plant", key="disturbance", remedy="Give B, D or both.")
     bound = _peaks(table.bound, entry["B"].shape[1], "disturbance.bound", "disturbance", 1.0)
     return _with(table, **entry, bound=bound)
 

@@ -30,29 +30,45 @@ Time = Annotated[
 ]
 TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Its unit: ns, us, ms, s, min, h or d.")]
 Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark, if the log leaves it open.")
+    str | None, typer.Option(metavar="MARK", help="The decimal mark (. or ,), if the log leaves it open.")
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1251.")]
 
 
 def log_table(
-    written: "Log | None", names: Sequence[str], pairs: dict[str, list[str] | None], **settings: str | None
+    written: "Log | None" = None,
+    names: Sequence[str] = (),
+    column: Map = None,
+    scale: Scale = None,
+    offset: Offset = None,
+    **settings: str | None,
 ) -> "Log":
-    """The case's [log] with the options laid over it. `pairs` has those for column, scale and offset."""
-    from synth.case.loading import validated
+    """The case's [log] with the options laid over it. `names` are the quantities that can be mapped."""
+    from synth.case.mistakes import validated
     from synth.case.signals import Log
 
     table: dict[str, Any] = (written or Log()).model_dump()
-    for key, texts in pairs.items():
+    for key, option, texts in (
+        ("column", "--map", column),
+        ("scale", "--scale", scale),
+        ("offset", "--offset", offset),
+    ):
         for text in texts or ():
             name, equals, value = (part.strip() for part in text.partition("="))
-            option = "--map" if key == "column" else f"--{key}"
             if not equals or not value:
                 raise InputError(f"cannot read {text!r}", key=option, remedy="Write it as NAME=VALUE.")
             if name not in names:
-                raise InputError(f"no column is read as {name!r}", key=option, remedy=suggestion(name, names))
+                swapped = f'The case\'s name comes first: "{value}={name}".' if value in names else ""
+                problem = f"the case has no input, output or signal {name!r}"
+                raise InputError(problem, key=option, remedy=swapped or suggestion(name, names))
             table["columns"].setdefault(name, {})[key] = value
-    return validated(Log, table | {key: value for key, value in settings.items() if value}, key="log")
+    try:
+        return validated(Log, table | {key: value for key, value in settings.items() if value})
+    except InputError as error:
+        # The case's own table has been checked, so an option is at fault.
+        error.key = "--" + error.key.rpartition(".")[2].replace("_", "-")
+        error.remedy = "Give a point or a comma." if error.key == "--decimal" else error.remedy
+        raise
 
 
 def show_reading(reader: "LogReader") -> None:
@@ -64,8 +80,3 @@ def show_reading(reader: "LogReader") -> None:
         say(f"Read {', '.join(taken)}.")
     if not reader.time_header:
         say("No time column was read, so each row counts as one sample.")
-
-
-def show_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        say(f"warning: {note}", error=True)

@@ -39,7 +39,31 @@ VEHICLE = (CASES / "vehicle.toml").read_text()
         ('kind = "relative"\n', "", r"trigger\.delta.*periodic"),
         ("max_interval = 6", "max_interval = 0", r"trigger\.max_interval"),
         ("dt = 0.1", "dt = 0", r"plant\.dt"),
-        ("dt = 0.1", "dt = 0,1", "not valid TOML.*line"),
+        ("dt = 0.1", "dt = 0,1", r"line \d+: `dt = 0,1.*not valid TOML.*decimal point"),
+        ("dt = 0.1", "dt = .1", "digit on each side"),
+        ("dt = 0.1", "dt = 0.1;", "Remove the semicolon"),
+        ("dt = 0.1", "dt = 0.1\ndt = 0.2", "each key once"),
+        ("dt = 0.1", "% sample time", "comment with #"),
+        ("dt = 0.1", "dt = 1/10", "expressions go in quotes"),
+        ("dt = 0.1", 'dt = "100 ms"', "leave units out"),
+        ("dt = 0.1", 'dt = "1e-1 +"', "Use numbers, names"),
+        ("dt = 0.1", 'dt = "np.sqrt(0.01)"', "Name functions alone"),
+        ("dt = 0.1", "Ts = 0.1", r"plant\.Ts: unknown key\. Write it as dt in \[plant\]"),
+        ('"relative"', "\u201crelative\u201d", "straight quotes"),
+        ("omega = [[1, 0], [0, 1]]", "omega = [1 0; 0 1]", "Put MATLAB text in quotes"),
+        ("omega = [[1, 0], [0, 1]]", r'omega = "data\omega.csv"', "path with /"),
+        ("omega = [[1, 0], [0, 1]]", 'omega = "omega.xlsx"', r"A matrix file is \.csv"),
+        ("omega = [[1, 0], [0, 1]]", 'omega = "eye(2)"', "Write the entries out"),
+        ("D = [[0, 0, 1], [0, 0, 0]]", "Dd = [[0, 0, 1], [0, 0, 0]]", r"as D in \[disturbance\]"),
+        ("window = 20", "x0 = [1, 1]", r"detector\.x0.*belongs in \[plant\]"),
+        ("window = 20", "steps = 20", r"belongs in \[\[scenario\]\]"),
+        ("window = 20", 'evaluation = "cusum"', "with the method kalman or tobit"),
+        ("window = 20", "window = 2.5", "must be a whole number"),
+        ("[plant]", 'method = "kalman"\n[plant]', r"belongs in \[detector\]\."),
+        ("names =", "name =", "Did you mean 'names'"),
+        ("[fault]", "[[fault]]", "single brackets"),
+        ('input = ["0"]', 'input = ["step(t)"]', "A comparison is a step"),
+        ('input = ["0"]', 'input = ["(t > 1) & (t < 2)"]', "Write and, or"),
         ('input = ["0"]', 'input = ["0", "1"]', r"scenario\.1\.input: 2 expressions for 1"),
         ('input = ["0"]', 'input = ["1/k"]', r"scenario\.1\.input.*not finite"),
         ('"slalom"', '"straight"', "used twice"),
@@ -51,7 +75,7 @@ VEHICLE = (CASES / "vehicle.toml").read_text()
 def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, old, new, message):
     assert old in VEHICLE
     path = tmp_path / "mine.toml"
-    path.write_text(VEHICLE.replace(old, new, 1))
+    path.write_text(VEHICLE.replace(old, new, 1), "utf-8")
     with pytest.raises(synth.InputError, match=message) as refusal:
         synth.read_case(path)
     assert str(refusal.value).startswith(str(path))
@@ -85,6 +109,34 @@ def test_replacing_a_parameter_moves_what_depends_on_it():
     case = synth.build_case(plant, parameters={"a": "b / 2", "b": 0.8})
     assert case.replace({"parameters.b": 0.4}).model.A.tolist() == [[0.2, 1], [0, 0.4]]
     assert case.model.A.tolist() == [[0.4, 1], [0, 0.8]]
+
+
+def test_another_method_brings_its_own_defaults():
+    def case(method):
+        return synth.build_case({"A": 0.5, "C": 1}, detector={"method": method, "persistence": 2})
+
+    changed = case("kalman").replace({"plant.A": 0.5}).replace({"detector.method": "residual-bank"})
+    assert changed.resolved() == case("residual-bank").resolved()
+
+
+def test_a_bound_on_no_disturbance_is_refused():
+    with pytest.raises(synth.InputError, match="no disturbance enters"):
+        synth.build_case({"A": 0.5, "C": 1}, disturbance={"bound": 0.1})
+
+
+@pytest.mark.parametrize(
+    ("plant", "doubtful"),
+    [
+        ({"A": -0.5}, True),
+        ({"A": [[0, 1], [0, -3]]}, True),
+        ({"A": -0.5, "time": "discrete"}, False),
+        ({"A": [[0.9, 0], [0, -0.5]]}, False),
+        ({"A": [[0, 1], [0, 0]]}, False),
+    ],
+)
+def test_a_forgotten_continuous_shows(plant, doubtful):
+    C = np.ones(len(np.atleast_2d(plant["A"])))
+    assert synth.build_case(plant | {"C": C}).looks_continuous == doubtful
 
 
 def test_shorthands_and_defaults():

@@ -95,3 +95,12 @@ def test_what_is_no_real_matrix_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=name.split(":")[0]):
             read_reference(name, tmp_path)
+
+
+def test_the_column_numbers_that_pandas_writes_are_no_row(tmp_path):
+    for text in ("0,1\n1.0,0.5\n", ",0,1\n0,1.0,0.5\n"):
+        (tmp_path / "C.csv").write_text(text)
+        with pytest.raises(InputError, match=r"line 1.*header=False"):
+            read_reference("C.csv", tmp_path)
+    (tmp_path / "A.csv").write_text("0,1\n-4.5,-0.5\n")
+    assert read_reference("A.csv", tmp_path).tolist() == [[0, 1], [-4.5, -0.5]]
