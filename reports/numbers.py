@@ -8,12 +8,20 @@ def number(value: Any, digits: int = 4) -> str:
     """A float to some significant digits, never rounded up to a perfect 1. Other values pass as text."""
     if value is None:
         return "-"
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, float):
         return str(value)
     text = f"{value + 0.0:.{digits}g}"
     if text == "1" and value < 1 - 1e-9:
         return number(value, digits + 1)
     return f"{value:.0f}" if "e+" in text and abs(value) < 1e6 else text
+
+
+def percent(share: float) -> str:
+    """In plain digits, never rounded up to a perfect 100%. Below one in 1e12 it is zero."""
+    digits = 2 if share < 1e-4 else 3 if share < 0.999 else 8
+    return f"{float(f'{100 * share:.{digits}g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
 def counted(count: int, noun: str) -> str:

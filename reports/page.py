@@ -1,5 +1,6 @@
 """Self-contained HTML pages: no scripts, no network, and users' text escaped."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from reports.numbers import counted, interval, number
+from reports.numbers import counted, interval, number, percent
 from reports.plots import inline_svg
 
 Document = Mapping[str, Any]
 
 _LARGEST_SHOWN = 12
+_SCENARIOS_ABREAST = 6
+_PLANT_TABLES = ("plant", "disturbance", "noise", "uncertainty", "sensor", "fault", "controller")
+_SETTING_TABLES = ("detector", "trigger", "channel", "energy", "parameters", "signals")
 
 
 def design_page(design: Document, verification: Document, validation: Document) -> str:
@@ -30,13 +34,33 @@ def design_page(design: Document, verification: Document, validation: Document) 
             ),
             accepted=verification["verdict"] == "proved" and validation["verdict"] != "missed",
             parameters=list(_flattened(design["parameters"])),
-            settings=list(
-                _flattened(
-                    {key: design["case"].get(key, {}) for key in ("detector", "trigger", "parameters")}
-                )
-            ),
+            plant=[pair for pair in _written(design, _PLANT_TABLES) if not _is_zero(pair[1])],
+            settings=_written(design, _SETTING_TABLES),
+            changes=_other_changes,
+            scenario_groups=_even_groups(validation["scenarios"], _SCENARIOS_ABREAST),
         )
     )
+
+
+def _written(design: Document, tables: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    return _flattened({key: design["case"][key] for key in tables if key in design["case"]})
+
+
+def _other_changes(scenario: Document) -> Iterator[tuple[str, Any]]:
+    return _flattened({key: scenario.get(key) for key in ("gain_fault", "signals", "parameters")})
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, list) and not any(map(any, value))
+
+
+def _even_groups(items: Sequence[Any], most: int) -> list[Sequence[Any]]:
+    """As few groups as will do, of nearly one size."""
+    count = math.ceil(len(items) / most)
+    return [
+        items[math.ceil(i * len(items) / count) : math.ceil((i + 1) * len(items) / count)]
+        for i in range(count)
+    ]
 
 
 def _earned(exhibits: Sequence[Document], verdict: str) -> list[Document]:
@@ -64,6 +88,7 @@ def _environment() -> Environment:
         "counted": counted,
         "number": number,
         "interval": interval,
+        "percent": percent,
         "svg": lambda plot, i: Markup(inline_svg(plot, f"p{i}")),
     }
     return environment
@@ -76,6 +101,8 @@ def _flattened(values: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
             value = f"{len(value)} entries, in design.json"
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif _is_names(value):
+            yield prefix + key, ", ".join(value)
         elif isinstance(value, list):
             shape = _shape(value)
             if len(shape) > 2 or max(shape) > _LARGEST_SHOWN:
@@ -84,6 +111,16 @@ def _flattened(values: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
                 yield prefix + key, value if len(shape) == 2 else [value]
         elif value is not None:
             yield prefix + key, value
+
+
+def _is_names(value: Any) -> bool:
+    """JSON holds an infinite number as text too."""
+    return (
+        bool(value)
+        and isinstance(value, list)
+        and all(isinstance(each, str) for each in value)
+        and not {"inf", "-inf"} & set(value)
+    )
 
 
 def _shape(value: Any) -> tuple[int, ...]:

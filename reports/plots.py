@@ -108,7 +108,9 @@ def _draw(axes: Axes, plot: Plot) -> None:
             axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
             handles += axes.plot(x, y, "o", color=colour, markersize=2.5)
         else:
-            handles += axes.plot(x, y, color=colour, **_LINES[curve["style"]])
+            # Many large points would hide the curves that they mark.
+            crowded = {"markersize": 2} if curve["style"] == "points" and len(x) > 50 else {}
+            handles += axes.plot(x, y, color=colour, **_LINES[curve["style"]] | crowded)
         if curve.get("marks"):
             _mark(axes, curve["marks"], x, y)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
