@@ -1,19 +1,40 @@
 """The `synth` command. Each module parses, calls and prints, and imports its mathematics late."""
 
 import gc
+from typing import Annotated
 
 import typer
 
 from synth.cli import calibrate, check, design, export, identify, new, run, simulate, sweep, verify
-from synth.cli.console import refusing
+from synth.cli.console import refusing, say
 
 app = typer.Typer(
     help="Design, prove, simulate and export fault detectors.",
+    epilog="To start: synth new vehicle, then synth design vehicle.toml",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"detector-synth {version('detector-synth')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the release and exit.")
+    ] = False,
+) -> None:
+    """The options that stand before a command."""
+
 
 for command in (
     new.new,
@@ -27,7 +48,8 @@ for command in (
     calibrate.calibrate,
     identify.identify,
 ):
-    app.command()(refusing(command))
+    # The list of commands would otherwise cut each sentence short.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(refusing(command))
 
 
 def main() -> None:

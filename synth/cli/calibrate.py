@@ -1,9 +1,8 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from synth.cli.console import progress, say
+from synth.cli.console import progress, say, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
@@ -14,20 +13,16 @@ from synth.cli.log_options import (
     Time,
     TimeUnit,
     log_table,
-    show_notes,
     show_reading,
 )
-from synth.cli.options import CaseArgument, Runs, Seed, case_path
+from synth.cli.options import CaseArgument, Destination, Runs, Seed, open_case
 from synth.errors import InputError, blaming
 
 
 def calibrate(
     case: CaseArgument,
     log: LogArgument,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="Where to write. [default: build/<name>]"),
-    ] = None,
+    output: Destination = None,
     false_alarm_rate: Annotated[
         float | None,
         typer.Option(metavar="P", help="Alarms per healthy sample. [default: the case's, or 0.01]"),
@@ -44,7 +39,6 @@ def calibrate(
 ) -> None:
     """Design, with offsets, noise levels and the threshold taken from a healthy log."""
     from synth import pipeline
-    from synth.case import read_case
     from synth.case.derived import logged_quantities
     from synth.cli.summary import finish
     from synth.logs.calibration import procedure as calibration
@@ -56,16 +50,23 @@ def calibrate(
     if false_alarm_rate is not None and not 1e-12 <= false_alarm_rate < 1:
         problem = f"{false_alarm_rate:g} is not between 1e-12 and 1"
         raise InputError(problem, key="--false-alarm-rate", remedy="Give a share, such as 0.01 for 1%.")
-    read = read_case(case_path(case))
+    read = open_case(case)
     rate, names = false_alarm_rate or calibration.stated_rate(read), logged_quantities(read)
-    pairs = {"column": column, "scale": scale, "offset": offset}
     how = log_table(
-        read.tables.log, names, pairs, time=time, time_unit=time_unit, decimal=decimal, encoding=encoding
+        read.tables.log,
+        names,
+        column,
+        scale,
+        offset,
+        time=time,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
     )
     with open_log(log, names, how, optional=[LABEL]) as reader:
         recording = record(read_steps(read, reader), reader.notes)
     show_reading(reader)
-    show_notes(reader.notes)
+    warn(reader.notes)
     # The design keeps the options, so that `synth run` reads the next log alike.
     read = read.replace({"log": how.model_dump(exclude_defaults=True) or None})
     with progress() as report:
@@ -77,5 +78,5 @@ def calibrate(
     found = Calibration.model_validate(made.calibration)
     for sentence in found.sentences():
         say(sentence)
-    show_notes(found.warnings())
+    warn(found.warnings())
     finish(outcome)

@@ -23,6 +23,11 @@ def say(text: str = "", *, style: str | None = None, error: bool = False) -> Non
     typer.secho(plain(text), fg=style, bold=style is not None, err=error)
 
 
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"warning: {note}", error=True)
+
+
 def refusing(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
     """Turn a refusal into one message and its exit status."""
 

@@ -1,28 +1,19 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from synth.cli.console import progress
-from synth.cli.options import CaseArgument, Compare, Runs, Seed, case_path
+from synth.cli.options import CaseArgument, Compare, Destination, Runs, Seed, open_case
 
 
 def design(
     case: CaseArgument,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="Where to write. [default: build/<name>]"),
-    ] = None,
+    output: Destination = None,
     runs: Runs = None,
     seed: Seed = 0,
     compare: Compare = False,
 ) -> None:
     """Synthesise, verify, simulate, export and report."""
     from synth import pipeline
-    from synth.case import read_case
     from synth.cli.summary import finish
 
-    read = read_case(case_path(case))
+    read = open_case(case)
     with progress() as report:
         report("Synthesising", 0.0)
         made = pipeline.design(read)

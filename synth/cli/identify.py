@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from synth.cli.console import progress, say, show_table
+from synth.cli.console import progress, say, show_table, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
@@ -14,7 +14,6 @@ from synth.cli.log_options import (
     Time,
     TimeUnit,
     log_table,
-    show_notes,
     show_reading,
 )
 from synth.errors import InputError, blaming
@@ -24,11 +23,11 @@ from synth.files import replacing
 def identify(
     log: LogArgument,
     outputs: Annotated[
-        str, typer.Option(metavar="C,D", help="The columns of the sensors.", show_default=False)
+        list[str], typer.Option(metavar="C,D", help="The columns of the sensors.", show_default=False)
     ],
     inputs: Annotated[
-        str, typer.Option(metavar="A,B", help="The columns that drive them.", show_default=False)
-    ] = "",
+        list[str] | None, typer.Option(metavar="A,B", help="The columns that drive them.", show_default=False)
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -53,45 +52,39 @@ def identify(
     from synth.logs.identification.case_text import case_text
     from synth.logs.identification.selection import HELD_OUT
     from synth.logs.reading.reader import LABEL, STANDARD_INPUT, open_log, source_name
-    from synth.logs.recording import Recording
 
     target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
-    if target.exists() and (not force or (log.exists() and target.samefile(log))):
+    if target.exists() and log.exists() and target.samefile(log):
+        raise InputError("this is the log", file=target, remedy="Name another file with -o.")
+    if target.exists() and not force:
         raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
     if dt is not None and not 0 < dt < math.inf:
         raise InputError(f"{dt:g} is not positive", key="--dt", remedy="Give the sample time in seconds.")
-    driving, sensors = _names(inputs), _names(outputs)
+    driving, sensors = _names(inputs or []), _names(outputs)
     if not sensors or len({*driving, *sensors}) < len(driving) + len(sensors):
         problem = "a column is named twice" if sensors else "no column is named"
         raise InputError(problem, key="--outputs", remedy="Name each input and each output once.")
-    how = log_table(None, [], {}, time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
-    with open_log(log, sensors + driving, how, optional=[LABEL, identification.SAMPLE_TIME]) as reader:
+    how = log_table(time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
+    with open_log(
+        log, sensors + driving, how, optional=[LABEL, identification.SAMPLE_TIME], mappable=False
+    ) as reader:
         recording, dt = identification.read_whole(reader, driving, dt)
     show_reading(reader)
-    constant = [name for name in driving if min(recording.values[name]) == max(recording.values[name])]
-    show_notes(
-        [
-            *reader.notes,
-            *(f"The input {name!r} never changes, so it has no effect in the model." for name in constant),
-        ]
-    )
-    # The case takes the headers as the log has them.
-    recording = Recording(
-        {reader.headers[name]: recording.values[name] for name in sensors + driving}, recording.starts
-    )
+    warn(reader.notes)
     driving, sensors = ([reader.headers[name] for name in names] for names in (driving, sensors))
     with progress() as report, blaming(source_name(log)):
         report("Identifying", 0.0)
         found = identification.identify(recording, driving, sensors, dt, target.stem or "case", order)
     with replacing(target) as scratch:
         scratch.write_text(case_text(found, log.name, how), encoding="utf-8")
-    say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from the first {found.samples:,} samples.")
+    part = "the first " if found.samples < len(recording) else ""
+    say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from {part}{found.samples:,} samples.")
     say(f"Fit on the last {HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):")
     show_table(("output", "one step ahead", "simulated"), found.fits())
     say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), str(log)])}")
 
 
-def _names(text: str) -> list[str]:
+def _names(options: list[str]) -> list[str]:
     """Split at the commas that are in no quotes or brackets."""
-    names = re.findall(r'(?:"[^"]*"|\([^)]*\)|\[[^\]]*\]|[^,])+', text)
+    names = re.findall(r'(?:"[^"]*"|\([^)]*\)|\[[^\]]*\]|[^,])+', ",".join(options))
     return [re.sub(r'^"(.*)"$', r"\1", name.strip()) for name in names if name.strip()]

@@ -1,15 +1,23 @@
 """Arguments and options that several commands share."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from synth.bundled import bundled_cases
-from synth.cli.console import say
+from synth.cli.console import say, warn
+from synth.errors import InputError
+
+if TYPE_CHECKING:
+    from synth.case import Case
 
 CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
 FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A design's folder.", show_default=False)]
+Destination = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="Where to write. [default: build/<name>]")
+]
 Runs = Annotated[
     int | None,
     typer.Option(min=0, metavar="N", help="Runs per scenario; 0 skips the simulation. [default: up to 1000]"),
@@ -22,6 +30,29 @@ Scheduler = Annotated[
 Compare = Annotated[
     bool, typer.Option("--compare", help="Set the paper's variant beside this one in the report.")
 ]
+
+
+def open_case(path: Path) -> "Case":
+    from synth.case import read_case
+
+    try:
+        case = read_case(case_path(path))
+    except InputError as error:
+        if error.problem == "no such file":
+            error.remedy = _nearly_named(path) or error.remedy
+        raise
+    if case.looks_continuous:
+        warn(
+            ['plant.time is absent, so the plant is discrete; but A looks like that of time = "continuous".']
+        )
+    return case
+
+
+def _nearly_named(path: Path) -> str | None:
+    if os.access(f"{path}.toml", os.R_OK):
+        return f"Did you mean '{path}.toml'?"
+    name = str(path).removesuffix(".toml")
+    return f"Copy the example with: synth new {name}" if name in bundled_cases() else None
 
 
 def case_path(path: Path) -> Path:

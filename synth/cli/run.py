@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
-from synth.cli.console import say, show_table
+from synth.cli.console import say, show_table, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
@@ -18,7 +18,6 @@ from synth.cli.log_options import (
     Time,
     TimeUnit,
     log_table,
-    show_notes,
     show_reading,
 )
 from synth.cli.options import FolderArgument
@@ -31,7 +30,8 @@ if TYPE_CHECKING:
     from synth.logs.replay.playing import Answers
 
 _SHOWN_EPISODES = 20
-_IMAGES = ("png", "svg", "pdf")
+_IMAGES = (".png", ".svg", ".pdf")
+_NOT_CSV = (*_IMAGES, ".parquet", ".pq", ".mat", ".npz", ".npy", ".xlsx", ".xls", ".json", ".html", ".gz")
 
 
 def _file(description: str, *names: str) -> Any:
@@ -42,7 +42,7 @@ def run(
     folder: FolderArgument,
     log: LogArgument,
     output: Annotated[
-        Path | None, _file("Write the results here. [default: standard output]", "--output", "-o")
+        Path | None, _file("Write the results here, as CSV. [default: standard output]", "--output", "-o")
     ] = None,
     episodes: Annotated[
         Path | None, _file("Write every alarm episode to this CSV file.", "--episodes")
@@ -77,11 +77,9 @@ def run(
 
     design = load(folder)
     _check_targets([output, episodes, plot, html], [log, known, design_path(folder)])
-    if plot and plot.suffix[1:].lower() not in _IMAGES:
-        raise InputError("this is no kind of image", file=plot, remedy="End the name in .png, .svg or .pdf.")
-    pairs = {"column": column, "scale": scale, "offset": offset}
+    _check_endings(plot, [output, episodes])
     settings = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
-    how = log_table(design.case.tables.log, logged_quantities(design.case), pairs, **settings)
+    how = log_table(design.case.tables.log, logged_quantities(design.case), column, scale, offset, **settings)
     if label:
         how = how.model_copy(update={"columns": how.columns | {LABEL: Column(column=label)}})
     live = log == STANDARD_INPUT
@@ -95,12 +93,20 @@ def run(
     with redirect_stdout(sys.stderr if piped or episodes == STANDARD_INPUT else sys.stdout):
         if source.reader:
             show_reading(source.reader)
-        show_notes(source.notes)
+        warn(source.notes)
         _show(digest)
         _draw(digest, f"{design.case.name} on {source.name}", source.notes, plot, html)
         written = [str(path) for path in (output, episodes, plot, html) if path and path != STANDARD_INPUT]
         if written or not piped:
             say(f"Wrote {', '.join(written)}" if written else "Add -o FILE to keep the result of every row.")
+
+
+def _check_endings(plot: Path | None, tables: Sequence[Path | None]) -> None:
+    if plot and plot.suffix.lower() not in _IMAGES:
+        raise InputError("this is no kind of image", file=plot, remedy="End the name in .png, .svg or .pdf.")
+    for path in tables:
+        if path and path.suffix.lower() in _NOT_CSV:
+            raise InputError("results are written as CSV", file=path, remedy="End the name in .csv.")
 
 
 def _check_targets(targets: Sequence[Path | None], sources: Sequence[Path | None]) -> None:

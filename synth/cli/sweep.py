@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from synth.cli.console import progress, say, show_table
-from synth.cli.options import CaseArgument, Jobs, Scheduler, Seed, case_path
+from synth.cli.options import CaseArgument, Jobs, Scheduler, Seed, open_case
 from synth.errors import Infeasible, InputError
 
 
@@ -34,7 +34,6 @@ def sweep(
     import tomli_w
 
     from reports.numbers import number
-    from synth.case import read_case
     from synth.files import write_files
     from synth.pipeline import default_folder
     from synth.simulation import sweep as sweeping
@@ -42,7 +41,7 @@ def sweep(
     from synth.simulation.montecarlo import HEADLINES
     from synth.simulation.workers import workers
 
-    read = read_case(case_path(case))
+    read = open_case(case)
     variations = [sweeping.parse_variation(text) for text in vary]
     if pick and not read.tables.requirements.model_dump(exclude_none=True):
         raise InputError(

@@ -114,3 +114,29 @@ def test_an_existing_file_is_replaced_only_if_asked(tmp_path):
     assert cli(*command, tmp_path / "case.toml", "--force").exit_code == 0
     model = synth.read_case(tmp_path / "case.toml").model
     assert (len(model.A), model.dt) == (3, 0.5)
+
+
+@pytest.fixture
+def identifying(tmp_path):
+    y, u = response(200, 0)
+
+    def command(*options, **columns):
+        (tmp_path / "log.csv").write_text(as_csv(**columns, u=u, left=y[:, 0], right=y[:, 1]))
+        return cli("identify", tmp_path / "log.csv", "-o", tmp_path / "case.toml", *options)
+
+    return command
+
+
+def test_repeated_options_add_up(identifying, tmp_path):
+    assert identifying("--outputs", "left", "--outputs", "right").exit_code == 0
+    assert synth.read_case(tmp_path / "case.toml").model.outputs == ("left", "right")
+
+
+def test_a_mistyped_column_is_not_sent_to_an_option_that_identify_lacks(identifying):
+    assert identifying("--outputs", "rigth").stderr.endswith("Did you mean 'right'?\n")
+
+
+@pytest.mark.parametrize(("interval", "doubted"), [(10 / 86400, True), (0.01, False), (0.001, False)])
+def test_a_spreadsheets_dates_do_not_pass_for_seconds_unremarked(identifying, interval, doubted):
+    outcome = identifying("--outputs", "left", time=45365 + interval * np.arange(200))
+    assert ("--time-unit d" in outcome.stderr) == doubted

@@ -88,6 +88,41 @@ def test_the_score_does_not_depend_on_the_blocks(block):
     assert (score.faults, score.delays, score.false_alarms, score.median_delay) == (3, {2: 1, 1: 1}, 1, 1.5)
 
 
+@pytest.mark.parametrize("block", [1, 2, 5, 14])
+def test_the_tail_of_a_true_alarm_is_told_from_other_false_alarms(block):
+    faulty, alarm = (np.array(list(text)) == "1" for text in ("00110000110000", "01111101001101"))
+    score = Score()
+    for start in range(0, 14, block):
+        score.advance(alarm[start : start + block], faulty[start : start + block])
+    assert (score.false_alarms, score.lingering) == (7, 2)
+
+
+def test_the_longest_episode_is_listed_however_late(run, tmp_path):
+    y = Y.copy()
+    y[4:100:4, 1] += 5
+    shown = run(as_csv(t=T, u1=U, y1=y[:, 0], y2=y[:, 1]), "-o", tmp_path / "out.csv").stdout
+    assert "the other 5" in shown
+    assert ["10", "11.9", "first", "101", "20"] in [line.split() for line in shown.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--label", "y22"), "Did you mean 'y2'?"),
+        (("--map", "y1=Y22"), '--map "y1=y2"'),
+        (("--map", "level=y1"), 'comes first: "y1=level"'),
+        (("--time-unit", "sec"), "--time-unit: 'sec'"),
+        (("--decimal", "comma"), "a point or a comma"),
+        (("--scale", "y1=abc"), "--scale: unknown name"),
+        (("-o", "results.parquet"), "written as CSV"),
+    ],
+)
+def test_a_wrong_option_is_named_with_its_remedy(run, options, message):
+    outcome = run(LOG, *options)
+    assert outcome.exit_code == 2
+    assert message in outcome.stderr
+
+
 def test_a_gap_is_missing_readings_and_gives_no_rows(design, run):
     kept = (T < 4.15) | (T > 4.65)
     outcome = run(as_csv(t=T[kept], u1=U[kept], y1=Y[kept, 0], y2=Y[kept, 1]))

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc
 
+from reports.numbers import percent
 from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate
@@ -56,11 +57,11 @@ class Calibration(Record):
     exhibits: tuple[Exhibit, ...] = ()
 
     def sentences(self) -> list[str]:
-        low, high = map(_percent, self.interval)
+        low, high = map(percent, self.interval)
         coloured = sum(not test.white for test in self.whiteness)
         return [
-            f"False alarms on held-out blocks: {_percent(self.held_out_rate)} "
-            f"(95% interval {low} to {high}), for {_percent(self.false_alarm_rate)} asked. "
+            f"False alarms on held-out blocks: {percent(self.held_out_rate)} "
+            f"(95% interval {low} to {high}), for {percent(self.false_alarm_rate)} asked. "
             "The threshold is empirical, not proved.",
             f"Residuals that are not white: {coloured} of {len(self.whiteness)}. "
             f"The {self.samples:,} samples count as {self.independent_samples:,} independent ones.",
@@ -68,14 +69,10 @@ class Calibration(Record):
 
     def warnings(self) -> list[str]:
         warning = (
-            f"The log is too short to show a rate of {_percent(self.false_alarm_rate)}, which takes about "
+            f"The log is too short to show a rate of {percent(self.false_alarm_rate)}, which takes about "
             f"{self.samples_needed:,} samples. The threshold is extrapolated."
         )
         return [warning] if self.too_short else []
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
 
 
 def findings(original: Case, tuned: Tuned, rate: float, folds: int) -> Calibration:
@@ -116,12 +113,12 @@ def whiteness(name: str, series: Floats) -> Whiteness:
 
 
 def _rates(found: Calibration, case: Case, folds: int) -> Listing:
-    low, high = map(_percent, found.interval)
+    low, high = map(percent, found.interval)
     rows: list[tuple[str, str | int | float]] = [
-        ("False-alarm rate asked for", _percent(found.false_alarm_rate)),
-        (f"Rate on {folds} held-out blocks", _percent(found.held_out_rate)),
+        ("False-alarm rate asked for", percent(found.false_alarm_rate)),
+        (f"Rate on {folds} held-out blocks", percent(found.held_out_rate)),
         ("Its 95% interval", f"{low} to {high}"),
-        ("Rate on this log with the threshold that the fitted noise implies", _percent(found.textbook_rate)),
+        ("Rate on this log with the threshold that the fitted noise implies", percent(found.textbook_rate)),
         ("Samples", found.samples),
         ("Worth, in independent samples", found.independent_samples),
         ("Margin on the threshold", (case.tables.calibrate or Calibrate()).margin),

@@ -14,7 +14,6 @@ from synth.logs.identification.selection import HELD_OUT
 
 def case_text(found: Identified, source: str, how: Log) -> str:
     model = found.case.model
-    driven = [f"inputs = {_texts(model.inputs)}", _numbers("B", model.B), _numbers("u0", model.u0)]
     lines = [
         f"# A model of order {len(model.A)}, identified from {found.samples} samples of {_text(source)}.",
         f"# Fit on the last {HELD_OUT:.0%}, when fitted to the rest (one step ahead, simulated):",
@@ -24,11 +23,13 @@ def case_text(found: Identified, source: str, how: Log) -> str:
         "[plant]",
         'time = "discrete"',
         f"dt = {model.dt!r}",
+        *([f"inputs = {_texts(model.inputs)}"] if model.inputs else []),
         f"outputs = {_texts(model.outputs)}",
-        *(driven if model.inputs else []),
         _numbers("A", model.A),
+        *([_numbers("B", model.B)] if model.inputs else []),
         _numbers("C", model.C),
         *([_numbers("D", model.D)] if model.D.any() else []),
+        *([_numbers("u0", model.u0)] if model.inputs else []),
         _numbers("y0", model.y0),
         "# A log may start anywhere in this range.",
         _numbers("x0", model.x0),

@@ -12,6 +12,7 @@ from synth.logs.calibration.fitting import FEWEST_READINGS, Fit, check_readings
 from synth.logs.clock import sample_time
 from synth.logs.identification.selection import Selection, select
 from synth.logs.reading.reader import LogReader, Rows
+from synth.logs.reading.stamps import DAY
 from synth.logs.recording import MOST_STEPS, Recording, record
 from synth.logs.samples import Grid
 
@@ -30,15 +31,20 @@ class Identified:
         """Each output's 100 (1 - |error| / |y - mean|) when held out: one step ahead, and simulated."""
         model, chosen = self.case.model, self.chosen
         return [
-            (name, f"{100 * (1 - ahead):.1f}%", f"{100 * (1 - simulated):.1f}%" if model.inputs else "-")
+            (name, _fit(ahead), _fit(simulated) if model.inputs else "-")
             for name, ahead, simulated in zip(
                 model.outputs, chosen.prediction, chosen.simulation, strict=True
             )
         ]
 
 
+def _fit(error: float) -> str:
+    """With enough digits that a small error does not pass for none."""
+    return f"{100 * (1 - error):.{1 if error > 1e-3 else 4}f}%"
+
+
 def read_whole(reader: LogReader, inputs: Sequence[str], dt: float | None) -> tuple[Recording, float]:
-    """The log on steps of `dt`, or of its own sample time."""
+    """The log on steps of `dt`, or of its own sample time, under the headers as it has them."""
     blocks, rows = [], 0
     for block in reader:
         blocks.append(block)
@@ -49,7 +55,10 @@ def read_whole(reader: LogReader, inputs: Sequence[str], dt: float | None) -> tu
     for name in inputs:
         values = np.concatenate([block.values[name] for block in blocks])
         first[name] = values[np.argmax(~np.isnan(values))]
-    return record(Grid(reader, dt, first).steps(blocks), reader.notes), dt
+        if np.all(np.isnan(values) | (values == first[name])):
+            reader.notes.append(f"The input {name!r} never changes, so it has no effect in the model.")
+    log = record(Grid(reader, dt, first).steps(blocks), reader.notes)
+    return Recording({reader.headers[name]: log.values[name] for name in reader.required}, log.starts), dt
 
 
 def _own_sample_time(blocks: Sequence[Rows], notes: list[str]) -> float:
@@ -63,9 +72,15 @@ def _own_sample_time(blocks: Sequence[Rows], notes: list[str]) -> float:
     found, doubt = sample_time(np.abs(intervals[~np.isnan(intervals)]))
     if not found:
         raise InputError("the time does not advance", remedy="Pass --time none and --dt.")
+    if 2e4 < blocks[0].seconds[0] < 8e4 and found * len(intervals) < 1e3 and _is_round(found * DAY):
+        notes.append("The times look like a spreadsheet's dates. If they are, pass --time-unit d.")
     roundings = [float(f"{found:.{digits}g}") for digits in range(1, 5)]
     allowed = max(min(doubt, 0.02 * found), 2e-3 * found)
     return next(rounded for rounded in roundings if abs(rounded - found) <= allowed)
+
+
+def _is_round(value: float) -> bool:
+    return abs(float(f"{value:.1g}") / value - 1) < 2e-3
 
 
 def identify(

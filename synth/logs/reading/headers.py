@@ -73,26 +73,34 @@ def candidates(name: str, headers: Sequence[str]) -> list[int]:
     return []
 
 
-def find_column(name: str, headers: Sequence[str]) -> int:
+def find_column(name: str, headers: Sequence[str], quantity: str = "") -> int:
+    """`quantity` is what the column is read as, if --map can say that."""
     found = candidates(name, headers)
     if len(found) > 1:
         places = " and ".join(f"{index + 1} ({headers[index]!r})" for index in found[:3])
-        raise InputError(
-            f"{name!r} could be column {places}", remedy="Rename one, or name it in full with --map."
-        )
+        remedy = f"Rename one, or name it in full{' with --map' if quantity else ''}."
+        raise InputError(f"{name!r} could be column {places}", remedy=remedy)
     if not found:
-        close = get_close_matches(name, headers, n=1)
-        listed = ", ".join(repr(header[:40]) for header in headers[:30] if header)
-        remedy = (
-            f'Say which it is, as in --map "{name}={close[0] if close else "COLUMN"}", or in [log.columns].'
-        )
-        remedy += " If a header is garbled, pass --encoding." * (not listed.isascii())
-        raise InputError(f"there is no column {name!r} among {listed}", remedy=remedy)
-    wanted, given = name_and_unit(name)[1], name_and_unit(headers[found[0]])[1]
-    if wanted and given and wanted != given and _folded(name) != name_and_unit(headers[found[0]])[0]:
-        remedy = f'Convert it with --map "{name}={headers[found[0]]}" --scale "{name}=FACTOR".'
-        raise InputError(f"column {headers[found[0]]!r} is not in the unit of {name!r}", remedy=remedy)
+        raise _absent(name, headers, quantity)
+    header = headers[found[0]]
+    (stem, given), wanted = name_and_unit(header), name_and_unit(name)[1]
+    if wanted and given and wanted != given and _folded(name) != stem:
+        remedy = f'Convert it with --map "{quantity}={header}" --scale "{quantity}=FACTOR".'
+        problem = f"column {header!r} is not in the unit of {name!r}"
+        raise InputError(problem, remedy=remedy if quantity else "Name it as the log does.")
     return found[0]
+
+
+def _absent(name: str, headers: Sequence[str], quantity: str) -> InputError:
+    by_folded = {_folded(header): header for header in headers}
+    close = [by_folded[match] for match in get_close_matches(_folded(name), by_folded, n=1)]
+    listed = ", ".join(repr(header[:40]) for header in headers[:30] if header)
+    if quantity:
+        remedy = f'Say which it is, as in --map "{quantity}={[*close, "COLUMN"][0]}", or in [log.columns].'
+    else:
+        remedy = f"Did you mean {close[0]!r}?" if close else "Name one of those."
+    remedy += " If a header is garbled, pass --encoding." * (not listed.isascii())
+    return InputError(f"there is no column {name!r} among {listed}", remedy=remedy)
 
 
 def find_time(headers: Sequence[str], taken: Collection[int]) -> list[int]:

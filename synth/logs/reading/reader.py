@@ -54,11 +54,17 @@ class LogReader:
     """Iterating reads the log, once, in constant memory."""
 
     def __init__(
-        self, sheet: Sheet, names: Sequence[str], optional: Sequence[str], how: Log, notes: list[str]
+        self,
+        sheet: Sheet,
+        names: Sequence[str],
+        optional: Sequence[str],
+        how: Log,
+        notes: list[str],
+        mappable: bool,
     ) -> None:
         self.notes, self.place, self.required = notes, sheet.place, tuple(names)
         self._sheet, self._how = sheet, how
-        self._indices = _locate(names, sheet.headers, how)
+        self._indices = _locate(names, sheet.headers, how, mappable)
         for name in optional:
             usual = _LABEL_HEADERS if name == LABEL else (name,)
             found = [index for header in usual for index in candidates(header, sheet.headers)]
@@ -140,14 +146,16 @@ def _header_of(name: str, how: Log) -> str:
     return how.columns.get(name, Column()).column or name
 
 
-def _locate(names: Sequence[str], headers: Sequence[str], how: Log) -> dict[str, int]:
+def _locate(names: Sequence[str], headers: Sequence[str], how: Log, mappable: bool) -> dict[str, int]:
     indices: dict[str, int] = {}
     for name in names:
-        index = find_column(_header_of(name, how), headers)
+        index = find_column(_header_of(name, how), headers, name if mappable and name != LABEL else "")
         for other in indices:
             if indices[other] == index and _header_of(other, how) != _header_of(name, how):
                 problem = f"{other!r} and {name!r} both match column {headers[index]!r}"
-                raise InputError(problem, remedy="Say which column each is with --map.")
+                raise InputError(
+                    problem, remedy="Say which column each is with --map." if mappable else "Name each once."
+                )
         indices[name] = index
     return indices
 
@@ -157,8 +165,13 @@ def source_name(path: Path) -> str:
 
 
 @contextmanager
-def open_log(path: Path, names: Sequence[str], how: Log, optional: Sequence[str] = ()) -> Iterator[LogReader]:
-    """A reader of these columns, and of those in `optional` that the log has."""
+def open_log(
+    path: Path, names: Sequence[str], how: Log, optional: Sequence[str] = (), *, mappable: bool = True
+) -> Iterator[LogReader]:
+    """A reader of these columns, and of those in `optional` that the log has.
+
+    `mappable` says that the names are a model's, so that a message may offer --map.
+    """
     notes: list[str] = []
     headers = [_header_of(name, how) for name in names]
     with blaming(source_name(path)), ExitStack() as resources:
@@ -168,7 +181,7 @@ def open_log(path: Path, names: Sequence[str], how: Log, optional: Sequence[str]
             sheet = resources.enter_context(open_binary(path, headers))
         else:
             sheet = open_delimited(resources.enter_context(open_bytes(path)), headers, how.encoding, notes)
-        yield LogReader(sheet, names, optional, how, notes)
+        yield LogReader(sheet, names, optional, how, notes, mappable)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reports.numbers import percent
 from synth.case import Model
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.logs.outline import Outline
@@ -16,7 +17,7 @@ class Digest:
         self._dt, self._finder, self._outline = model.dt, Episodes(model.faults), Outline(5)
         self.rows = self.alarms = self.sent = self.suspended = self.episode_count = 0
         self.episodes: list[Episode] = []
-        """The first KEPT_EPISODES."""
+        """The longest KEPT_EPISODES, longest first."""
         self.score: Score | None = None
 
     def advance(self, answers: Answers) -> list[Episode]:
@@ -41,12 +42,13 @@ class Digest:
 
     def _counted(self, ended: list[Episode]) -> list[Episode]:
         self.episode_count += len(ended)
-        self.episodes += ended[: KEPT_EPISODES - len(self.episodes)]
+        if ended:
+            self.episodes = sorted(self.episodes + ended, key=lambda each: -each.rows)[:KEPT_EPISODES]
         return ended
 
     def sentences(self) -> list[str]:
         def share(count: int, total: int) -> str:
-            return f"{count:,} of {total:,} ({100 * count / total:.3g}%)" if total else "none of none"
+            return f"{count:,} of {total:,} ({percent(count / total)})" if total else "none of none"
 
         lines = [f"Alarm in {share(self.alarms, self.rows)} rows; episodes: {self.episode_count:,}."]
         if self.sent < self.rows:
@@ -58,6 +60,10 @@ class Digest:
                 lines.append(
                     f"False alarms: {share(score.false_alarms, score.healthy_rows)} rows labelled healthy."
                 )
+            if score.lingering:
+                lines.append(
+                    f"Of those, {score.lingering:,} only prolong an alarm that a labelled fault raised."
+                )
             if score.faults:
                 found = f"Labelled faults found: {score.delays.total():,} of {score.faults:,}"
                 if score.delays:
@@ -68,7 +74,7 @@ class Digest:
         return lines
 
     def listing(self, most: int = KEPT_EPISODES) -> Listing:
-        shown = self.episodes[:most]
+        shown = sorted(self.episodes[:most], key=lambda each: each.first_row)
         more = self.episode_count - len(shown)
         return Listing(
             title="Alarm episodes",
@@ -77,7 +83,7 @@ class Digest:
             rows=tuple(
                 (each.start, each.end, each.fault or "-", each.first_row, each.rows) for each in shown
             ),
-            note=f"And {more:,} more, which --episodes FILE lists." if more else "",
+            note=f"These are the longest; --episodes FILE also lists the other {more:,}." if more else "",
         )
 
     def plot(self) -> Plot:

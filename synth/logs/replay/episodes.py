@@ -69,6 +69,8 @@ class Score:
 
     healthy_rows: int = 0
     false_alarms: int = 0
+    lingering: int = 0
+    """The false alarms that go on, unbroken, from an alarm in a fault."""
     faulty_rows: int = 0
     true_alarms: int = 0
     faults: int = 0
@@ -77,12 +79,15 @@ class Score:
     _waited: int | None = None
     """Rows of the current fault so far, unless it has been found."""
     _inside: bool = False
+    _true_episode: bool = False
+    """Whether the alarm is up, and has been so since a faulty row."""
 
     def advance(self, alarm: Flags, faulty: Flags) -> None:
         self.healthy_rows += int((~faulty).sum())
         self.faulty_rows += int(faulty.sum())
         self.false_alarms += int((alarm & ~faulty).sum())
         self.true_alarms += int((alarm & faulty).sum())
+        self._count_lingering(alarm, faulty)
         for start, stop in stretches(faulty):
             if start or not self._inside:
                 self.faults, self._waited = self.faults + 1, 0
@@ -92,6 +97,14 @@ class Score:
             elif self._waited is not None:
                 self._waited += stop - start
         self._inside = bool(faulty[-1])
+
+    def _count_lingering(self, alarm: Flags, faulty: Flags) -> None:
+        rows = np.arange(1, len(alarm) + 1)
+        last_quiet = np.maximum.accumulate(np.where(alarm, 0, rows))
+        last_faulty = np.maximum.accumulate(np.where(faulty, rows, 0.5 * self._true_episode))
+        since_fault = last_faulty > last_quiet
+        self.lingering += int((since_fault & ~faulty).sum())
+        self._true_episode = bool(since_fault[-1])
 
     @property
     def median_delay(self) -> float:

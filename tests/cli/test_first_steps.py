@@ -1,0 +1,28 @@
+import re
+
+from tests.support import CASES, cli
+
+
+def test_help_and_version():
+    shown = cli("-h").stdout
+    assert "synth new vehicle" in shown
+    assert "...\n" not in shown.partition("Commands:")[2]
+    assert re.fullmatch(r"detector-synth \d\S+\n", cli("--version").stdout)
+
+
+def test_a_case_that_is_nearly_named_is_pointed_to(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "synth new vehicle" in cli("design", "vehicle.toml").stderr
+    assert cli("new", "vehicle").exit_code == 0
+    assert (tmp_path / "vehicle.toml").read_bytes() == (CASES / "vehicle.toml").read_bytes()
+    assert "Did you mean 'vehicle.toml'?" in cli("design", "vehicle").stderr
+
+
+def test_a_log_is_no_case(tmp_path):
+    (tmp_path / "log.csv").write_text("t,y1\n0,1\n")
+    assert "no case file" in cli("calibrate", tmp_path / "log.csv", CASES / "vehicle.toml").stderr
+
+
+def test_a_forgotten_continuous_draws_a_warning(tmp_path):
+    (tmp_path / "case.toml").write_text("[plant]\ndt = 0.1\nA = -0.5\nC = 1\n")
+    assert 'time = "continuous"' in cli("design", tmp_path / "case.toml").stderr
