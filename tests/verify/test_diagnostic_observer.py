@@ -177,6 +177,7 @@ def test_damage_anywhere_is_malformed_or_judged():
         ("method", "envelope", "method must be one of"),
         ("method", "kalman", "case.detector.method"),
         ("parameters.L", None, "parameters.L is missing"),
+        ("case.detector.threshold", "LMI", "case.detector.threshold must be one of"),
         ("parameters.L", [[1.0]], "parameters.L is 1x1 but must be 3x2"),
         ("parameters.gamma1", float("nan"), "parameters.gamma1 must be a finite number"),
         ("model.A", [[1, 2], [3]], "model.A must be a matrix"),

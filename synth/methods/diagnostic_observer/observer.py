@@ -1,5 +1,6 @@
 """Theorem 1 and Algorithm 1: the optimal gain and weight, and the observer around them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,13 +16,15 @@ from synth.methods.diagnostic_observer.unknowns import Unknowns
 from synth.methods.residuals import Generator
 from synth.numerics.coordinates import in_coordinates, is_identity
 from synth.numerics.lyapunov import gramian
-from synth.numerics.modes import describe_mode, unstable_modes
+from synth.numerics.modes import describe_mode, spectral_radius, unstable_modes
 from synth.numerics.norms import System
 from synth.numerics.riccati import Predictor, solve_predictor
 from synth.numerics.scaling import state_units
 
 FLOOR = 1e-3
-"""The noise given to each output if the Riccati weight is singular, relative to the output's size."""
+"""The noise given to each output if (16) has no useful solution without, relative to the output's size."""
+_STALLED = 1e-6
+"""Rounding can move a zero of G_d on the unit circle, and so a pole of the observer, this far inside."""
 
 
 @dataclass(frozen=True)
@@ -76,14 +79,23 @@ def solve_optimum(unknowns: Unknowns, gamma_d: float) -> Optimum:
     plant, error = unknowns.plant, unknowns.error_entry(gamma_d)
     weight = plant.D @ plant.D.T + error @ error.T
     sizes = _output_sizes(unknowns, weight)
-    singular = np.linalg.eigvalsh(weight / np.outer(sizes, sizes))[0] < 1e-12
-    floor = (FLOOR * sizes) ** 2 * singular
-    R = weight + np.diag(floor)
-    good, back = in_coordinates(plant, unknowns.J), np.linalg.inv(unknowns.J)
-    found = solve_predictor(good.A, good.C, good.B @ good.B.T, R, good.B @ good.D.T)
+    found, floor = _solve_with_floor(in_coordinates(plant, unknowns.J), weight, sizes)
+    back = np.linalg.inv(unknowns.J)
     predictor = Predictor(symmetric(back @ found.P @ back.T), back @ found.L, found.innovation)
     seen = plant.C / np.sqrt(predictor.innovation.diagonal())[:, None]
     return Optimum(predictor, floor, state_units(plant.A, plant.B, seen))
+
+
+def _solve_with_floor(plant: System, weight: Floats, sizes: Floats) -> tuple[Predictor, Floats]:
+    """Lemma 2 needs a regular weight and no zero on the unit circle. A little noise gives it both."""
+    A, C, Q, S = plant.A, plant.C, plant.B @ plant.B.T, plant.B @ plant.D.T
+    if np.linalg.eigvalsh(weight / np.outer(sizes, sizes))[0] >= 1e-12:
+        with suppress(Infeasible):
+            found = solve_predictor(A, C, Q, weight, S)
+            if 1 - spectral_radius(A - found.L @ C) > min(_STALLED, (1 - spectral_radius(A)) / 100):
+                return found, np.zeros(len(C))
+    floor = (FLOOR * sizes) ** 2
+    return solve_predictor(A, C, Q, weight + np.diag(floor), S), floor
 
 
 def _output_sizes(unknowns: Unknowns, weight: Floats) -> Floats:

@@ -43,6 +43,21 @@ def proved(design):
     return all(claims[name].verdict == "proved" for name in ("gamma_d bound", "gamma1 LMI", "gamma2 LMI"))
 
 
+@pytest.mark.parametrize("dt", [1e-4, 0.1])
+def test_a_zero_on_the_unit_circle_gets_a_design(dt):
+    """An accelerometer on a spring does not see a constant force, so (16) has no stabilising solution."""
+    case = synth.build_case(
+        {"time": "continuous", "dt": dt, "A": [[0, 1], [-4, -0.4]], "C": [[-4, -0.4]]},
+        disturbance={"B": [[0], [1]], "D": [[1]]},
+        fault={"D": [[1]]},
+        detector={"method": "diagnostic-observer"},
+    )
+    design = synth.design(case)
+    assert proved(design)
+    # The residual is nearly d itself, less what a high-pass filter takes from it.
+    assert 1 < design.parameters.envelope.level[0] < 3
+
+
 def test_the_papers_parameters():
     parameters = bundled_design("vehicle").parameters
     for symbol, printed in PRINTED.items():

@@ -46,7 +46,8 @@ class ObserverDesign:
     @property
     def windowed(self) -> bool:
         """Whether the alarm comes from the threshold (35)."""
-        return self.settings.text("threshold") == "lmi" or self.settings.text("variant") == "published"
+        published = self.settings.text("variant", "recommended", "published") == "published"
+        return self.settings.text("threshold", "envelope", "lmi") == "lmi" or published
 
     def setting(self, key: str) -> Matrix:
         """A matrix of [detector], which may have been typed as a number or a flat list."""

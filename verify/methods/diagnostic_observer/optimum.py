@@ -33,7 +33,7 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
     )
     whitener = observer.W @ observer.V
     white = negligible(whitener @ innovation @ whitener.T - identity(p), 1, 100 * _TOLERANCE)
-    raised = ", with a floor under its singular weight" if floor.any() else ""
+    raised = ", with a floor under its weight" if floor.any() else ""
     claims = [
         gain.claim(
             "L optimal",
