@@ -89,7 +89,8 @@ class Analysis:
         errors = np.vstack([self._rounding_errors(), *in_relations])
         constants = [window.level(relation.on_y, quantile) for window, relation in pairs]
         levels = MARGIN * (np.append(self._level(quantile), constants) + errors[:, -1])
-        rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1])
+        # The last digits of y and u far outweigh the rounding that z and eb scale.
+        rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1], sum(self.model.D.shape))
         relative, absolute = _error_bound(self._trigger, self._omega, self._U)
         unseen = reach(self.model, self._omega, state)
         return Envelope(
@@ -209,8 +210,13 @@ def _error_bound(trigger: Trigger, omega: Floats, U: Floats) -> tuple[float, flo
     return scale * share, scale * (change + 4 * math.sqrt(UNDERFLOW))
 
 
-def _rank_one_bound(matrix: Floats) -> tuple[Floats, Floats]:
-    """A column and a row whose product is nowhere below the matrix."""
-    column = np.maximum(matrix.sum(axis=1), _NEGLIGIBLE)
-    row = np.maximum((matrix / column[:, None]).max(axis=0), 1e-20)
-    return np.maximum((matrix / row).max(axis=1), _NEGLIGIBLE), row
+def _rank_one_bound(matrix: Floats, leading: int) -> tuple[Floats, Floats]:
+    """A column and a row whose product is nowhere below the matrix, whatever its columns' units.
+
+    The first `leading` columns are those that matter, so they alone shape the column.
+    """
+    matrix = np.maximum(matrix, _NEGLIGIBLE)
+    shares = matrix[:, :leading] / matrix[:, :leading].max(axis=0)
+    row = (shares / shares.sum(axis=1, keepdims=True)).max(axis=0)
+    column = (shares / row).max(axis=1)
+    return column, (matrix / column[:, None]).max(axis=0)

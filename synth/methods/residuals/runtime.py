@@ -7,7 +7,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Case, Model
-from synth.jit import kernel
+from synth.jit import kernel, unaliased_kernel
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
@@ -121,7 +121,7 @@ def _parity(model: Model, envelope: Envelope, runs: int) -> _Parity:
     )
 
 
-@kernel
+@unaliased_kernel
 def _assess(
     sizes: Sizes,
     generator: Stepper,

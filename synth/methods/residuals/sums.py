@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from scipy.linalg import matrix_balance, schur
+from scipy.sparse.csgraph import connected_components
 
 from synth.arrays import Floats
 from synth.errors import Infeasible
@@ -100,9 +101,12 @@ class Response:
         self._decay, self._inner, order = decay, decay**1.5, len(F)
         rows = impulse_rows(F, C, horizon(decay, *C.shape))
         self.head = rows[:-1]
-        self._tails = [Energy(F.T, row[:, None], self._inner) for row in rows[-1]]
+        # Each residual of a bank has states of its own, and a Gramian costs the cube of its size.
+        block = connected_components(F != 0, directed=False)[1]
+        self._own = [np.flatnonzero(np.isin(block, block[row != 0])) for row in C]
+        self._tails = self._energies(F, [row[:, None] for row in rows[-1]])
         drifts = 8 * (order + 2) * _EPSILON * self._weighted(np.abs(self.head), decay) @ np.abs(F) / decay
-        self._drifts = [Energy(F.T, np.diag(math.sqrt(order) * drift), self._inner) for drift in drifts]
+        self._drifts = self._energies(F, [np.diag(math.sqrt(order) * drift) for drift in drifts])
 
     def total(self, G: Floats, rate: float = 1.0) -> Floats:
         """The sum of |c(j) G| / rate^j, entry by entry."""
@@ -126,10 +130,17 @@ class Response:
 
     def drift(self, G: Floats) -> Floats:
         """What `total` could miss because the rows were computed in floating point."""
-        return np.array([drift.of(G.T) for drift in self._drifts]) * l1_factor(self._inner, self._decay)
+        return self._each(self._drifts, G) * l1_factor(self._inner, self._decay)
 
     def _beyond(self, G: Floats, rate: float) -> Floats:
-        return np.array([tail.of(G.T) for tail in self._tails]) / rate ** len(self.head)
+        return self._each(self._tails, G) / rate ** len(self.head)
+
+    def _energies(self, F: Floats, starts: list[Floats]) -> list[Energy]:
+        pairs = zip(self._own, starts, strict=True)
+        return [Energy(F[np.ix_(own, own)].T, start[own], self._inner) for own, start in pairs]
+
+    def _each(self, energies: list[Energy], G: Floats) -> Floats:
+        return np.array([energy.of(G[own].T) for own, energy in zip(self._own, energies, strict=True)])
 
     @staticmethod
     def _powers(count: int, rate: float) -> Floats:

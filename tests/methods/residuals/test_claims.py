@@ -2,6 +2,7 @@
 
 import copy
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy.signal import tf2ss
 import synth
 from synth.case import build_case
 from synth.errors import Infeasible
-from synth.methods.residuals import Generator, bound_residuals
-from tests.methods.residuals.support import envelope_verdict, random_case, vehicle
+from synth.methods.residuals import Generator, bound_residuals, certain_amplitudes
+from tests.methods.residuals.support import envelope_verdict, hostile_runs, random_case, vehicle
 from verify.claims import Malformed
 from verify.methods.envelope import check_envelope
 from verify.methods.envelope.sums import Response
@@ -141,3 +142,30 @@ def test_a_trigger_level_next_to_one():
     case = vehicle().case.replace({"trigger.delta": 1 - 2.0**-53})
     with pytest.raises(Infeasible, match=r"trigger\.delta"):
         bound_residuals(case, vehicle().parameters.observer, 1e-6)
+
+
+def test_the_units_of_the_sensors_change_neither_thresholds_nor_certain_amplitudes():
+    design = synth.design(
+        vehicle().case.replace({"trigger": {"kind": "periodic"}, "disturbance.bound": 1e-6})
+    )
+    g, model, found = design.parameters.observer.folded(), design.model, []
+    y, u = hostile_runs(design, np.random.default_rng(0), 40)
+    for units in (np.ones((2, 1)), np.array([[1e6], [1e-6]])):
+        scaled = {"plant.C": model.C, "plant.D": model.D, "disturbance.D": model.Dd, "fault.D": model.Df}
+        case = design.case.replace({key: units * matrix for key, matrix in scaled.items()})
+        generator = g.model_copy(update={"L": g.L / units.T, "V": g.V / units.T})
+        envelope = bound_residuals(case, generator, 1e-6)
+        parameters = design.parameters.model_copy(update=dict(generator, W=np.eye(2), envelope=envelope))
+        trace = replace(design, case=case, parameters=parameters).run(y[0] * units.T, u)
+        found.append(np.append(trace.extras["envelope"], certain_amplitudes(case, generator, envelope)))
+    assert np.isfinite(found).all()
+    np.testing.assert_allclose(*found, rtol=1e-3)
+
+
+def test_the_rows_of_separate_generators_keep_their_own_bounds():
+    """Each row's sums are taken over its own block of F."""
+    F, C = np.diag([0.5, -0.9, 0.99]), np.array([[1.0, 0, 0], [0, 1, 1], [0, 0, 0]])
+    total = Response(F, C, 0.995).total(np.eye(3))
+    exact = C / (1 - abs(F.diagonal()))
+    assert (total >= exact).all()
+    np.testing.assert_allclose(total, exact, rtol=1e-6, atol=1e-9)

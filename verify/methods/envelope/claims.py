@@ -38,6 +38,7 @@ from verify.methods.envelope.sums import (
     Unbounded,
     ball,
     below,
+    blocks,
     lengths,
 )
 from verify.reading import Part
@@ -60,7 +61,7 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
             constants = read_envelope(envelope, plant, gains)
             proof = _Proof(plant, gains, constants, case["trigger"])
             claims = list(proof.claims())
-    except (Unbounded, OverflowError):
+    except (Unbounded, ArithmeticError, np.linalg.LinAlgError):
         detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
         return Verification((Decision("undecided", _METHOD, detail=detail).claim(*_RATES),))
     if plant.noisy:
@@ -115,7 +116,8 @@ class _Proof:
             raise Unbounded
         self._plant, self._g, self._e = plant, g, e
         self._decay, self._memory = below(e.decay), below(e.memory)
-        Energy(g.F, np.eye(len(g.F)), self._decay**1.5)
+        for states in blocks(g.F):
+            Energy(g.F[states][:, states], np.eye(len(states)), self._decay**1.5)
         self._trigger = Trigger(trigger, len(plant.C))
         self._response = Response(g.F, g.N, self._decay)
         self._signals = Signals(plant, len(g.F), self._trigger, e.K, self._memory)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import matrix_balance, schur
+from scipy.sparse.csgraph import connected_components
 
 from verify.exact import exact
 
@@ -194,6 +195,12 @@ def _power_sum(F: Floats, weight: Floats) -> Floats:
     return total
 
 
+def blocks(F: Floats) -> list[NDArray[np.intp]]:
+    """The groups of states that F does not couple, such as those of a bank's residuals."""
+    count, labels = connected_components(F != 0, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
 class Response:
     """The rows c(j) = C F^j, for sums at the rate `decay` or a slower one.
 
@@ -210,10 +217,20 @@ class Response:
         for j in range(self.lags):
             np.dot(rows[j], F, out=rows[j + 1])
         self._head = rows[:-1]
-        self._tails = [Energy(F.T, row[:, None], self._inner) for row in rows[-1]]
+        # Outside the blocks that it starts in, a row stays exactly zero, in floating point too.
+        groups = blocks(F)
+        self._states = [[i for group in groups if row[group].any() for i in group] for row in C]
+        parts = [(F.T[states][:, states], states) for states in self._states]
+        self._tails = [
+            Energy(part, row[states, None], self._inner)
+            for (part, states), row in zip(parts, rows[-1], strict=True)
+        ]
         missed = (order + 2) * UNIT * self._weighted(np.abs(self._head), decay) @ np.abs(F) / decay
         missed += _UNDERFLOW * self.lags / decay**self.lags
-        self._drifts = [Energy(F.T, np.diag(math.sqrt(order) * row), self._inner) for row in missed]
+        self._drifts = [
+            Energy(part, np.diag(math.sqrt(order) * row[states]), self._inner)
+            for (part, states), row in zip(parts, missed, strict=True)
+        ]
 
     def head(self, G: Ball | Floats) -> Floats:
         """(lags, rows, columns): the magnitudes of the computed c(j) G."""
@@ -222,13 +239,13 @@ class Response:
 
     def beyond(self, G: Ball | Floats, rate: float) -> Floats:
         """The 2-norm of c(j) G / rate^j over the lags after the head, entry by entry."""
-        return np.array([tail.of(G.T) for tail in self._tails]) / rate**self.lags
+        return self._by_row(self._tails, G) / rate**self.lags
 
     def sum_beyond(self, G: Ball | Floats, rate: float) -> Floats:
         return self.beyond(G, rate) * l1_factor(self._inner, rate)
 
     def drift(self, G: Ball | Floats) -> Floats:
-        return np.array([drift.of(G.T) for drift in self._drifts]) * l1_factor(self._inner, self._decay)
+        return self._by_row(self._drifts, G) * l1_factor(self._inner, self._decay)
 
     def total(self, G: Ball | Floats, rate: float = 1.0) -> Floats:
         """The sum of |c(j) G| / rate^j, entry by entry."""
@@ -245,6 +262,9 @@ class Response:
         entries = np.concatenate([entries, [self.beyond(G, self._decay)]])
         sizes = lengths(entries) if euclidean else entries.sum(axis=2)
         return np.asarray(sizes.max(axis=0) + self.drift(G).sum(axis=1))
+
+    def _by_row(self, energies: list[Energy], G: Ball | Floats) -> Floats:
+        return np.array([it.of(G[states].T) for it, states in zip(energies, self._states, strict=True)])
 
     def _weighted(self, terms: Floats, rate: float) -> Floats:
         return np.tensordot(rate ** -np.arange(self.lags, dtype=float), terms, 1)
