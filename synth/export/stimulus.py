@@ -17,7 +17,7 @@ from synth.simulation.plant import draw, initial_states, respond
 from synth.simulation.scenarios import scenarios_of
 
 _HEALTHY, _FAULTY, _AFTER = 60, 50, 50
-_LONGEST = 600
+_SHORTEST, _LONGEST = 12, 600
 _SURVEYED_STEPS, _SURVEYED_RUNS = 2000, 4
 _RESIZINGS = 12
 _RUNAWAY = 1000
@@ -56,11 +56,14 @@ class Survey:
         self._scenario, whole = max(self._scripts, key=lambda s: (s[1].faulty.any(), np.ptp(s[1].u, 0).any()))
         onset = _HEALTHY + min(getattr(settings, "window", None) or 0, _LONGEST)
         end = onset + min(_FAULTY + settings.persistence, _LONGEST)
-        self._active = np.isin(np.arange(end + _AFTER), range(onset, end))
+        self._sane = _steps_before_runaway(case)
+        steps = min(end + _AFTER, self._sane)
+        onset, end = (k * steps // (end + _AFTER) for k in (onset, end))
+        self._active = np.isin(np.arange(steps), range(onset, end))
         worst = np.argmax(np.abs(whole.fault).sum(axis=1) + np.abs(whole.gain_fault).sum(axis=1))
         fault = whole.fault[worst] if whole.faulty.any() else np.ones(whole.fault.shape[1])
         self._script = replace(
-            script(case, self._scenario, 0, end + _AFTER),
+            script(case, self._scenario, 0, steps),
             fault=np.outer(self._active, fault),
             gain_fault=np.outer(self._active, whole.gain_fault[worst]),
         )
@@ -87,8 +90,8 @@ class Survey:
 
         An input that never moves gets the step that moves some output as far as anything else did.
         """
-        model, sane = self._design.model, _steps_before_runaway(self._design.case)
-        y, u = np.abs(run.y[:sane] - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
+        model, sane = self._design.model, self._sane
+        y, u = np.abs(run.y - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
         for scenario, written in self._scripts:
             readings = self._readings(scenario, written, _SURVEYED_RUNS, 0, faulty=faulty)
             y = np.maximum(y, np.abs(readings[:, :sane] - model.y0).max(axis=(0, 1)))
@@ -113,7 +116,7 @@ class Survey:
 def _steps_before_runaway(case: Case) -> int:
     """An unstable plant that no controller holds shows nothing of real operation after these."""
     radius = 0 if case.tables.controller else spectral_radius(case.model.A)
-    return math.ceil(math.log(_RUNAWAY) / math.log(radius)) + 1 if radius > 1 else _SURVEYED_STEPS
+    return max(int(math.log(_RUNAWAY, radius)), _SHORTEST) if radius > 1 else _SURVEYED_STEPS
 
 
 def _step_response_peaks(model: Model, steps: int) -> Floats:

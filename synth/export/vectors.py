@@ -18,8 +18,8 @@ from synth.methods.protocol import Known
 from synth.monitor import Monitor, Trace
 from synth.network.packets import Packet, Receiver, design_id, encode, packet_size, transmit
 
-_REPEATED, _MISSING = (31, 32, 33), -12
-"""Steps at which the measurement stands still, so that some are silent; and the one that lacks a reading."""
+_REPEATED, _MISSING = slice(31, 34), 12
+"""Steps at which y stands still, so that some are silent; and how long before the end a reading is missing."""
 _LOST = (20, 21, 70)
 """A lossy pass loses the first packet at or after each of these steps."""
 _ANY_FAULT = -2
@@ -74,8 +74,8 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     if node.arithmetic.fixed:
         y, u = np.round(y / node.y.unit) * node.y.unit, np.round(u / node.u.unit) * node.u.unit
     if trigger := build.trigger:
-        y[list(_REPEATED)] = y[_REPEATED[0] - 1]
-    y[_MISSING, -1] = np.nan
+        y[_REPEATED] = y[: _REPEATED.start][-1]
+    y[-min(_MISSING, len(y) // 4), -1] = np.nan
     if node.part and node.part.off_the_edge:
         y = node.part.off_the_edge(y, u)
     if trigger:
