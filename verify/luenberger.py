@@ -11,8 +11,8 @@ from verify.reading import Model, Part
 
 
 @dataclass(frozen=True)
-class Observer:
-    """z+ = F z + O u + L ybar,  r = W (V ybar - N z - Q u), where z tracks T x."""
+class Generator:
+    """z+ = F z + O u + L ybar,  r = V ybar - N z - Q u, where z tracks T x."""
 
     T: Matrix
     F: Matrix
@@ -21,15 +21,31 @@ class Observer:
     V: Matrix
     N: Matrix
     Q: Matrix
+
+    @staticmethod
+    def read(part: Part, model: Model, rows: int | None = None) -> "Generator":
+        """With as many rows in r as there are outputs, unless told."""
+        n, (p, m) = len(model.A), model.D.shape
+        T, rows = part.matrix("T", None, n), p if rows is None else rows
+        s = len(T)
+        shapes = {"F": (s, s), "O": (s, m), "L": (s, p), "V": (rows, p), "N": (rows, s), "Q": (rows, m)}
+        return Generator(T, **{key: part.matrix(key, *shape) for key, shape in shapes.items()})
+
+    def system(self, B: Matrix, D: Matrix) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """From a signal that enters the plant through B and D, by way of T x - z, to r."""
+        return self.F, self.T @ B - self.L @ D, self.N, self.V @ D
+
+
+@dataclass(frozen=True)
+class Observer(Generator):
+    """The residual is weighted: W r."""
+
     W: Matrix
 
-    @classmethod
-    def read(cls, part: Part, model: Model) -> "Observer":
-        n, (p, m) = len(model.A), model.D.shape
-        s = len(part.matrix("T", None, n))
-        shapes = {"T": (s, n), "F": (s, s), "O": (s, m), "L": (s, p)}
-        shapes |= {"V": (p, p), "N": (p, s), "Q": (p, m), "W": (p, p)}
-        return cls(**{key: part.matrix(key, *shape) for key, shape in shapes.items()})
+    @staticmethod
+    def read(part: Part, model: Model, rows: int | None = None) -> "Observer":
+        plain = Generator.read(part, model, rows)
+        return Observer(**vars(plain), W=part.matrix("W", len(plain.V), len(plain.V)))
 
 
 def conditions(observer: Observer, model: Model, units: Matrix) -> dict[str, tuple[str, Decision]]:

@@ -14,6 +14,8 @@ def lasting_modes(plant: Plant) -> list[complex]:
 
 def undetectable_modes(plant: Plant) -> list[complex]:
     """The lasting modes that no output sees."""
+    if not lasting_modes(plant):
+        return []
     observed = Relations.of(plant.decoupling(()))
     units, n = observed.units, len(plant.A)
     unseen = np.linalg.svd(observed.rows[:, :n])[2][observed.order :]

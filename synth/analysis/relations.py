@@ -57,6 +57,11 @@ class Relations:
         """The number of independent residuals."""
         return len(self.E) - self.order
 
+    @property
+    def weighted_rows(self) -> Floats:
+        """The same combinations, of the equations in the plant's own units."""
+        return self.rows * self.units.row_factors
+
     def ignoring(self, entry: Floats) -> "Relations":
         """What is left once the signals that enter through [B; D] are unknown too."""
         left, unknown = self, self.entering(entry)
@@ -80,7 +85,7 @@ class Relations:
     @cached_property
     def state_space(self) -> StateSpace:
         to_state, to_output = np.linalg.pinv(self.E, rcond=0), _complement(self.E.T)
-        rows = self.rows * self.units.row_factors
+        rows = self.weighted_rows
         return StateSpace(to_state @ self.M, to_output @ self.M, to_state @ rows, to_output @ rows)
 
     @property

@@ -15,6 +15,8 @@ class Advice(Record):
     states: tuple[str, ...]
     """A sensor on any one of these reaches the goal."""
     states_tried: int
+    complete: bool
+    """False if time ran out before the last state was tried."""
 
 
 Goal = tuple[str, Faults, Callable[[Enumeration], bool]]
@@ -39,6 +41,7 @@ def added_sensors(
             faults=tuple(faults[fault] for fault in sorted(concerned)),
             states=tuple(name for name, outcome in zip(states, outcomes, strict=False) if reached(outcome)),
             states_tried=len(outcomes),
+            complete=len(outcomes) == len(states),
         )
         for goal, concerned, reached in goals
     ]

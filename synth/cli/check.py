@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from synth.cli.console import say, show_table
-from synth.cli.options import CaseArgument, case_path
+from synth.cli.options import CaseArgument, open_case
 
 if TYPE_CHECKING:
     from synth.analysis.conditions import Branch, Conditions
@@ -25,16 +25,15 @@ def check(
         float, typer.Option(metavar="SECONDS", help="The longest that each of the searches may take.")
     ] = 10,
 ) -> None:
-    """Say what a plant allows before any design: detection, isolation and methods."""
+    """Say what a plant allows, before any design."""
     import json
 
     from synth.analysis.survey import survey
-    from synth.case import read_case
     from synth.errors import InputError
 
     if not 0 < time_limit <= 86_400:
         raise InputError(f"{time_limit:g} is not allowed", key="--time-limit", remedy="Give up to a day.")
-    found = survey(read_case(case_path(case)), time_limit)
+    found = survey(open_case(case), time_limit)
     if as_json:
         typer.echo(json.dumps(found.model_dump(mode="json")))
         return
@@ -99,35 +98,37 @@ def _show_sensors(found: "Survey") -> None:
     for advice in found.added_sensors:
         states, more = ", ".join(advice.states[:_MOST_STATES]), len(advice.states) - _MOST_STATES
         answer = f"{states} and {more} more" if more > 0 else states
-        none = f"no one sensor does it ({advice.states_tried} states tried)"
+        none = "no one sensor does it" if advice.complete else "none found"
         rows.append((advice.goal, ", ".join(advice.faults), answer or none))
     if rows:
         _heading("One more sensor, with the disturbances decoupled")
         show_table(("to", "faults", "measure any one of"), rows)
+        if not (first := found.added_sensors[0]).complete:
+            say(f"Only the first {first.states_tried} states were tried; --time-limit allows more.")
 
 
 def _show_conditions(conditions: "Conditions") -> None:
     _heading("Conditions on the parameters")
+    never = []
     for condition in conditions.found:
         possible = [branch for branch in condition.branches if branch.possible]
-        others = " or ".join(_equations(branch) for branch in condition.branches if not branch.possible)
-        event = condition.event[0].upper() + condition.event[1:]
         if not possible:
-            say(f"{event}: {f'only {others}, which the signs rule out' if others else 'never'}.")
+            never.append(condition.event)
             continue
-        say(f"{event}:")
+        say(f"{condition.event[0].upper()}{condition.event[1:]}:")
         for branch in possible:
-            say(f"  {'' if branch.certain else 'possibly '}{_equations(branch)}")
-            if mode := branch.mode:
-                say(f"    The mode is {mode.value}, {_DETECTABLE[mode.stable]}.")
-            if branch.critical:
-                values = " or ".join(f"{name} = {value:.6g}" for name, value in branch.critical.items())
-                say(f"    With the other parameters as they are, that is {values}.")
-        if others:
-            say(f"  and {others}, which the signs rule out")
+            _show_branch(branch)
+    if never:
+        say(f"Never, while the parameters keep their signs: {'; '.join(never)}.", style="dim")
     if conditions.unfinished:
         say(conditions.unfinished)
 
 
-def _equations(branch: "Branch") -> str:
-    return f"where {' and '.join(branch.equations)}" if branch.equations else "always"
+def _show_branch(branch: "Branch") -> None:
+    where = f"where {' and '.join(branch.equations)}" if branch.equations else "always"
+    say(f"  {'' if branch.certain else 'possibly '}{where}")
+    if mode := branch.mode:
+        say(f"    The mode is {mode.value}, {_DETECTABLE[mode.stable]}.")
+    if branch.critical:
+        values = " or ".join(f"{name} = {value:.6g}" for name, value in branch.critical.items())
+        say(f"    With the other parameters as they are, that is {values}.")

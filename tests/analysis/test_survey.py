@@ -85,6 +85,14 @@ def test_the_command_prints_json_alone_or_tables(tmp_path):
     assert cli("check", path, "--time-limit", 0).exit_code == 2
 
 
+def test_a_search_for_sensors_that_is_cut_short_says_so(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text('[plant]\nA = "[0.5 0; 0 0.5]"\nC = "[1 0]"\n[fault]\nB = "[0; 1]"\n')
+    hurried, whole = (cli("check", path, "--time-limit", limit).stdout for limit in (1e-12, 10))
+    assert "Only the first 0 states" in hurried and "no one sensor does it" not in hurried
+    assert "x2" in whole and "Only the first" not in whole
+
+
 def test_the_command_gives_up_on_the_algebra_cleanly():
     done = cli("check", CASES / "vehicle_physical.toml", "--time-limit", 0.01)
     assert done.exit_code == 0 and "gave up after 0.01 s" in done.stdout

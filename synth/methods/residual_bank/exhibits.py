@@ -1,11 +1,13 @@
 """The bank's part of the report."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from synth.analysis.patterns import Plant, faults_where, listed
+from synth.analysis.relations import HIGHEST_DEGREE, RoundedTest
 from synth.arrays import Floats
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.methods.protocol import Effort
@@ -29,8 +31,8 @@ def exhibits(design: "Design", effort: Effort) -> list[Exhibit]:
     return [*tables, *_signatures(design)]
 
 
-def _finite(value: float) -> float | str:
-    return float(value) if np.isfinite(value) else "none"
+def _finite(value: float, otherwise: str = "none") -> float | str:
+    return float(value) if np.isfinite(value) else otherwise
 
 
 def _structure(design: "Design") -> Listing:
@@ -53,18 +55,30 @@ def _structure(design: "Design") -> Listing:
 def _residuals(design: "Design") -> Listing:
     parameters, ends = design.parameters, np.cumsum([0, *design.parameters.orders])
     blocks = [parameters.generator.F[start:end, start:end] for start, end in pairwise(ends)]
+    described = zip(blocks, _least_orders(design), parameters.gaps, strict=True)
     return Listing(
         title="Residuals",
         basis="computed",
-        columns=("Residual", "Order", "Slowest pole", "Fault-to-noise gap"),
+        columns=("Residual", "Order", "Least order", "Slowest pole", "Fault-to-noise gap"),
         rows=tuple(
-            (number, len(F), round(spectral_radius(F), 6), float(gap) if np.isfinite(gap) else "infinite")
-            for number, (F, gap) in enumerate(zip(blocks, parameters.gaps, strict=True), 1)
+            (number, len(F), least, round(spectral_radius(F), 6), _finite(gap, "infinite"))
+            for number, (F, least, gap) in enumerate(described, 1)
         ),
-        note="The gap is the least peak gain from a unit of one of the residual's faults, over its peak gain "
-        "from what it attenuates: disturbances at their bounds, one deviation of noise, and the "
-        "trigger's error.",
+        note="An order is above the least where that would keep less than detector.least_sensitivity of the "
+        f"sensitivity, or is above {HIGHEST_DEGREE}. The gap is the least peak gain from a unit of one of "
+        "the residual's faults, over its peak gain from what it attenuates: disturbances at their bounds, "
+        "one deviation of noise, and the trigger's error.",
     )
+
+
+def _least_orders(design: "Design") -> Iterator[int | str]:
+    """Of a residual that sees its row's faults, and at zero frequency wherever that is possible."""
+    plant = Plant.as_designed_for(design.case).decoupling(it - 1 for it in design.parameters.decoupled)
+    test = RoundedTest(plant)
+    for row in design.parameters.structure:
+        pattern = test(tuple(sorted(faults_where(row == 0))))
+        order = test.relations(pattern.ignored).least_order(plant.faults, pattern.seen, pattern.steady)
+        yield f"above {HIGHEST_DEGREE}" if order is None else order
 
 
 def _minimum_amplitudes(design: "Design") -> Listing:
@@ -86,7 +100,8 @@ def _minimum_amplitudes(design: "Design") -> Listing:
         ),
         rows=tuple(rows),
         note="For one constant fault on a clean link; isolation holds once the residuals have settled. "
-        "The last column's faults may be ruled out for a while after the onset, but need not stay so.",
+        "The last column's faults may be ruled out for a while after the onset, but need not stay so. "
+        "These are the limits of this bank; `synth check` gives those of the plant.",
     )
 
 

@@ -16,17 +16,32 @@ _LOOK = 100
 
 def nuisance(case: Case, decoupled: tuple[int, ...]) -> Floats:
     """[B; D] for sources of size 1: disturbances at their bounds, noise at one deviation, the trigger."""
-    model, trigger = case.model, case.tables.trigger
-    disturbances = np.vstack([model.Bd, model.Dd]) * model.bound
-    noise = factor(np.block([[model.Q, model.S], [model.S.T, model.R]]))
-    M = np.linalg.cholesky(trigger_weight(trigger, len(model.C))).T
-    error = trigger.delta or 0.0
-    if trigger.kind == "relative":
-        inputs = np.vstack([model.B, model.D]) * input_peaks(case)
-        error = math.sqrt(error) * _typical_reading(case, M, np.hstack([disturbances, noise]), inputs)
-    transmission = np.vstack([np.zeros_like(model.C.T), error * np.linalg.inv(M)])
+    disturbances, noise, M = _sources(case)
+    transmission = np.vstack([np.zeros_like(case.model.C.T), transmission_error(case) * np.linalg.inv(M)])
     columns = np.hstack([np.delete(disturbances, decoupled, axis=1), noise, transmission])
     return columns[:, columns.any(axis=0)]
+
+
+def transmission_error(case: Case) -> float:
+    """How far a held reading is typically off, in the trigger's norm."""
+    model, trigger = case.model, case.tables.trigger
+    if trigger.kind != "relative":
+        return trigger.delta or 0.0
+    disturbances, noise, M = _sources(case)
+    inputs = np.vstack([model.B, model.D]) * input_peaks(case)
+    return math.sqrt(trigger.delta or 0.0) * _typical_reading(
+        case, M, np.hstack([disturbances, noise]), inputs
+    )
+
+
+def _sources(case: Case) -> tuple[Floats, Floats, Floats]:
+    """[B; D] of the disturbances and of the noise, and the M for which |M y| is the trigger's norm."""
+    model = case.model
+    return (
+        np.vstack([model.Bd, model.Dd]) * model.bound,
+        factor(np.block([[model.Q, model.S], [model.S.T, model.R]])),
+        np.linalg.cholesky(trigger_weight(case.tables.trigger, len(model.C))).T,
+    )
 
 
 def _typical_reading(case: Case, M: Floats, white: Floats, steps: Floats) -> float:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from synth.analysis.relations import Relations
 from synth.arrays import Floats
@@ -14,26 +15,42 @@ from synth.numerics.modes import spectral_radius
 from synth.numerics.riccati import solve_predictor
 
 
-def placed_gain(relations: Relations, poles: Floats) -> Floats:
-    """Ackermann's gain for a single relation. Poles may repeat, and the last one is repeated as needed.
+def placed_observer(single: Relations, poles: Floats, model: Model) -> Generator:
+    """One parity relation v(z) over the product of the z - pole. Poles may repeat.
 
-    In the staircase's coordinates the observability matrix is triangular, so solving with it is safe.
+    Dividing by each factor in turn gives a chain of first-order filters. F is then triangular, and
+    has the poles on its diagonal however far they are from the plant's.
     """
-    space, rate, order = relations.state_space, relations.units.rate, relations.order
-    if not order:
-        return np.zeros((0, 1))
-    observability = np.vstack([space.C @ np.linalg.matrix_power(space.A, i) for i in range(order)])
-    gain = np.linalg.solve(np.tril(observability), np.eye(order)[:, -1:])
-    for pole in repeated(poles, order):
-        gain = space.A @ gain - (pole - 1) / rate * gain
-    return rate * gain
+    order, rate, n = single.order, single.units.rate, len(model.A)
+    poles = repeated(poles, order)
+    terms = single.parity(order)[0, ::-1] @ single.weighted_rows
+    terms[0, :n] = 0
+    for last in range(order, 0, -1):
+        for i in range(1, last + 1):
+            terms[i] += (poles[last - 1] - 1) / rate * terms[i - 1]
+    F, N = np.diag(poles) + rate * np.eye(order, k=1), np.eye(1, order)
+    # As in `output_normal`, but by a triangular change of coordinates.
+    energy = gramian(F.T, N.T @ N)
+    R = np.linalg.cholesky(energy + 1e-13 * np.diag(energy.diagonal())).T
+    back, update = solve_triangular(R, np.eye(order)), rate * R @ terms[1:]
+    F = np.diag(poles) + np.triu(R @ F @ back, 1)
+    return generator(F, update[:, :n], -update[:, n:], terms[:1, n:], N @ back, model)
 
 
 def repeated(poles: Floats, order: int) -> Floats:
     return poles[np.minimum(np.arange(order), len(poles) - 1)]
 
 
-def whitening_gain(relations: Relations, noise: Floats, slowest: float) -> Floats:
+def whitening_observer(relations: Relations, noise: Floats, slowest: float, model: Model) -> Generator:
+    """z tracks the relations' state T x, and the residuals are their output equations."""
+    space, rate, n = relations.state_space, relations.units.rate, len(model.A)
+    gain = _whitening_gain(relations, noise, slowest)
+    F = np.eye(relations.order) + rate * space.A - gain @ space.C
+    update = rate * space.to_state - gain @ space.to_output
+    return generator(F, update[:, :n], -update[:, n:], space.to_output[:, n:], space.C, model)
+
+
+def _whitening_gain(relations: Relations, noise: Floats, slowest: float) -> Floats:
     """The Kalman gain, which makes the residual's gain from the noise the same at every frequency.
 
     No other filter of these relations has a larger ratio of fault to noise at any frequency. Where
@@ -43,7 +60,7 @@ def whitening_gain(relations: Relations, noise: Floats, slowest: float) -> Float
     if not order:
         return np.zeros((0, relations.count))
     A = np.eye(order) + rate * space.A
-    size = np.linalg.norm(relations.rows * relations.units.row_factors @ noise, 2)
+    size = np.linalg.norm(relations.weighted_rows @ noise, 2)
     for floor in (1e-5, 1e-3, 1e-1):
         # A trace of noise on every equation keeps the spectrum off zero.
         sources = np.hstack([noise / size, np.diag(floor / relations.units.row_factors)])
@@ -54,14 +71,6 @@ def whitening_gain(relations: Relations, noise: Floats, slowest: float) -> Float
                 if spectral_radius(A - gain @ space.C) <= slowest:
                     return gain
     raise Infeasible("the Riccati equation of a residual has no stabilising solution")
-
-
-def observer(relations: Relations, gain: Floats, model: Model) -> Generator:
-    """z tracks the relations' state T x, and the residuals are their output equations."""
-    space, units, n = relations.state_space, relations.units, len(model.A)
-    F = np.eye(relations.order) + units.rate * space.A - gain @ space.C
-    update = units.rate * space.to_state - gain @ space.to_output
-    return generator(F, update[:, :n], -update[:, n:], space.to_output[:, n:], space.C, model)
 
 
 def generator(F: Floats, T: Floats, L: Floats, V: Floats, N: Floats, model: Model) -> Generator:
@@ -83,15 +92,20 @@ def output_normal(g: Generator, model: Model) -> Generator:
 def polished(rows: Floats, ignored: Floats, factors: Floats) -> Floats:
     """Rows that annihilate the ignored columns to rounding in each product, not merely in norm.
 
-    Orthogonal steps leave specks where the plant has exact zeros. Those are removed, and the least
-    relative change of the other entries takes up what is left.
+    Orthogonal steps leave specks where the plant has exact zeros. Those are removed. The least change
+    in the scaled equations takes up most of what is left, and the least relative change the rest.
+    The second alone would move a large entry far if the column is all but zero there.
     """
     sizes = np.abs(rows / factors)
     rows = np.where(sizes > 1e-14 * sizes.max(axis=1, keepdims=True), rows, 0.0)
-    for row in [*rows, *rows]:
-        terms = row[:, None] * ignored
-        terms /= np.maximum(np.abs(terms).sum(axis=0), np.finfo(float).tiny)
-        if np.abs(terms.sum(axis=0)).max(initial=0) > 1e-14:
-            kept = 1 - np.linalg.lstsq(terms.T, terms.sum(axis=0), rcond=1e-10)[0]
-            row *= np.where(np.abs(kept) > 1e-6, kept, 0.0)
+    for row in rows:
+        for relative in (False, False, True, True):
+            leaks = row @ ignored
+            if (np.abs(leaks) <= 1e-14 * np.abs(row) @ np.abs(ignored)).all():
+                break
+            weights = row if relative else factors
+            terms = weights[:, None] * ignored
+            totals = np.maximum(np.abs(terms).sum(axis=0), np.finfo(float).tiny)
+            left = row - weights * np.linalg.lstsq((terms / totals).T, leaks / totals, rcond=1e-10)[0]
+            row[:] = np.where(np.abs(left) > 1e-6 * np.abs(row), left, 0.0)
     return rows

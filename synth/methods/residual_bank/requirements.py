@@ -1,19 +1,25 @@
 """What the bank is asked to do, and whether the plant allows it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from synth.analysis.observers import undetectable_modes
-from synth.analysis.patterns import Enumeration, Faults, Pattern, Plant, faults_where, listed
+from synth.analysis.patterns import Pattern, Plant, faults_where, listed
 from synth.analysis.relations import RoundedTest
+from synth.analysis.structure import tolerant_test
 from synth.arrays import Floats
 from synth.case import Case
 from synth.case.shapes import shaped
 from synth.errors import Infeasible, InputError
 from synth.methods.residual_bank.settings import Settings
 from synth.numerics.modes import describe_mode
+
+Tests = Callable[[tuple[int, ...]], RoundedTest]
+"""The rank test of the plant with these disturbances decoupled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +43,21 @@ def tasks_of(case: Case) -> list[Task]:
     for mode in undetectable_modes(whole):
         problem = f"no output sees the mode {describe_mode(mode)}, which does not die out"
         raise Infeasible(problem, key="plant.C", remedy="Measure it, or leave it out of the model.")
-    if unseen := set(range(len(names))) - RoundedTest(whole.decoupling(()))(()).seen:
+    tests: Tests = cache(lambda decoupled: RoundedTest(whole.decoupling(decoupled)))
+    if unseen := set(range(len(names))) - tests(())(()).seen:
         problem = f"no output responds to {listed(unseen, names)}"
         raise Infeasible(problem, key="fault", remedy="`synth check` says which sensor would.")
-    *preferred, last = _choices(whole, settings)
-    tasks = [_task(case, settings, whole, last)]
+    *preferred, last = _choices(whole, settings, tests)
+    tasks = [_task(case, settings, last, tests(last))]
     for decoupled in preferred:
         with suppress(Infeasible):
-            tasks.insert(0, _task(case, settings, whole, decoupled))
+            tasks.insert(0, _task(case, settings, decoupled, tests(decoupled)))
     return tasks
 
 
-def _task(case: Case, settings: Settings, whole: Plant, decoupled: tuple[int, ...]) -> Task:
+def _task(case: Case, settings: Settings, decoupled: tuple[int, ...], test: RoundedTest) -> Task:
     names, poles = case.model.faults, _poles(settings, case.model.dt)
-    rows, test = _structure(settings, names), RoundedTest(plant := whole.decoupling(decoupled))
+    rows, plant = _structure(settings, names), Plant.as_designed_for(case).decoupling(decoupled)
     if hidden := set(range(len(names))) - test(()).seen:
         raise Infeasible(
             f"no residual that ignores the disturbances can detect {listed(hidden, names)}",
@@ -58,7 +65,10 @@ def _task(case: Case, settings: Settings, whole: Plant, decoupled: tuple[int, ..
             remedy="Set detector.decouple = [] to attenuate them instead, "
             "or add a sensor that `synth check` suggests.",
         )
-    wanted = tuple(_achieved(test, row, number, case) for number, row in enumerate(rows, 1))
+    wanted = tuple(test(tuple(sorted(faults_where(row == 0)))) for row in rows)
+    for number, (row, pattern) in enumerate(zip(rows, wanted, strict=True), 1):
+        if pattern.seen != faults_where(row):
+            raise _unachievable(case, decoupled, number, pattern)
     return Task(plant, decoupled, test, wanted, poles)
 
 
@@ -74,10 +84,10 @@ def _poles(settings: Settings, dt: float) -> Floats | None:
     return poles
 
 
-def _choices(plant: Plant, settings: Settings) -> list[tuple[int, ...]]:
+def _choices(plant: Plant, settings: Settings, tests: Tests) -> list[tuple[int, ...]]:
     count = plant.disturbances.shape[1]
     if settings.decouple is None:
-        return _worth_decoupling(plant)
+        return _worth_decoupling(plant, tests)
     for number in settings.decouple:
         if number > count:
             remedy = f"Count the {count} columns of [disturbance] from 1." if count else "Remove the key."
@@ -85,7 +95,7 @@ def _choices(plant: Plant, settings: Settings) -> list[tuple[int, ...]]:
     return [tuple(sorted({number - 1 for number in settings.decouple}))]
 
 
-def _worth_decoupling(plant: Plant) -> list[tuple[int, ...]]:
+def _worth_decoupling(plant: Plant, tests: Tests) -> list[tuple[int, ...]]:
     """All, if every fault stays detectable. Else those on the state alone that hide nothing, or none.
 
     Pure unknown inputs that leave a residual but hide a fault are all kept too, which is refused:
@@ -93,17 +103,18 @@ def _worth_decoupling(plant: Plant) -> list[tuple[int, ...]]:
     """
     every = tuple(range(plant.disturbances.shape[1]))
     internal = tuple(i for i in every if not plant.disturbances[len(plant.A) :, i].any())
-    test = RoundedTest(plant)
+    test = tests(every)
     if len(test(()).seen) == plant.fault_count or (internal == every and test.relations(()).count):
         return [every]
 
-    def abilities(chosen: tuple[int, ...]) -> list[tuple[Faults, Faults]]:
-        found = Enumeration.of(RoundedTest(plant.decoupling(chosen)), most=0)
-        return [(pattern.seen, pattern.steady) for pattern in found.patterns]
+    def hides_nothing(chosen: tuple[int, ...]) -> bool:
+        ignored = [(), *((fault,) for fault in range(plant.fault_count))]
+        pairs = ((tests(chosen)(faults), tests(())(faults)) for faults in ignored)
+        return all((left.seen, left.steady) == (full.seen, full.steady) for left, full in pairs)
 
-    chosen, full = tuple[int, ...](), abilities(())
+    chosen = tuple[int, ...]()
     for disturbance in internal:
-        if abilities((*chosen, disturbance)) == full:
+        if hides_nothing((*chosen, disturbance)):
             chosen += (disturbance,)
     return [chosen, ()] if chosen else [()]
 
@@ -122,14 +133,14 @@ def _structure(settings: Settings, names: tuple[str, ...]) -> Floats:
     return rows
 
 
-def _achieved(test: RoundedTest, row: Floats, number: int, case: Case) -> Pattern:
-    pattern, names = test(tuple(sorted(faults_where(row == 0)))), case.model.faults
-    if lost := faults_where(row) - pattern.seen:
-        sampled = " of the sampled plant" if case.tables.plant.time == "continuous" else ""
-        raise Infeasible(
-            f"row {number}: no residual{sampled} that ignores {listed(pattern.ignored, names)} "
-            f"can respond to {listed(lost, names)}",
-            key="detector.structure",
-            remedy="`synth check` lists the rows that can be achieved.",
-        )
-    return pattern
+def _unachievable(case: Case, decoupled: tuple[int, ...], number: int, pattern: Pattern) -> Infeasible:
+    """`synth check` lists the rows of the plant as written, which sampling may not keep."""
+    names, written = case.model.faults, Plant.as_written(case).decoupling(decoupled)
+    wanted = frozenset(range(len(names))) - set(pattern.ignored)
+    problem = f"row {number}: no residual that ignores {listed(pattern.ignored, names)} "
+    problem += f"can respond to {listed(wanted - pattern.seen, names)}"
+    remedy = "`synth check` lists the rows that can be achieved."
+    if written.continuous and tolerant_test(written)(pattern.ignored).seen == wanted:
+        problem += " once the plant is sampled, though a continuous one can"
+        remedy = "Ignore fewer faults in this row, or remove the key to have the rows chosen."
+    return Infeasible(problem, key="detector.structure", remedy=remedy)

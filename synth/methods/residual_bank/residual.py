@@ -19,17 +19,15 @@ from synth.methods.residual_bank.direction import best_direction
 from synth.methods.residual_bank.nuisance import nuisance
 from synth.methods.residual_bank.observer import (
     generator,
-    observer,
     output_normal,
-    placed_gain,
+    placed_observer,
     polished,
     repeated,
-    whitening_gain,
+    whitening_observer,
 )
 from synth.methods.residual_bank.requirements import Task
 from synth.methods.residuals import Generator
 from synth.numerics.lyapunov import gramian
-from synth.numerics.modes import spectral_radius
 from synth.numerics.norms import System
 
 _SHORT = 2
@@ -100,7 +98,7 @@ class Designer:
         basis, given = relations.parity(degree), self._task.poles
         z = np.exp(1j * _ANGLES)
         powers = ((z - 1) / self._units.rate)[:, None] ** np.arange(degree + 1)
-        values = np.einsum("ai,bir->abr", powers, basis) @ (relations.rows * self._units.row_factors)
+        values = np.einsum("ai,bir->abr", powers, basis) @ relations.weighted_rows
         poles: np.ndarray = repeated(self._plain_poles if given is None else given, degree)
         for _ in range(2 if given is None and len(basis) > 1 else 1):
             filtered = values / np.prod(z[:, None] - poles, axis=1)[:, None, None]
@@ -110,25 +108,25 @@ class Designer:
             single = relations.spanned_by(np.tensordot(weights, basis, 1))
             if single.count != 1:
                 raise Infeasible("the relation is lost to rounding")
-            result = observer(single, self._gain(single), self._model)
+            result = self._observer(single)
             poles = np.linalg.eigvals(result.F)
         return result
 
-    def _gain(self, single: Relations) -> Floats:
+    def _observer(self, single: Relations) -> Generator:
         if self._task.poles is not None:
-            return placed_gain(single, self._task.poles)
+            return placed_observer(single, self._task.poles, self._model)
         if np.abs(single.entering(self.noise)).max(initial=0) <= self._units.tolerance:
-            return placed_gain(single, self._plain_poles)
-        return whitening_gain(single, self.noise, self._slowest)
+            return placed_observer(single, self._plain_poles, self._model)
+        return output_normal(whitening_observer(single, self.noise, self._slowest, self._model), self._model)
 
     def _of_full_order(self, relations: Relations, pattern: Pattern) -> Generator:
         """One combination of the innovations of a Kalman filter, which needs no polynomials."""
-        g = observer(relations, whitening_gain(relations, self._padded_noise, self._slowest), self._model)
+        g = whitening_observer(relations, self._padded_noise, self._slowest, self._model)
         to_noise, to_faults = (
             response(g, entry).response(_ANGLES) for entry in (self._padded_noise, self._task.plant.faults)
         )
         weights = self._direction(to_noise, to_faults, pattern)[None]
-        return generator(g.F, g.T, g.L, weights @ g.V, weights @ g.N, self._model)
+        return output_normal(generator(g.F, g.T, g.L, weights @ g.V, weights @ g.N, self._model), self._model)
 
     @staticmethod
     def _direction(to_noise: np.ndarray, to_faults: np.ndarray, pattern: Pattern) -> Floats:
@@ -140,9 +138,6 @@ class Designer:
     def _finished(self, g: Generator, pattern: Pattern) -> Residual:
         """Polished, checked, and scaled to an RMS of 1 from the noise."""
         plant, n = self._task.plant, len(self._model.A)
-        if spectral_radius(g.F) >= 1:
-            raise Infeasible("the poles are lost to rounding")
-        g = output_normal(g, self._model)
         ignored = np.hstack([plant.disturbances, np.delete(plant.faults, sorted(pattern.seen), axis=1)])
         rows = polished(np.block([[g.T, -g.L], [np.zeros((1, n)), g.V]]), ignored, self._units.row_factors)
         g = generator(g.F, rows[:-1, :n], -rows[:-1, n:], rows[-1:, n:], g.N, self._model)
@@ -179,9 +174,10 @@ class Designer:
         which = f"the residual for {listed(pattern.seen, self._model.faults)}"
         if self._task.poles is not None:
             return Infeasible(
-                f"the poles of {which} cannot be placed accurately, as is usual above order {HIGHEST_DEGREE}",
+                f"rounding errors swamp {which} with these poles",
                 key="detector.poles",
-                remedy="Remove the key to get the optimal poles.",
+                remedy="Remove the key to get the optimal poles. Poles can be placed up to order "
+                f"{HIGHEST_DEGREE}, and best near the plant's own.",
             )
         remedy = "Reduce the model's order, or decouple fewer disturbances with detector.decouple."
         return Infeasible(f"rounding errors swamp {which}", key="plant.A", remedy=remedy)

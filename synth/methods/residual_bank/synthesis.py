@@ -1,15 +1,19 @@
 """From a case to a bank of residuals with their thresholds."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from synth.analysis.patterns import Enumeration, as_row
+from synth.analysis.patterns import Enumeration, Pattern, as_row
+from synth.analysis.relations import HIGHEST_DEGREE
 from synth.arrays import Floats
 from synth.case import Case
 from synth.errors import Infeasible
 from synth.methods.protocol import Synthesis
+from synth.methods.residual_bank.nuisance import transmission_error
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import Task, tasks_of
 from synth.methods.residual_bank.residual import Designer, Residual, response
@@ -53,15 +57,30 @@ def synthesise(case: Case) -> Synthesis:
 
 def _bank(case: Case, task: Task, settings: Settings) -> Bank:
     designer = Designer(case, task, settings.least_sensitivity)
-    given = [designer.design(pattern) for pattern in task.wanted]
-    chosen = given or small_set(_candidates(task, designer), settings.least_sensitivity)
-    if (order := sum(len(residual.generator.F) for residual in chosen)) > MOST_STATES:
-        raise Infeasible(
-            f"the {len(chosen)} residuals have {order} states in all, over the limit of {MOST_STATES}",
-            key="detector.structure",
-            remedy="Give a structure with fewer rows, or reduce the model's order.",
-        )
+    if task.wanted:
+        _limit_states(_fewest_states(task, task.wanted))
+        chosen = [designer.design(pattern) for pattern in task.wanted]
+    else:
+        chosen = small_set(_candidates(task, designer), settings.least_sensitivity)
+    _limit_states([len(residual.generator.F) for residual in chosen])
     return Bank(task, designer.noise, chosen)
+
+
+def _fewest_states(task: Task, patterns: Sequence[Pattern]) -> Iterator[int]:
+    """A lower bound on each residual's order, which needs no design."""
+    for relations in (task.test.relations(pattern.ignored) for pattern in patterns):
+        yield relations.degrees[0] if relations.degrees[0] <= HIGHEST_DEGREE else relations.order
+
+
+def _limit_states(orders: Iterable[int]) -> None:
+    """Refuses as soon as the limit is passed."""
+    for count, states in enumerate(accumulate(orders), 1):
+        if states > MOST_STATES:
+            raise Infeasible(
+                f"{count} of the bank's residuals need {states} states, and it may have {MOST_STATES}",
+                key="detector.structure",
+                remedy=f"Give a structure with fewer than {count} rows, or reduce the model's order.",
+            )
 
 
 def _delivered(case: Case, bank: Bank, settings: Settings) -> Synthesis:
@@ -75,20 +94,33 @@ def _delivered(case: Case, bank: Bank, settings: Settings) -> Synthesis:
         decoupled=tuple(index + 1 for index in task.decoupled),
         gaps=np.array([_gap(residual, task, noise) for residual in residuals]),
     )
-    lyapunov = [{"P": lyapunov_certificate(residual.generator.F).tolist()} for residual in residuals]
-    return Synthesis(parameters, {"residuals": lyapunov})
+    certificates = {
+        "residuals": [{"P": lyapunov_certificate(it.generator.F).tolist()} for it in residuals],
+        "state_units": (1 / task.test.relations(()).units.row_factors[: len(task.plant.A)]).tolist(),
+    }
+    if case.tables.trigger.kind == "relative":
+        return Synthesis(parameters, {**certificates, "transmission_error": transmission_error(case)})
+    return Synthesis(parameters, certificates)
 
 
 def _candidates(task: Task, designer: Designer) -> list[Residual]:
     """Those that ignore one fault can isolate all that can be isolated. The others may save residuals."""
     most = min(_MOST_CANDIDATES, _CANDIDATE_STATES // len(task.plant.A))
     patterns, found = Enumeration.of(task.test, most).patterns, []
+    if all(len(pattern.ignored) < 2 for pattern in patterns):
+        # With nothing to choose from, each that ignores a fault will be needed.
+        _limit_states(_fewest_states(task, patterns[1:]))
+    refusals = []
     for pattern in patterns:
         try:
             found.append(designer.design(pattern))
-        except Infeasible:
-            if len(pattern.ignored) == 1 or len(patterns) == 1:
+        except Infeasible as refusal:
+            if task.poles is not None and len(pattern.ignored) == 1:
                 raise
+            refusals.append(refusal)
+    # A residual that rounding swamps costs some isolation, which the report shows. Detection may not suffer.
+    if len({fault for residual in found for fault in residual.pattern.seen}) < task.plant.fault_count:
+        raise refusals[0]
     return found
 
 
