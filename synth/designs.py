@@ -15,7 +15,8 @@ from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.case import with_keys
 from synth.case.derived import Derivation, logged_signals, with_signals
-from synth.case.loading import parse_case, validated
+from synth.case.loading import parse_case
+from synth.case.mistakes import validated
 from synth.design_file import FORMAT, design_path, read_design_file
 from synth.errors import InputError, blaming
 from synth.methods import find_method

@@ -43,6 +43,8 @@ class Outcome:
 
 def design(case: Case | str | PathLike[str]) -> Design:
     """Synthesise a case's detector and its certificates. Writes nothing."""
+    if not isinstance(case, Case | str | PathLike):
+        raise InputError("this is neither a case nor a path", remedy="Make a case with synth.build_case.")
     case = case if isinstance(case, Case) else read_case(case)
     with blaming(case.source):
         if case.tables.detector is None:
