@@ -6,8 +6,9 @@
 #include "norm.h"
 #endif
 
-enum { FADING, MEAN, PEAK, NEWEST }; /* in `terms` */
-enum { DECAY, RATIO, SHARE };        /* in p->rates; SHARE is 1 - RATIO */
+/* Only a plant whose start is uncertain has the EARLY term. */
+enum { FADING, EARLY, MEAN = SYNTH_STARTS, PEAK, NEWEST }; /* in `terms` */
+enum { DECAY, RATIO, SHARE, EARLY_DECAY };                 /* in p->rates; SHARE is 1 - RATIO */
 
 #if SYNTH_FIXED
 
@@ -183,6 +184,9 @@ void synth_envelope_start(synth_envelope *e, const synth_parameters *p)
 {
     synth_copy(e->generator.v, p->generator_start, SYNTH_ORDER);
     e->terms[FADING] = ONE;
+#if SYNTH_STARTS > 1
+    e->terms[EARLY] = ONE;
+#endif
 #ifdef SYNTH_TRACKS_SIZE
     track(e, p, 0, e->generator.v, SYNTH_ORDER);
 #endif
@@ -212,6 +216,9 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
 #endif
     test_rows(e, p, evidence);
     fade(e->terms + FADING, p, DECAY);
+#if SYNTH_STARTS > 1
+    fade(e->terms + EARLY, p, EARLY_DECAY);
+#endif
 #if SYNTH_RELATIONS
     test_relations(e, p, received->fresh && !missing, evidence);
 #endif

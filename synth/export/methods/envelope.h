@@ -8,8 +8,9 @@
 typedef struct {
     bool fired[SYNTH_RESIDUALS]; /* to read after a step: which rows are over their thresholds */
     synth_generator generator;
-    synth_real terms[3 + SYNTH_TAPS]; /* decay^k; the mean and the peak of the older eb; the newer eb */
-    synth_real silent, unknown;       /* eb in silence, and for a reading that nobody saw */
+    /* What fades from the start; the mean and the peak of the older eb; the newer eb. */
+    synth_real terms[SYNTH_STARTS + 2 + SYNTH_TAPS];
+    synth_real silent, unknown; /* eb in silence, and for a reading that nobody saw */
     uint8_t silence;
 #ifdef SYNTH_TRACKS_SIZE
     synth_real peaks[SYNTH_ORDER + SYNTH_OUTPUTS + SYNTH_INPUTS + 1]; /* fading, of z, y, u and eb */

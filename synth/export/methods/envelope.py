@@ -41,7 +41,7 @@ def envelope_part(
     size = _size(envelope, arithmetic, (y, u, filtered.state), errors)
 
     on_eb = np.column_stack([envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps])
-    gains = np.column_stack([envelope.initial, on_eb * errors.scale])
+    gains = np.column_stack([*errors.starts, on_eb * errors.scale])
     terms, doubt = _threshold_gain(gains, errors.terms, residual, arithmetic)
     frozen, room = envelope.level + envelope.rounding * size.constant, residual.error + doubt
     level = (frozen + room) * (1 + 4 * arithmetic.epsilon)
@@ -55,19 +55,20 @@ def envelope_part(
     felt = max(widening, relations.share) if arithmetic.most_room < Arithmetic.most_room else 0
     arithmetic.require_room(max(felt, (added / tolerable).max()), 1.0)
     taps = max(_FEWEST_TAPS, 1 << (envelope.taps.shape[1] - 1).bit_length())
+    starts = len(errors.starts)
     return Part(
         header,
         (
             *filtered.fields,
             *errors.fields,
-            padded(terms.fields[0], len(gains) * (3 + taps)),
+            padded(terms.fields[0], len(gains) * (starts + 2 + taps)),
             *terms.fields[1:],
             stored,
             small_integer("taps", envelope.taps.shape[1], "how many of the newer eb are weighed one by one"),
             *size.fields,
             *relations.fields,
         ),
-        sizes={"ORDER": len(generator.F), "TAPS": taps, **relations.sizes, **size.macros},
+        sizes={"ORDER": len(generator.F), "STARTS": starts, "TAPS": taps, **relations.sizes, **size.macros},
         test=Test(Margin(residual.error, excess, relations.share), residual),
         notes=(_note(widening, relations.share),),
     )
@@ -150,7 +151,10 @@ class _ErrorBounds:
         room = arithmetic.norm(weighted.output).error[0] + arithmetic.sum_error(in_silence / self.scale, 2)
         floor = e.absolute / self.scale + room
         absolute = arithmetic.constant("absolute", floor, unit, "the constant part of eb in silence", up=True)
-        exact = np.array([e.decay, e.ratio, 1 - e.ratio])
+        # The case decides, so that a retuned design keeps the layout.
+        early = [e.early_term] if e.early or design.model.x0_bound.any() or design.model.P0.any() else []
+        self.starts = [e.initial, *(term.height for term in early)]
+        exact = np.array([e.decay, e.ratio, 1 - e.ratio, *(term.decay for term in early)])
         rates, rounded = _rates(exact, arithmetic)
         relative = weighted.fields if design.case.tables.trigger.kind == "relative" else ()
         self.fields = (*relative, absolute, *unknown.fields, rates)
@@ -160,15 +164,18 @@ class _ErrorBounds:
         slower = (rounded[:2] - exact[:2] + 2 * arithmetic.epsilon) * lifetime
         stretch = rounded[2] * lifetime[1] + 4 * arithmetic.epsilon * lifetime[1]
         eb, taps = max(2 * room, 4 * doubt) + step, e.taps.shape[1]
-        fading = lifetime[0] * arithmetic.fixed / ONE + slower[0]
+        decays = np.delete([exact, rounded], [1, 2], axis=1)
+        fading = (arithmetic.fixed / ONE + decays[1] - decays[0] + 2 * arithmetic.epsilon) / (1 - decays[1])
         mean = eb * stretch + 2 * step * lifetime[1] + (slower[1] + stretch - 1) * largest
-        self.excess = np.array([fading, mean, eb + step * lifetime[0] + slower[0] * largest, *[eb] * taps])
-        peaks = np.array([1, 2 * stretch * largest, *[largest] * (1 + taps)])
-        self.terms = Signal(peaks, np.array([one, *[unit] * (2 + taps)]), np.zeros(len(peaks)))
+        self.excess = np.array([*fading, mean, eb + step * lifetime[0] + slower[0] * largest, *[eb] * taps])
+        peaks = np.array([*[1] * len(fading), 2 * stretch * largest, *[largest] * (1 + taps)])
+        self.terms = Signal(
+            peaks, np.array([*[one] * len(fading), *[unit] * (2 + taps)]), np.zeros(len(peaks))
+        )
 
 
 def _rates(exact: Floats, arithmetic: Arithmetic) -> tuple[Field, Floats]:
-    about = "decay, ratio and 1 - ratio, rounded up"
+    about = "decay, ratio, 1 - ratio and any early decay, rounded up"
     if arithmetic.fixed:
         field = Field("rates", np.ceil(exact * 2**15).astype(np.uint16), f"{about}, in units of 2^-15")
     else:

@@ -28,6 +28,7 @@ from synth.methods.residuals.signals import (
     reach,
     state_bound,
 )
+from synth.methods.residuals.start import cover_start
 from synth.methods.residuals.sums import SLACK, IllConditioned, Response, covariance_root
 from synth.methods.residuals.taps import Cover, cover
 from synth.methods.residuals.window import Window
@@ -93,9 +94,12 @@ class Analysis:
         rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1], sum(self.model.D.shape))
         relative, absolute = _error_bound(self._trigger, self._omega, self._U)
         unseen = reach(self.model, self._omega, state)
+        level, start = levels[:rows] + _NEGLIGIBLE, MARGIN * self._start(quantile) + _NEGLIGIBLE
+        initial, early = cover_start(start, self._decay, level)
         return Envelope(
-            level=levels[:rows] + _NEGLIGIBLE,
-            initial=MARGIN * self._initial(quantile) + _NEGLIGIBLE,
+            level=level,
+            initial=initial,
+            early=early,
             taps=self._cover.taps,
             geometric=self._cover.geometric,
             ratio=self._cover.ratio,
@@ -131,13 +135,13 @@ class Analysis:
         deviation = np.hypot(self._response.deviation(G), np.linalg.norm(direct, axis=1))
         return np.asarray(worst + quantile * (deviation + self._uncancelled(*noise)))
 
-    def _initial(self, quantile: float) -> Floats:
+    def _start(self, quantile: float) -> Floats:
         model, T = self.model, self.generator.T
         box, spread = initial_box(model), quantile * covariance_root(model.P0)
         misplaced = 2 * (len(model.A) + 2) * UNIT * abs(T) @ abs(model.x0)
         cancelled = SLACK * abs(T) @ abs(np.hstack([box, spread])).sum(axis=1)
-        peak = self._response.peak
-        return peak(T @ box, 1) + peak(T @ spread, 2) + peak(np.diag(misplaced + cancelled), 1)
+        profile = self._response.profile
+        return profile(T @ box, 1) + profile(T @ spread, 2) + profile(np.diag(misplaced + cancelled), 1)
 
     def _transmission(self) -> Cover:
         g, decay = self.generator, self._decay

@@ -1,6 +1,9 @@
 """The constants of the envelope, and the arithmetic that they allow for."""
 
+from typing import Any
+
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from synth.arrays import Array, Floats, Record
 from synth.case.schema import Trigger
@@ -28,10 +31,17 @@ class Relation(Record):
     rounding: float
 
 
+class Early(Record):
+    """height decay^k covers the part of the initial error that fades long before the slowest pole does."""
+
+    height: Array
+    decay: float
+
+
 class Envelope(Record):
     """In a healthy plant each row of the residual obeys
 
-        |r(k)| <= level + initial decay^k + rounding size(k)
+        |r(k)| <= level + initial decay^k + early(k) + rounding size(k)
                   + sum over j < J of taps[:, j] eb(k - j) + geometric total(k) + tail peak(k)
 
         total(k) = ratio total(k - 1) + eb(k - J)
@@ -64,6 +74,16 @@ class Envelope(Record):
     settle: int
     """Without `reach`, the samples for which such a reading suspends the test."""
     relations: tuple[Relation, ...] = ()
+    early: Early | None = None
+
+    @model_serializer(mode="wrap")
+    def _present_parts(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if key != "early" or self.early}
+
+    @property
+    def early_term(self) -> Early:
+        """`early`, or a term of no height."""
+        return self.early or Early(height=np.zeros_like(self.level), decay=0.0)
 
     @property
     def transmission_gain(self) -> Floats:

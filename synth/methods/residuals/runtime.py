@@ -17,7 +17,7 @@ from synth.network.triggers import HoldTrigger
 _SMALLEST = 1e-100
 """Terms stop fading here, well above the slow subnormal numbers."""
 # The columns of `terms`. The newest eb is followed by the older ones, one for each tap.
-_ONE, _FADING, _TOTAL, _PEAK, _SIZE, _NEWEST = range(6)
+_ONE, _FADING, _EARLY, _TOTAL, _PEAK, _SIZE, _NEWEST = range(7)
 
 
 class _Limits(NamedTuple):
@@ -30,6 +30,7 @@ class _Limits(NamedTuple):
     """Each run's fading peak of each of [ybar; u; z; eb]."""
     ratio: float
     decay: float
+    early_decay: float
     memory: float
 
 
@@ -73,15 +74,15 @@ class Assessment(NamedTuple):
 
 class ResidualRemote:
     def __init__(self, case: Case, generator: Generator, envelope: Envelope, runs: int) -> None:
-        e, (p, m) = envelope, case.model.D.shape
+        e, early, (p, m) = envelope, envelope.early_term, case.model.D.shape
         self._stepper = stepper(case.model, generator, e.settle, runs)
         gains = np.ascontiguousarray(
-            np.column_stack([e.level, e.initial, e.geometric, e.tail, e.rounding, e.taps])
+            np.column_stack([e.level, e.initial, early.height, e.geometric, e.tail, e.rounding, e.taps])
         )
         terms = np.zeros((runs, gains.shape[1]))
-        terms[:, [_ONE, _FADING]] = 1
+        terms[:, [_ONE, _FADING, _EARLY]] = 1
         peaks = np.zeros((runs, len(e.weights)))
-        self._limits = _Limits(gains, terms, e.weights, peaks, e.ratio, e.decay, e.memory)
+        self._limits = _Limits(gains, terms, e.weights, peaks, e.ratio, e.decay, early.decay, e.memory)
         omega, reach = trigger_weight(case.tables.trigger, p), np.zeros(m + 1) if e.reach is None else e.reach
         self._link = _Link(omega, e.relative, e.absolute, reach, np.zeros(runs), np.zeros(runs, np.int64))
         self._parity = _parity(case.model, e, runs)
@@ -213,6 +214,7 @@ def _test_rows(sizes: Sizes, limits: _Limits, found: Assessment, run: int, k: in
         found.envelope[run, k, i] = limit
         worst = max(worst, abs(found.residual[run, k, i]) / limit)
     terms[run, _FADING] = max(limits.decay * terms[run, _FADING], _SMALLEST)
+    terms[run, _EARLY] = max(limits.early_decay * terms[run, _EARLY], _SMALLEST)
     return worst
 
 

@@ -122,11 +122,11 @@ class Response:
         squares = np.sum((self.head @ G) ** 2, axis=(0, 2)) + np.sum(self._beyond(G, 1.0) ** 2, axis=1)
         return np.asarray(np.sqrt(squares) + self.drift(G).sum(axis=1))
 
-    def peak(self, G: Floats, norm: int) -> Floats:
-        """For each row the largest |c(j) G| / decay^j, in the 1-norm or the 2-norm."""
+    def profile(self, G: Floats, norm: int) -> Floats:
+        """(lags + 1, rows): |c(j) G| / decay^j in the 1-norm or the 2-norm. The last is for all later j."""
         sizes = np.linalg.norm(self.head @ G, norm, axis=2) / self._powers(len(self.head), self._decay)
         tail = np.linalg.norm(self._beyond(G, self._decay), norm, axis=1)
-        return np.asarray(np.maximum(sizes.max(axis=0), tail) + self.drift(G).sum(axis=1))
+        return np.asarray(np.vstack([sizes, tail]) + self.drift(G).sum(axis=1))
 
     def drift(self, G: Floats) -> Floats:
         """What `total` could miss because the rows were computed in floating point."""

@@ -22,6 +22,18 @@ def vehicle(**changes):
     return synth.design(case.replace({key.replace("__", "."): value for key, value in changes.items()}))
 
 
+@cache
+def two_speeds():
+    """The state that is unknown at the start is the fast one. The other lasts for thousands of steps."""
+    case = build_case(
+        {"A": [[0.8, 0], [0, 0.9995]], "C": [[1, 1]], "x0_bound": [1, 0.01]},
+        disturbance={"B": [[1, 0], [0, 0]], "D": [[0, 1]], "bound": 0.01},
+        fault={"B": [[1], [0]]},
+        detector={"method": "diagnostic-observer"},
+    )
+    return synth.design(case)
+
+
 def random_case(seed, method="diagnostic-observer", radius=None, **detector):
     """Any small shape. Every third plant is in wild units, and every other starts off its x0."""
     random = np.random.default_rng(seed)

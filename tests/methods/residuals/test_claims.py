@@ -13,7 +13,7 @@ import synth
 from synth.case import build_case
 from synth.errors import Infeasible
 from synth.methods.residuals import Generator, bound_residuals, certain_amplitudes
-from tests.methods.residuals.support import envelope_verdict, hostile_runs, random_case, vehicle
+from tests.methods.residuals.support import envelope_verdict, hostile_runs, random_case, two_speeds, vehicle
 from verify.claims import Malformed
 from verify.methods.envelope import check_envelope
 from verify.methods.envelope.sums import Response
@@ -24,6 +24,7 @@ from verify.reading import Part
 def document(name):
     makers = {
         "vehicle": vehicle,
+        "two speeds": two_speeds,
         "rich": lambda: vehicle(
             plant__x0_bound=0.1, trigger__kind="send-on-delta", trigger__delta=2.0, noise__R=1e-4
         ),
@@ -77,6 +78,10 @@ def failures(name, path, factor):
         ("rich", "envelope.absolute", 0.99, "transmission error"),
         ("rich", "envelope.quantile", 0.999, "envelope false-alarm rate"),
         ("rich", "model.R", 1.1, "envelope level"),
+        ("two speeds", "envelope.initial", 0.9, "envelope start"),
+        ("two speeds", "envelope.early.height", 0.99, "envelope start"),
+        ("two speeds", "envelope.early.decay", 0.5, "envelope start"),
+        ("two speeds", "envelope.early.decay", -1, "envelope rates"),
         ("ringing", "envelope.tail", 0.5, "envelope taps"),
     ],
 )

@@ -11,7 +11,7 @@ from synth.export.builds import as_readings
 from synth.files import write_files
 from synth.simulation.runs import play
 from tests.export.support import STRICT, assert_check_passes, run, runtime_of
-from tests.methods.residuals.support import hostile_runs, random_case, vehicle
+from tests.methods.residuals.support import hostile_runs, random_case, two_speeds, vehicle
 from tests.support import need_tool
 
 NUMBERS = ["float32", "fixed"]
@@ -74,6 +74,21 @@ def test_the_window_threshold_agrees_with_python(number, tmp_path):
     assert_check_passes(
         export(vehicle(detector__threshold="lmi"), Options(number)), tmp_path, "check", "CFLAGS=-O0"
     )
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+def test_the_early_term_agrees_with_python_and_keeps_the_promise(number, tmp_path):
+    design = two_speeds()
+    y, u = hostile_runs(design, np.random.default_rng(0))
+    firmware = export(design, Options(number, {design.model.outputs[0]: 1.1}))
+    shares = compiled(firmware, tmp_path, len(u))
+    assert not shares(y, u)[1].any()
+    assert shares(y + 0.1 * (np.arange(len(u)) > 50)[:, None], u)[1].all()
+    assert_check_passes(firmware, tmp_path, "check", "CFLAGS=-O0")
+
+
+def test_the_early_term_in_float64(tmp_path):
+    assert_check_passes(export(two_speeds(), Options("float64")), tmp_path, "check", "CFLAGS=-O0")
 
 
 def test_a_retuned_trigger_keeps_the_layout():

@@ -19,6 +19,7 @@ from tests.methods.residuals.support import (
     impulse,
     outputs,
     random_case,
+    two_speeds,
     vehicle,
     watch,
 )
@@ -59,6 +60,17 @@ def test_last_digits_of_different_ages_may_meet_in_one_residual(inputs, operatin
     y = outputs(case.model, u, np.zeros((1, len(u), 1)))[0]
     assert envelope_verdict(design).verdict == "proved"
     assert 0.7 < design.run(y * (1 - error), u * (1 + error)).statistic.max() <= 1
+
+
+def test_a_slow_mode_does_not_prolong_what_a_fast_one_leaves_of_the_start():
+    design, steps = two_speeds(), 3000
+    g, envelope = generator_of(design).folded(), design.parameters.envelope
+    rows = np.array([g.N[0] @ np.linalg.matrix_power(g.F, k) for k in range(steps)])
+    exact = envelope.level + np.abs(rows) @ design.model.x0_bound
+    shares = design.run(np.zeros(steps)).extras["envelope"][:, 0] / exact
+    assert envelope_verdict(design).verdict == "proved"
+    assert shares.min() >= 1 and shares[30:].max() < 1.05
+    assert not watch(design, *hostile_runs(design, np.random.default_rng(0))).alarm.any()
 
 
 def test_the_hostile_runs_come_close():

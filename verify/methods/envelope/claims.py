@@ -5,7 +5,7 @@
 
 so r is a sum of convolutions with N F^j. Each claim holds one of them under its own term of
 
-    level + initial decay^k + taps * eb + geometric total + tail peak + rounding size.
+    level + initial decay^k + early + taps * eb + geometric total + tail peak + rounding size.
 """
 
 import math
@@ -112,7 +112,7 @@ def _covers(given: Floats | float, needed: Floats | float, what: str) -> Decisio
 
 class _Proof:
     def __init__(self, plant: Plant, g: Generator, e: Envelope, trigger: Part) -> None:
-        if not (0 < e.decay <= e.memory < 1 and 0 <= e.ratio < 1):
+        if not (0 < e.decay <= e.memory < 1 and 0 <= e.ratio < 1 and 0 <= e.early_decay <= e.decay):
             raise Unbounded
         self._plant, self._g, self._e = plant, g, e
         self._decay, self._memory = below(e.decay), below(e.memory)
@@ -132,8 +132,9 @@ class _Proof:
             "envelope level",
             "The level covers every past disturbance within the bounds, and the noise's quantile.",
         )
-        yield self._covers(e.initial, self._initial(), "initial").claim(
-            "envelope start", "The term initial decay^k covers every initial state that the case allows."
+        yield self._start().claim(
+            "envelope start",
+            "The terms that fade from step 0 cover every initial state that the case allows.",
         )
         relative, absolute = self._trigger.error_bound()
         yield all_of(
@@ -174,12 +175,18 @@ class _Proof:
             worst + abs(self._e.quantile) * np.hypot(self._response.deviation(G), lengths(direct))
         )
 
-    def _initial(self) -> Floats:
-        """The last term is for the rounding of z(0) = T x0."""
-        plant, T, peak = self._plant, ball(self._g.T), self._response.peak
+    def _start(self) -> Decision:
+        """Everything is divided by decay^k. `misplaced` is the rounding of z(0) = T x0."""
+        plant, e, T, profile = self._plant, self._e, ball(self._g.T), self._response.profile
         misplaced = (len(plant.A) + 2) * UNIT * abs(T) @ abs(plant.x0[:, 0])
-        gaussian = abs(self._e.quantile) * peak(T @ plant.initial_spread, euclidean=True)
-        return peak(T @ plant.initial_box) + gaussian + peak(np.diag(misplaced))
+        gaussian = abs(e.quantile) * profile(T @ plant.initial_spread, euclidean=True)
+        needed = self._room * (profile(T @ plant.initial_box) + gaussian + profile(np.diag(misplaced)))
+        shares = (below(e.early_decay) / self._decay) ** np.arange(self._response.lags)
+        needed[:-1] -= np.outer(shares, e.early_height) / INFLATION
+        return all_of(
+            _covers(e.early_height, 0.0, "the early height"),
+            _covers(e.initial, needed.max(axis=0), "initial"),
+        )
 
     def _transmission(self) -> Decision:
         """The drift of the computed lags is left to the rounding term, which also watches eb."""

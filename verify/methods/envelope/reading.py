@@ -108,6 +108,8 @@ class Envelope:
     reach: Floats | None
     settle: int
     relations: list[Relation]
+    early_height: Floats
+    early_decay: float
 
 
 def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
@@ -124,6 +126,8 @@ def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
         reach=_vector(table, "reach", m + 1) if "reach" in table else None,
         settle=table.integer("settle"),
         relations=[_relation(part, p, m) for part in table.parts("relations")],
+        early_height=_vector(table["early"], "height", rows) if "early" in table else np.zeros(rows),
+        early_decay=float(table["early"].number("decay")) if "early" in table else 0.0,
     )
     if not 1 <= envelope.taps.shape[1] <= 40:
         raise table.malformed("taps", "must have from 1 to 40 columns")

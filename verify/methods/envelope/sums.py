@@ -256,12 +256,12 @@ class Response:
         computed = np.hypot(lengths(lengths(self.head(G)).T), lengths(self.beyond(G, 1.0)))
         return np.asarray(computed + self.drift(G).sum(axis=1))
 
-    def peak(self, G: Ball | Floats, *, euclidean: bool = False) -> Floats:
-        """For each row the largest |c(j) G| / decay^j, in the 1-norm or the 2-norm."""
+    def profile(self, G: Ball | Floats, *, euclidean: bool = False) -> Floats:
+        """|c(j) G| / decay^j in the 1-norm or the 2-norm: at each lag of the head, then at any other."""
         entries = self.head(G) / (self._decay ** np.arange(self.lags))[:, None, None]
         entries = np.concatenate([entries, [self.beyond(G, self._decay)]])
         sizes = lengths(entries) if euclidean else entries.sum(axis=2)
-        return np.asarray(sizes.max(axis=0) + self.drift(G).sum(axis=1))
+        return np.asarray(sizes + self.drift(G).sum(axis=1))
 
     def _by_row(self, energies: list[Energy], G: Ball | Floats) -> Floats:
         return np.array([it.of(G[states].T) for it, states in zip(energies, self._states, strict=True)])
