@@ -1,9 +1,11 @@
 """The attack-robust C against Python, in the shapes and settings that the battery does not have."""
 
+import numpy as np
 import pytest
 
 from synth.export import Options, export
 from tests.export.support import assert_check_passes
+from tests.export.test_link import Link
 from tests.methods.attack_robust.plants import battery, designed, random_tables
 
 ATTACKED = {"channel": {"attack_probability": 0.1}, "trigger": {"kind": "send-on-delta", "delta": 1}}
@@ -32,3 +34,12 @@ def test_float32_agrees_with_python(name, tmp_path):
 @pytest.mark.parametrize("name", ["three gated faults", "no state left"])
 def test_a_fixed_point_node_agrees_with_python(name, tmp_path):
     assert_check_passes(export(DESIGNS[name](), Options("fixed")), tmp_path, "check")
+
+
+def test_the_c_forgets_a_wild_reading_and_drops_an_alarm_whose_end_is_lost(tmp_path):
+    plant = {"plant": {"A": 1, "B": 1, "C": 1}, "noise": {"R": 1}, "fault": {"B": 1}}
+    design = designed(plant | {"trigger": {"kind": "send-on-delta", "delta": 5}})
+    y, lost = np.zeros((200, 1)), np.zeros(200)
+    y[50], y[100], lost[101] = 1e38, 4.5, 1
+    alarm = Link(design, export(design), tmp_path).piped(y, np.zeros((200, 1)), lost).alarm
+    assert np.flatnonzero(alarm).tolist() == [50, 100]

@@ -57,12 +57,12 @@ def test_the_c_follows_python(changes, tmp_path):
 def test_the_c_recovers_from_wild_numbers_a_long_gap_and_a_frozen_fault(changes, tmp_path):
     made = design(changes, UNSTABLE)
     y, u = stabilised_log(3000)
-    y[100:103], u[300], y[500:2000] = 1e38, 3e38, np.nan
+    y[100:103], u[200], y[600:2000] = 1e38, 3e38, np.nan
     y[2300:2400, 0] += 50
     y[-10:, 0] += 5
     alarm = Link(made, export(made), tmp_path).piped(y, u, np.zeros(3000)).alarm
     assert alarm[100:103].all() and alarm[2300] and alarm[-10]
-    assert not alarm[np.r_[103:300, 400:2000, 2100:2300, 2500:2990]].any()
+    assert not alarm[np.r_[103:200, 550:2000, 2100:2300, 2500:2990]].any()
 
 
 def test_covariance_float32(reference, tmp_path):

@@ -1,12 +1,18 @@
 #include "blackout.h"
 #include "node.h"
+#include "wild.h"
 
 #define ORDER SYNTH_DETECTOR_STATES
 
+static void start_filter(synth_real *v, const synth_parameters *p)
+{
+    synth_copy(v, p->detector_start, ORDER);
+    synth_copy(v + ORDER, p->detector_first_y, SYNTH_OUTPUTS);
+}
+
 void synth_node_method_start(synth_node_method *method, const synth_parameters *p)
 {
-    synth_copy(method->v, p->detector_start, ORDER);
-    synth_copy(method->v + ORDER, p->detector_first_y, SYNTH_OUTPUTS);
+    start_filter(method->v, p);
     method->wait = p->startup;
 }
 
@@ -28,7 +34,8 @@ bool synth_node_method_step(synth_node_method *method, const synth_parameters *p
     } else {
         SYNTH_APPLY(next, p, detector_update, v);
     }
-    for (int i = 0; i < ORDER; i++) v[i] = synth_is_missing(next[i]) ? 0 : next[i]; /* if it overflowed */
+    synth_copy(v, next, ORDER);
+    if (synth_any_wild(y, p) || synth_any_missing(v, ORDER)) start_filter(v, p);
 
     evidence->threshold = p->threshold;
     evidence->statistic = 0;

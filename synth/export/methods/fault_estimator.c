@@ -1,9 +1,16 @@
 #include "blackout.h"
 #include "remote.h"
+#include "wild.h"
 
 #if SYNTH_ESTIMATES
 
 #define ORDER SYNTH_ESTIMATOR_STATES
+
+static void start_filter(synth_real *v, const synth_parameters *p)
+{
+    synth_copy(v, p->estimator_start, ORDER);
+    synth_copy(v + ORDER, p->estimator_first_y, SYNTH_OUTPUTS);
+}
 
 /* Takes the packet as the last accepted y, unless the gate rejects it. */
 static bool admit(synth_remote_method *method, const synth_parameters *p, const synth_real *packet)
@@ -24,18 +31,22 @@ static bool admit(synth_remote_method *method, const synth_parameters *p, const 
     return false;
 }
 
+/* The packet is NULL if it was lost or lacks a reading. */
 static void estimate(synth_remote_method *method, const synth_parameters *p, const synth_real *packet,
                      const synth_real *u)
 {
     synth_real next[ORDER], *v = method->v;
+    bool believed;
 
     synth_copy(v + ORDER + SYNTH_OUTPUTS, u, SYNTH_INPUTS);
-    if (synth_any_missing(packet, SYNTH_OUTPUTS) ? !p->estimator_coasts : admit(method, p, packet)) {
+    believed = packet ? admit(method, p, packet) : !p->estimator_coasts;
+    if (believed) {
         SYNTH_APPLY(next, p, estimator_update, v);
     } else {
         SYNTH_APPLY(next, p, estimator_skip, v);
     }
-    for (int i = 0; i < ORDER; i++) v[i] = synth_is_missing(next[i]) ? 0.0f : next[i]; /* if it overflowed */
+    synth_copy(v, next, ORDER);
+    if ((believed && packet && synth_any_wild(packet, p)) || synth_any_missing(v, ORDER)) start_filter(v, p);
 }
 
 /* The fault whose estimate alone has been over its level for long enough, or -1. */
@@ -57,8 +68,7 @@ void synth_remote_method_start(synth_remote_method *method, const synth_paramete
 {
     method->wait = p->startup;
 #if SYNTH_ESTIMATES
-    synth_copy(method->v, p->estimator_start, ORDER);
-    synth_copy(method->v + ORDER, p->estimator_first_y, SYNTH_OUTPUTS);
+    start_filter(method->v, p);
     method->suspect = -1;
 #endif
 }
@@ -67,11 +77,13 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
                               const synth_received *received, const synth_known *known,
                               synth_findings *findings)
 {
-    bool missing = received->fresh && synth_any_missing(received->y, SYNTH_OUTPUTS);
+    bool missing = synth_any_missing(received->y, SYNTH_OUTPUTS);
+    /* A node never falls silent during an alarm or at its end, so such a silence is a lost packet. */
+    bool lost = !received->fresh && (received->flag || SYNTH_TRIGGER_PERIODIC);
 
-    findings->suspended = synth_black_out(&method->wait, p, missing);
+    findings->suspended = synth_black_out(&method->wait, p, received->fresh && missing) || lost;
 #if SYNTH_ESTIMATES
-    estimate(method, p, received->y, known->u);
+    estimate(method, p, missing || lost ? NULL : received->y, known->u);
     synth_copy(findings->fault_estimate, method->v + ORDER - SYNTH_FAULTS, SYNTH_FAULTS);
     findings->isolated = isolate(method, p, findings->fault_estimate);
 #else

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "wild.h"
+
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS };
 enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };
-
-#define WILD 1e15f /* standard deviations, whose square still fits */
 
 #if SYNTH_CONSTANT
 
@@ -40,19 +40,6 @@ static int used(const synth_kalman *filter, const synth_parameters *p, bool alar
     return filter->wild || (alarm && p->freeze) ? 0 : SYNTH_FUSED;
 }
 
-/* Whether the state is wild and no reading is to blame, or the covariance has overflowed. */
-static bool is_lost(const synth_kalman *filter)
-{
-    if (filter->wild) {
-        const synth_real *y = filter->v + N + M;
-        for (int i = 0; i < P; i++) {
-            if (!synth_is_missing(y[i]) && synth_abs(y[i]) * filter->gains.W[i * P + i] > WILD / 2) return false;
-        }
-        return true;
-    }
-    return synth_any_missing(filter->covariance, N * N);
-}
-
 /* r = y - C x - D u, or zero for a missing reading. */
 static void innovate(synth_real *r, const synth_real *matrices, const synth_real *v)
 {
@@ -82,6 +69,7 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
     synth_real r[P] = {0}, *ordered = filter->v + N + M;
 
     synth_copy(filter->v + N, known->u, M);
+    filter->wild = synth_any_wild(y, p);
     filter->present = 0;
     for (int i = 0; i < P; i++) {
         ordered[i] = y[p->order[i]];
@@ -97,14 +85,6 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
     if (!IS_STEADY) {
         synth_find_gains(&filter->gains, filter->covariance, MATRICES, ordered);
         synth_apply(filter->z, filter->gains.W, r, P, P);
-    }
-
-    filter->wild = false;
-    for (int i = 0; i < P; i++) {
-        if (synth_is_missing(filter->z[i]) || synth_abs(filter->z[i]) > WILD) {
-            filter->z[i] = WILD;
-            filter->wild = true;
-        }
     }
 
     memset(samples, 0, sizeof samples);
@@ -128,7 +108,7 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
     synth_kalman_follow(filter, p, filter->test.bank, SYNTH_ONSETS, alarm);
 #endif
 #if SYNTH_CONSTANT
-    if (filter->steady && readings == SYNTH_FUSED && !filter->wild) {
+    if (filter->steady && readings == SYNTH_FUSED) {
         SYNTH_APPLY(next, p, filter_update, filter->v);
         synth_copy(filter->v, next, N);
         return;
@@ -148,7 +128,9 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
 #if SYNTH_CONSTANT
     try_to_settle(filter, p);
 #endif
-    if (is_lost(filter)) synth_kalman_start(filter, p);
+    if (synth_any_missing(filter->v, N) || synth_any_missing(filter->covariance, N * N)) {
+        synth_kalman_start(filter, p);
+    }
 }
 
 void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,

@@ -9,7 +9,7 @@ typedef struct {
     synth_real v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then this step's u and y */
     synth_real z[SYNTH_OUTPUTS];                               /* this step's whitened innovation */
     int present;                                               /* how many readings it has */
-    bool wild;                                                 /* it is too large to take in */
+    bool wild;                                                 /* whether one is too large to take in */
     synth_real covariance[SYNTH_STATES * SYNTH_STATES];
     synth_gains gains;
     synth_test test;
@@ -27,7 +27,7 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
                        const synth_known *known, synth_evidence *evidence);
 
 /* Predicts the next step. An alarm keeps the readings out if the design freezes.
- * Overflow never lasts: a wild reading is kept out too, and a filter whose own numbers are wild starts again. */
+ * Overflow never lasts: a wild reading is kept out too, and a filter whose own numbers overflow starts again. */
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm);
 
 /* Between the two: compares candidates with the innovations from `first` on, and moves them as the filter will. */

@@ -12,6 +12,7 @@ from synth.jit import kernel
 from synth.methods.attack_robust.filters import can_coast
 from synth.methods.attack_robust.parameters import Filter, Parameters
 from synth.methods.attack_robust.published import Blocks, stacked_gains
+from synth.methods.gaussian import WILD
 from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
 
@@ -74,7 +75,7 @@ class _Running:
         system = self._system
         residual, states = (np.empty((*y.shape[:2], size)) for size in (len(system.measure), len(shown)))
         gains = system.gains[min(known.start, len(system.gains) - 1) :]
-        rules = (self._gate, self._patience, self._coasts, shown.start)
+        rules = (self._gate, self._patience, self._coasts, shown.start, system.x0, system.y0)
         state = (self._x, self._accepted, self._strikes, np.empty(system.measure.shape[1]))
         _filter(y, known.u, system.measure, system.predict, gains, *rules, *state, residual, states)
         return residual, states
@@ -126,6 +127,7 @@ class _Remote:
         parameters, model = design.parameters, design.model
         self._parameters, self._model, self._blackout = parameters, model, _Blackout(parameters, runs)
         self._suspect, self._streak = np.full(runs, -1, dtype=np.int64), np.zeros(runs, dtype=np.int64)
+        self._periodic = design.case.tables.trigger.kind == "periodic"
         self._filter, use = None, parameters.estimation
         first = len(parameters.estimator.x0) - len(model.faults) if use else len(model.A)
         self._faults = range(first, first + len(model.faults))
@@ -135,7 +137,11 @@ class _Remote:
 
     def advance(self, received: Received, known: Known) -> Findings:
         y, parameters = received.y, self._parameters
-        suspended = self._blackout.advance(received.fresh & _missing(y))
+        # A node never falls silent during an alarm or at its end, so such a silence is a lost packet.
+        lost = ~received.fresh & (received.flag | self._periodic)
+        suspended = self._blackout.advance(received.fresh & _missing(y)) | lost
+        if parameters.estimation and lost.any():
+            y = np.where(lost[..., None], np.nan, y)
         if parameters.compensation:
             alpha = parameters.compensation.alpha
             y = (y + alpha * self._model.y0) / (1 - alpha)
@@ -148,7 +154,7 @@ class _Remote:
 
 
 def detector(design: "Design", runs: int) -> Detector:
-    return Detector(_Node(design, runs), _Remote(design, runs))
+    return Detector(_Node(design, runs), _Remote(design, runs), settle=0)
 
 
 def _realisation(design: "Design", parts: Filter | None) -> Realisation:
@@ -172,6 +178,8 @@ def _filter(
     patience: int,
     coasts: bool,
     first_shown: int,
+    x0: Floats,
+    y0: Floats,
     x: Floats,
     accepted: Floats,
     strikes: Integers,
@@ -214,11 +222,21 @@ def _filter(
                     total += predict[i, j] * v[j]
                 for j in range(residuals if believed else 0):
                     total += gains[now, i, j] * residual[run, k, j]
-                x[run, i] = total if np.isfinite(total) else 0.0
+                x[run, i] = total
+            if present and believed and not size <= WILD**2:
+                # Forgetting a wild number could take hundreds of time constants, and NaN for ever.
+                _assign(x[run], x0)
+                _assign(accepted[run], y0)
             for i in range(0 if present else residuals):
                 residual[run, k, i] = 0.0
             for i in range(states.shape[2]):
                 states[run, k, i] = x[run, first_shown + i]
+
+
+@kernel
+def _assign(target: Floats, values: Floats) -> None:
+    for i in range(len(values)):
+        target[i] = values[i]
 
 
 @kernel

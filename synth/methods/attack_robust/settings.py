@@ -34,7 +34,7 @@ class Settings(DetectorSettings):
     """A disturbance-free alarm on the node, and a remote fault estimator that withstands forged packets."""
 
     false_alarm_rate: Rate = 0.001
-    """Chance of an alarm at a healthy sample, whatever the disturbance."""
+    """Chance of an alarm at a healthy sample, whatever the disturbance, before `release` adds to it."""
     distribution: Literal["gaussian", "any"] = "gaussian"
     """`any` keeps the rate for white noise of any distribution, with a far higher threshold."""
     threshold: Positive | None = None

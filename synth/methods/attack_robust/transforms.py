@@ -15,8 +15,10 @@ from synth.case import Case, Model
 from synth.case.shapes import shaped
 from synth.errors import Infeasible, InputError
 from synth.methods.attack_robust.settings import settings_of
+from synth.numerics.coordinates import conditioner, in_coordinates
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes
-from synth.numerics.scaling import power_of_two, power_sum, rescaled, state_units
+from synth.numerics.norms import System
+from synth.numerics.scaling import damped, power_of_two, power_sum, rescaled, state_units
 
 ROUNDING = 1e-13
 """What is this small, relative to the terms it came from, is zero."""
@@ -75,6 +77,9 @@ def split(case: Case) -> Split:
         n1 = _size_of_first(plant, T, S, key)
     first, C22 = _subsystem(plant, T, S, n1)
     _require_stable_zeros(first)
+    if not given:
+        first = _conditioned(first)
+        T[:n1] = first.N
     N, S1, G = first.N / units.states, first.S1 / units.outputs, first.G / units.outputs
     return Split(T / units.states, S / units.outputs, C22, Subsystem(N, S1, G, first.As, first.Cs), units)
 
@@ -82,9 +87,15 @@ def split(case: Case) -> Split:
 def whole_plant(model: Model, units: Units) -> Subsystem:
     """The subsystem that decouples nothing."""
     N, S1 = np.diag(1 / units.states), np.diag(1 / units.outputs)
-    return Subsystem(
-        N, S1, np.zeros(model.C.T.shape), rescaled(model.A, units.states), S1 @ model.C * units.states
-    )
+    As, Cs = rescaled(model.A, units.states), S1 @ model.C * units.states
+    return _conditioned(Subsystem(N, S1, np.zeros(model.C.T.shape), As, Cs))
+
+
+def _conditioned(part: Subsystem) -> Subsystem:
+    """The same subsystem, in Schur coordinates if its own cannot hold a covariance, as a companion form's."""
+    J = conditioner(damped(part.As))
+    system = in_coordinates(System(part.As, part.G, part.Cs, np.zeros(part.S1.shape)), J)
+    return Subsystem(J @ part.N, part.S1, system.B, system.A, system.C)
 
 
 def recent_sum(A: Floats, Q: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import companion
 from scipy.stats import chi2
 
 from synth.case.schema import Scenario
@@ -177,3 +178,14 @@ def test_compensation_removes_the_attack_s_bias_beside_an_offset():
         means[defence] = run.trace.fault_estimate[:, 1000:].mean()
     assert means["compensated"] == pytest.approx(1, abs=0.03)
     assert abs(means["none"] - 1) > 0.2
+
+
+@pytest.mark.parametrize("order", [4, 6, 8])
+@pytest.mark.parametrize("estimator", ["decoupled", "noise"])
+def test_a_companion_form_with_clustered_poles_is_proved_and_keeps_its_rate(order, estimator):
+    denominator = np.poly(np.linspace(0.9, 0.97, order))
+    plant = {"A": companion(denominator), "C": np.eye(order)[[0, -1]] * denominator.sum()}
+    noise = {"Q": np.diag(np.eye(order)[0]) / 100, "R": 1e-4}
+    design = designed({"plant": plant, "noise": noise, "fault": {"D": [1, 0]}}, estimator=estimator)
+    assert claims(design)["estimator stable"].verdict == "proved"
+    assert design.run(*simulate(design.model, 3000)).statistic[10:].mean() == pytest.approx(2, rel=0.06)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import synth
 from synth.case.schema import Scenario
 from synth.monitor import Monitor
 from synth.simulation.runs import play
@@ -76,6 +77,31 @@ def test_an_unstable_filter_survives_a_long_gap_and_an_overflow():
     trace = design.run(y)
     assert not trace.alarm[:1100].any() and trace.alarm[1100]
     assert trace.statistic[-1] < 1e-6 and abs(trace.fault_estimate[-1, 0]) < 1e-6
+
+
+@pytest.mark.parametrize("size", [1e38, 1e300, -1.7e308])
+def test_a_slow_filter_forgets_a_wild_reading_at_once(size):
+    design = designed({"plant": {"A": 1, "C": 1}, "noise": {"R": 1}, "fault": {"B": 1}}, defence="none")
+    y = np.zeros((200, 1))
+    y[50], y[190:] = size, 10
+    trace = design.run(y)
+    assert trace.alarm[50] and not trace.alarm[51:190].any() and trace.alarm[190]
+    assert not trace.fault_estimate[:190].any()
+
+
+def test_a_lost_all_clear_does_not_prolong_a_false_alarm():
+    changes = {"trigger.delta": 8, "trigger.max_interval": 50, "channel.loss_probability": 0.3}
+    design = synth.design(battery().case.replace(changes))
+    trace = play(design, Scenario(steps=2000, input=("1", "1", "3")), runs=100, seed=0).trace
+    assert 0.0005 < trace.alarm[~trace.suspended].mean() < 0.001
+    assert not (trace.alarm & (trace.statistic <= trace.threshold)).any()
+
+
+def test_the_estimator_does_not_take_the_last_packet_for_a_lost_one():
+    tables = random_tables(0, disturbances=0) | {"noise": {"Q": 1e-8, "R": 1e-8}}
+    design = designed(tables | {"channel": {"loss_probability": 0.3}}, defence="none")
+    trace = play(design, Scenario(steps=200, input=("3 * sin(k)", "1"), fault=("1",)), runs=20, seed=0).trace
+    assert trace.fault_estimate[:, 50:] == pytest.approx(1, abs=0.01)
 
 
 def test_an_uncertain_start_lengthens_the_wait():

@@ -77,7 +77,7 @@ def _false_alarms(design: Design) -> Claim:
     else:
         asked = settings.number("false_alarm_rate")
         decision, rate = tail_is(tail, asked * TIGHT, asked), to_float(asked)
-    statement = f"A healthy sample alarms with probability at most {rate:.3g}, whatever the disturbance."
+    statement = f"A healthy sample fails the test with probability at most {rate:.3g}, for any disturbance."
     return decision.claim("false-alarm rate", statement)
 
 
