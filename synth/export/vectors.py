@@ -19,7 +19,7 @@ from synth.monitor import Monitor, Trace
 from synth.network.packets import Packet, Receiver, design_id, encode, packet_size, transmit
 
 _REPEATED, _MISSING = slice(31, 34), 12
-"""Steps at which y stands still, so that some are silent; and how long before the end a reading is missing."""
+"""Where y stands still, so that some steps are silent; and how long before the end a reading is missing."""
 _LOST = (20, 21, 70)
 """A lossy pass loses the first packet at or after each of these steps."""
 _ANY_FAULT = -2

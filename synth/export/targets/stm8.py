@@ -14,7 +14,8 @@ _FLASH_AREAS = ("HOME", "GSINIT", "GSFINAL", "CONST", "INITIALIZER", "CODE")
 
 def measure(bench: Bench) -> Budget:
     if "#define SYNTH_FLOAT64" in (bench.folder / "layout.h").read_text():
-        raise Infeasible("the node is in float64, which SDCC does not have", remedy="Choose a larger target.")
+        remedy = "Choose a larger target, or see what --number float32 costs."
+        raise Infeasible("the node is in float64, which SDCC does not have", remedy=remedy)
     require_tools(("sdcc", "sstm8"), "Debian has them as sdcc and sdcc-ucsim.")
     _require_fit("RAM", len((bench.folder / "parameters.bin").read_bytes()), RAM)
     for source in (*bench.runtime, "check.c"):
