@@ -52,6 +52,7 @@ def identify(
     from synth.logs.identification.case_text import case_text
     from synth.logs.identification.selection import HELD_OUT
     from synth.logs.reading.reader import LABEL, STANDARD_INPUT, open_log, source_name
+    from synth.logs.recording import glitch_warning
 
     target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
     if target.exists() and log.exists() and target.samefile(log):
@@ -77,6 +78,7 @@ def identify(
         found = identification.identify(recording, driving, sensors, dt, target.stem or "case", order)
     with replacing(target) as scratch:
         scratch.write_text(case_text(found, log.name, how), encoding="utf-8")
+    warn([glitch_warning(found.glitches)] if found.glitches else [])
     part = "the first " if found.samples < len(recording) else ""
     say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from {part}{found.samples:,} samples.")
     say(f"Fit on the last {HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):")

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import dlsim, lfilter
 from scipy.stats import binomtest, chi2
 
 import synth
@@ -11,6 +11,7 @@ from synth.logs.calibration.findings import whiteness
 from synth.logs.calibration.fitting import Fit
 from synth.logs.calibration.procedure import calibrate, stated_rate
 from synth.logs.calibration.rates import independent_samples, interval, safe_level
+from synth.logs.recording import Recording
 from tests.logs.support import NOISE, as_csv, recording, response, small_case
 from tests.support import cli
 
@@ -119,3 +120,48 @@ def test_the_command_says_that_a_log_is_too_short_and_keeps_its_options(tmp_path
     page = (tmp_path / "design" / "report.html").read_text("utf-8")
     assert "Whiteness" in page and "empirical, not proved" in page
     assert cli("run", tmp_path / "design", tmp_path / "log.csv").exit_code == 0
+
+
+def test_a_glitch_does_not_blind_the_detector():
+    y, u = response(600, 0)
+    y[100, 0] = -9999
+    design = calibrate(small_case(), recording(y, u), 0.01)
+    assert design.calibration["glitches"] == 1
+    y, u = response(200, 1)
+    y[150:, 0] += 1  # Ten deviations of the sensor's noise.
+    assert design.run(y, u).alarm[150]
+
+
+@pytest.mark.parametrize("kind", ["heavy tails", "steps", "rare counts", "ringing"])
+def test_ordinary_signals_have_no_glitches(kind):
+    random, k = np.random.default_rng(0), np.arange(5000)
+    y = {
+        "heavy tails": random.standard_t(5, 5000),
+        "steps": k // 1000 + 1e-3 * random.normal(size=5000),
+        "rare counts": 1.0 * (k % 500 == 7),
+        "ringing": (k > 2000) * (1 - 0.9 ** np.abs(k - 2000) * np.cos(0.5 * (k - 2000))) + 1e-6 * np.sin(k),
+    }[kind]
+    assert Recording({"y": y}).without_glitches(["y"])[1] == 0
+
+
+@pytest.mark.parametrize("method", ["diagnostic-observer", "kalman"])
+def test_a_log_without_noise_gives_no_blind_detector(method):
+    plant = {"time": "continuous", "dt": 0.02, "A": [[0, 1], [19.62, 0]], "B": [0, 1], "C": [1, 0]}
+    case = synth.build_case(
+        plant,
+        disturbance={"B": [[0, 0], [1, 0]], "D": [0, 1], "bound": [0.05, 0.001]},
+        fault={"B": [0, 1]},
+        controller={"kind": "lqg", "Q": [100, 1]},
+        detector={"method": method},
+    )
+    model, u = case.model, 0.5 * np.sin(0.04 * np.arange(1000))
+    y = dlsim((model.A, model.B, model.C, model.D, 1), u)[1][:, 0]
+    try:
+        design = calibrate(case, Recording({"y1": y, "u1": u}), 0.01)
+    except synth.Infeasible as refusal:
+        # Whether rounding undoes a filter with so little noise depends on the machine.
+        assert method == "kalman" and "add the sensors' noise" in refusal.remedy
+        return
+    alarm = design.run(y + 1e-3 * (np.arange(1000) >= 900), u).alarm
+    assert alarm[:900].mean() <= 0.01
+    assert alarm[900]

@@ -37,6 +37,26 @@ def test_feedthrough_is_told_from_feedback(feedback, direct):
     assert (model.A.item(), model.D.item()) == pytest.approx((0.9, direct), abs=0.02)
 
 
+def test_missing_readings_do_not_flatter_the_fit():
+    y = np.random.default_rng(0).normal(size=2000)
+    y[np.arange(2000) % 10 > 0] = np.nan
+    # Nothing predicts white noise.
+    assert identify(Recording({"y": y}), [], ["y"], 1.0, "x").chosen.prediction.item() > 0.9
+
+
+def test_a_glitch_does_not_spoil_the_model():
+    y, u = response(600, 0)
+    y[100, 0], y[300:302, 1] = -9999, 65535
+    found = identify(recording(y, u), ["u1"], ["y1", "y2"], 0.1, "x")
+    assert found.glitches == 3
+    np.testing.assert_allclose(gains(found.case.model, 1), [[5], [5]], rtol=0.05)
+
+
+def test_a_log_without_noise_has_a_model():
+    model = identify(Recording({"y": np.sin(0.1 * np.arange(400))}), [], ["y"], 1.0, "x").case.model
+    assert np.angle(np.linalg.eigvals(model.A)).max() == pytest.approx(0.1, rel=1e-3)
+
+
 def pump_log(rows, bias_from):
     """Eight sensors that drift, hum and round, stamped to the second with some seconds missing."""
     random = np.random.default_rng(2)

@@ -205,3 +205,10 @@ def test_arrays_of_different_lengths_are_refused(tmp_path):
     np.savez(tmp_path / "log.npz", y1=np.ones(5), y2=np.ones(4))
     with pytest.raises(InputError, match="y1 has 5, y2 has 4"):
         read(tmp_path / "log.npz", ["y1", "y2"])
+
+
+def test_a_lone_input_and_output_need_no_number(tmp_path):
+    (tmp_path / "log.csv").write_text("t,u,y [m]\n0,1,2\n")
+    assert read(tmp_path / "log.csv", ["u1", "y1"])[0].tolist() == [[1, 2]]
+    (tmp_path / "log.csv").write_text("y,Y 1\n1,2\n")
+    assert read(tmp_path / "log.csv", ["y1"])[0].tolist() == [[2]]

@@ -21,6 +21,7 @@ from synth.logs.calibration.rates import (
 from synth.logs.calibration.tuning import Played, Tuned
 from synth.logs.calibration.unknowns import NOISE_KEYS, written
 from synth.logs.outline import Outline
+from synth.logs.recording import glitch_warning
 
 _LAGS = 20
 _PLOTTED_RESIDUALS = 6
@@ -52,6 +53,8 @@ class Calibration(Record):
     independent_samples: int
     samples_needed: int
     too_short: bool
+    glitches: int = 0
+    """Wild readings that count neither in the fit nor in the rate."""
     noise_factor: float
     whiteness: tuple[Whiteness, ...]
     exhibits: tuple[Exhibit, ...] = ()
@@ -72,10 +75,10 @@ class Calibration(Record):
             f"The log is too short to show a rate of {percent(self.false_alarm_rate)}, which takes about "
             f"{self.samples_needed:,} samples. The threshold is extrapolated."
         )
-        return [warning] if self.too_short else []
+        return [warning] * self.too_short + [glitch_warning(self.glitches)] * bool(self.glitches)
 
 
-def findings(original: Case, tuned: Tuned, rate: float, folds: int) -> Calibration:
+def findings(original: Case, tuned: Tuned, rate: float, folds: int, glitches: int) -> Calibration:
     played, level, case = tuned.played, tuned.level, tuned.design.case
     names = [f"residual {i + 1}" for i in range(played.residual.shape[1])]
     residuals = {
@@ -92,6 +95,7 @@ def findings(original: Case, tuned: Tuned, rate: float, folds: int) -> Calibrati
         independent_samples=round(level.samples),
         samples_needed=int(float(f"{samples_needed(rate) * len(played.steps) / level.samples:.2g}")),
         too_short=level.extrapolated,
+        glitches=glitches,
         noise_factor=tuned.noise_factor,
         whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
     )

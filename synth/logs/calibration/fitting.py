@@ -24,6 +24,8 @@ _ITERATIONS = 25
 _WORK = 5e9
 """Multiplications to spend, which is some seconds."""
 _FEWEST_STEPS, _MOST_STEPS = 1000, 50_000
+_RESOLUTION = 1e-8
+"""With less noise than this share of the signals, as in a simulated log, rounding rules the filter."""
 _LEAST_SHARE = 1e-3
 """A noise that has less than this share in the innovations is not lowered further."""
 
@@ -78,7 +80,8 @@ class Fit:
         self._log = log.head(int(np.clip(self._affordable_steps(), _FEWEST_STEPS, _MOST_STEPS)))
         self.steps = len(self._log)
         check_readings(self._log, case.model.outputs)
-        self._start = 3 * state_sizes(case.model, unknowns.output_sizes(case, self._log)[0])
+        sizes = unknowns.output_sizes(case, self._log)[0]
+        self._start, self._finest = 3 * state_sizes(case.model, sizes), (_RESOLUTION * sizes.min()) ** 2
         if len(self._watched) == len(case.model.outputs):
             self._start = np.sqrt(np.diag(case.model.P0)) + case.model.x0_bound
         self._rounding = unknowns.rounding_variances(case, self._log)
@@ -147,6 +150,7 @@ class Fit:
             raise InputError(
                 problem, remedy="Check that it is a recording of this plant, in the model's units."
             )
+        factor = max(factor, self._finest / np.nanmedian(np.fmax.reduce(self._found.variance, axis=1)))
         self._guess = replace(self._guess, factors=self._guess.factors * factor)
         self._found = self._innovations(self._guess)
 
@@ -173,7 +177,8 @@ class Fit:
             except SynthError:
                 continue
             gain = cost(self._guess, self._found) - cost(guess, found)
-            if gain >= 0 and np.array_equal(np.isfinite(found.error), np.isfinite(self._found.error)):
+            as_many = np.array_equal(np.isfinite(found.error), np.isfinite(self._found.error))
+            if gain >= 0 and as_many and np.isfinite(found.reach).all():
                 self._guess, self._found = guess, found
                 return gain
         return 0.0

@@ -37,6 +37,7 @@ def calibrate(case: Case, log: Recording, rate: float, progress: Progress = sile
     if "false_alarm_rate" in type(case.tables.detector).model_fields:
         changes["detector.false_alarm_rate"] = rate
     progress("Fitting the log", 0.0)
+    log, glitches = log.without_glitches(case.model.outputs)
     fit = Fit(case.replace(changes), log)
     fitted = fit.case()
     edges = np.linspace(0, fit.steps, FOLDS + 1).astype(int).tolist()
@@ -46,4 +47,5 @@ def calibrate(case: Case, log: Recording, rate: float, progress: Progress = sile
     progress("Setting the threshold", 0.0)
     with blaming(case.source):
         tuned = tune(fitted, folds, log, rate, (case.tables.calibrate or Calibrate()).margin)
-    return replace(tuned.design, calibration=findings(case, tuned, rate, len(folds)).model_dump(mode="json"))
+    found = findings(case, tuned, rate, len(folds), glitches)
+    return replace(tuned.design, calibration=found.model_dump(mode="json"))

@@ -20,6 +20,7 @@ from synth.monitor import Monitor
 
 _TRIALS = 14
 _CLOSE = 0.97
+_DIVERGED = 1e12
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ def tune(case: Case, folds: Sequence[Fold], log: Recording, rate: float, margin:
     derived = pipeline.design(case)
     whole = _play([(derived, slice(0, len(log)))], log)
     start = float(np.median(whole.threshold))
+    if np.mean(whole.share > _DIVERGED) > rate:
+        # A threshold above that would never be reached.
+        remedy = "If the log is a simulation's, add the sensors' noise to it."
+        raise Infeasible("the detector diverges on this log, with the noise fitted to it", remedy=remedy)
 
     def search(knob: Knob, first: float, least: float) -> tuple[Design, Played, Level, float]:
         def trial(setting: float) -> tuple[Played, Level]:
@@ -70,7 +75,7 @@ def tune(case: Case, folds: Sequence[Fold], log: Recording, rate: float, margin:
         setting, played, level = _search(trial, first, least, margin)
         return pipeline.design(knob(case, setting)), played, level, setting
 
-    if _accepts(case, 1e6) and derived.settings.variant != "published":
+    if _accepts(case, 1e6):
         try:
             return Tuned(*search(_with_threshold, start, 0.0)[:3], 1.0, float(whole.alarm.mean()))
         except Infeasible:
@@ -88,10 +93,12 @@ def _with_threshold(case: Case, threshold: float) -> Case:
 
 
 def _accepts(case: Case, threshold: float) -> bool:
+    """Whether the method takes this threshold. A published variant keeps the paper's."""
     try:
-        return bool(_with_threshold(case, threshold).tables.detector.variant != "published")  # type: ignore[union-attr]
+        settings = _with_threshold(case, threshold).tables.detector
     except InputError:
         return False
+    return settings is not None and settings.variant != "published"
 
 
 def _search(

@@ -26,6 +26,7 @@ class Identified:
     case: Case
     chosen: Selection
     samples: int
+    glitches: int
 
     def fits(self) -> list[tuple[str, str, str]]:
         """Each output's 100 (1 - |error| / |y - mean|) when held out: one step ahead, and simulated."""
@@ -92,7 +93,7 @@ def identify(
     order: int | None = None,
 ) -> Identified:
     """`log` has a column for each of the inputs and outputs."""
-    log = log.head(_MOST_STEPS)
+    log, glitches = log.head(_MOST_STEPS).without_glitches(outputs)
     y, u = log.columns(outputs), log.columns(inputs)
     check_readings(log, outputs, max(FEWEST_READINGS, 6 * (len(outputs) + 2 * len(inputs))))
     for output, column in zip(outputs, y.T, strict=True):
@@ -125,4 +126,4 @@ def identify(
         fault={"names": [f"{output} sensor" for output in outputs], "D": np.eye(len(outputs))},
         detector={"method": "kalman"},
     )
-    return Identified(Fit(case, log).case(), chosen, len(log))
+    return Identified(Fit(case, log).case(), chosen, len(log), glitches)

@@ -93,15 +93,16 @@ def _candidates(
     for past, direct in product(pasts, (False, True) if m and not fed_back(whole, u) else (False,)):
         usable = _usable(y, starts, past)
         held_out = usable & (np.arange(steps) >= split)
-        if usable[:split].sum() <= 2 * past * (m + p) or held_out.sum() < 5:
+        if usable[:split].sum() <= 2 * past * (m + p) or (~np.isnan(y[held_out])).sum(axis=0).min() < 5:
             continue
         spread = np.where(np.ptp(whole[held_out], axis=0) > 0, whole[held_out].std(axis=0), 1.0)
         models = predictors(whole[:split], u[:split], usable[:split], past, most, direct)
         for model in islice(models, order - 1 if order else 0, None):
             if spectral_radius(model.A - model.K @ model.C) >= 1:
                 continue
+            # On the readings alone: a bridged value has seen the reading that ends its gap.
             prediction, simulation = (
-                np.sqrt(np.mean(model.errors(whole, u, deaf_from)[held_out] ** 2, axis=0) + 1e-24) / spread
+                np.sqrt(np.nanmean(model.errors(y, u, deaf_from)[held_out] ** 2, axis=0) + 1e-24) / spread
                 for deaf_from in (None, split)
             )
             # Simulation counts too: a model that only echoes the last reading would follow a faulty sensor.

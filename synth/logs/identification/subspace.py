@@ -34,7 +34,10 @@ class Predictor:
     R: Floats
 
     def errors(self, y: Floats, u: Floats, deaf_from: int | None = None) -> Floats:
-        """Of predicting one step ahead; and from step `deaf_from`, of simulating on the inputs alone."""
+        """Of predicting one step ahead; and from step `deaf_from`, of simulating on the inputs alone.
+
+        A missing reading is NaN, and so is its error.
+        """
         errors, n = np.empty_like(y), len(self.A)
         A, C, K = map(np.ascontiguousarray, (self.A, self.C, self.K))
         pushed, y = map(np.ascontiguousarray, (u @ self.B.T, y - u @ self.D.T))
@@ -105,9 +108,9 @@ def _regress(target: Floats, regressors: Floats) -> tuple[Floats, Floats]:
 
 
 def _covariance(errors: Floats) -> Floats:
-    """Kept definite, even for two sensors that read alike."""
+    """Kept definite, even for two sensors that read alike, and above a filter's rounding without noise."""
     covariance = errors.T @ errors / len(errors)
-    return np.asarray(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-20))
+    return np.asarray(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-15))
 
 
 def _stable(A: Floats, steps: int) -> Floats:
@@ -144,6 +147,7 @@ def _predict(
             for b in range(n):
                 following[a] += A[a, b] * x[b]
             for i in range(p if k < deaf_from else 0):
-                following[a] += K[a, i] * errors[k, i]
+                if not math.isnan(errors[k, i]):
+                    following[a] += K[a, i] * errors[k, i]
         for a in range(n):
             x[a] = following[a]

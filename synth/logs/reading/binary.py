@@ -90,8 +90,6 @@ def _of_variables(variables: Mapping[str, Any]) -> Sheet:
             before = (i,) if across else ()
             after = (i,) if array.ndim == 2 and not across else ()
             columns.append((name if count == 1 else f"{name}{i + 1}", array, (before, after)))
-        if count == 1 and name in ("u", "y") and f"{name}1" not in variables:
-            columns.append((f"{name}1", *columns[-1][1:]))
 
     def blocks(indices: Sequence[int]) -> Iterator[Cells]:
         chosen = [columns[index] for index in indices]

@@ -62,6 +62,8 @@ def candidates(name: str, headers: Sequence[str]) -> list[int]:
         lambda header: _folded(header) == _folded(name),
         lambda header: name_and_unit(header) == (stem, unit),
         lambda header: name_and_unit(header)[0] in (stem, _folded(name)),
+        # A lone input or output is seldom numbered.
+        lambda header: name in ("u1", "y1") and name_and_unit(header)[0] == name[0],
     )
     for alike in likenesses:
         found = [index for index, header in enumerate(headers) if alike(header)]
