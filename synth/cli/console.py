@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
@@ -12,6 +13,7 @@ import typer
 from synth.errors import SynthError
 
 Arguments = ParamSpec("Arguments")
+QUIET_SECONDS = 10.0
 
 
 def plain(text: object) -> str:
@@ -38,6 +40,9 @@ def refusing(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
         except SynthError as error:
             say(f"error: {error}", error=True)
             raise typer.Exit(error.exit_status) from None
+        except KeyboardInterrupt:
+            say("Interrupted. No file is left half written.", error=True)
+            raise typer.Exit(130) from None
 
     return guarded
 
@@ -60,7 +65,7 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def progress() -> Iterator[Callable[[str, float], None]]:
     """A function to call with the current stage and the share of it that is done.
 
-    A terminal gets a bar; a log gets one line per stage.
+    A terminal gets a bar; a log gets a line for each stage, and now and then the share.
     """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -75,9 +80,14 @@ def progress() -> Iterator[Callable[[str, float], None]]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=1)
 
+        written = time.monotonic()
+
         def report(stage: str, done: float) -> None:
-            if not console.is_terminal and plain(stage) != bar.tasks[0].description:
-                say(f"{stage} ...", error=True)
+            nonlocal written
+            fresh = plain(stage) != bar.tasks[0].description
+            if not console.is_terminal and (fresh or time.monotonic() - written > QUIET_SECONDS):
+                say(f"{stage} ..." if fresh else f"{stage} ... {done:.0%}", error=True)
+                written = time.monotonic()
             bar.update(task, description=plain(stage), completed=done)
 
         yield report

@@ -36,7 +36,7 @@ def open_case(path: Path) -> "Case":
     from synth.case import read_case
 
     try:
-        case = read_case(case_path(path))
+        case = read_case(_case_path(path))
     except InputError as error:
         if error.problem == "no such file":
             error.remedy = _nearly_named(path) or error.remedy
@@ -55,7 +55,7 @@ def _nearly_named(path: Path) -> str | None:
     return f"Copy the example with: synth new {name}" if name in bundled_cases() else None
 
 
-def case_path(path: Path) -> Path:
+def _case_path(path: Path) -> Path:
     """The path itself; but outside a checkout, cases/<example>.toml is the bundled example."""
     if (
         path.parent == Path("cases")

@@ -24,6 +24,8 @@ def finish(outcome: "Outcome") -> None:
     _show_simulation(outcome.validation)
     written = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in outcome.files)
     say(f"Wrote {outcome.folder}: {', '.join(sorted(written))}")
+    if outcome.formats:
+        say(outcome.formats)
     if outcome.obstacle:
         say(f"Parameter files only, no C: {outcome.obstacle}", style="yellow")
     if "design.json" in written and not outcome.accepted:

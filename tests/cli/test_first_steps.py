@@ -1,5 +1,6 @@
 import re
 
+from synth.cli import console
 from tests.support import CASES, cli
 
 
@@ -26,3 +27,22 @@ def test_a_log_is_no_case(tmp_path):
 def test_a_forgotten_continuous_draws_a_warning(tmp_path):
     (tmp_path / "case.toml").write_text("[plant]\ndt = 0.1\nA = -0.5\nC = 1\n")
     assert 'time = "continuous"' in cli("design", tmp_path / "case.toml").stderr
+
+
+def test_a_long_stage_shows_its_share_in_a_log(monkeypatch, capsys):
+    with console.progress() as report:
+        report("Simulating", 0.0)
+        report("Simulating", 0.1)
+        monkeypatch.setattr(console, "QUIET_SECONDS", -1.0)
+        report("Simulating", 0.5)
+    assert capsys.readouterr().err.split("\n")[:2] == ["Simulating ...", "Simulating ... 50%"]
+
+
+def test_ctrl_c_is_one_line(monkeypatch):
+    def pressed(case):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("synth.pipeline.design", pressed)
+    outcome = cli("design", CASES / "vehicle.toml")
+    assert outcome.exit_code == 130
+    assert outcome.stderr.splitlines()[-1].startswith("Interrupted.")
