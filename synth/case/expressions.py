@@ -3,9 +3,10 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,15 @@ def parse(text: str) -> Expression:
             f"cannot read the expression {_quoted(text)}", remedy=_instead(text) or _GRAMMAR
         ) from None
     return Expression(text, tree, frozenset(_checked_names(tree, text, 0)))
+
+
+def in_order(needs: Mapping[str, Iterable[str]], key: str, remedy: str) -> list[str]:
+    """The names that `needs` defines, each after those that it reads."""
+    try:
+        return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as error:
+        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
+        raise InputError(problem, key=key, remedy=remedy) from None
 
 
 def _instead(text: str) -> str | None:

@@ -3,7 +3,6 @@
 import keyword
 import tomllib
 from collections.abc import Iterator, Mapping
-from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from pydantic import BaseModel
 
 from synth.case.case import Case
 from synth.case.derived import check_names
-from synth.case.expressions import CONSTANTS
+from synth.case.expressions import CONSTANTS, in_order
 from synth.case.fields import UNKNOWN_KEY, Scope
 from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
@@ -109,13 +108,8 @@ def _scope(document: Document, folder: Path) -> Scope:
         _check_name(name, "parameters", taken=signals)
         with blaming(key=f"parameters.{name}"):
             needs[name] = (set() if is_reference(value) else names_in(entries_of(value))) & parameters.keys()
-    try:
-        order = list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
-        raise InputError(problem, key="parameters", remedy="Give one of them a number.") from None
     variables: dict[str, float] = {}
-    for name in order:
+    for name in in_order(needs, "parameters", "Give one of them a number."):
         one = validated(_Named, {"parameters": {name: parameters[name]}}, Scope(folder, variables))
         variables |= one.parameters
     for name in signals:

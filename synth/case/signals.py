@@ -1,12 +1,11 @@
 """The case's tables about recorded data: signals, a log's columns, and what calibration may change."""
 
 from collections.abc import Mapping
-from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from synth.case.expressions import parse
+from synth.case.expressions import in_order, parse
 from synth.case.fields import Number, Positive, Rejected, Table
 from synth.errors import InputError, blaming
 
@@ -84,11 +83,7 @@ def derived_in_order(signals: Mapping[str, Signal]) -> list[str]:
         if signal.expression is not None:
             with blaming(key=f"signals.{name}.expression"):
                 needs[name] = sorted(parse(signal.expression).names)
-    try:
-        return [name for name in TopologicalSorter(needs).static_order() if name in needs]
-    except CycleError as error:
-        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
-        raise InputError(problem, key="signals", remedy="Derive each from logged signals.") from None
+    return in_order(needs, "signals", "Derive each from logged signals.")
 
 
 def nominal_values(signals: Mapping[str, Signal], parameters: Mapping[str, float]) -> dict[str, float]:
