@@ -1,40 +1,74 @@
 """The healthy runs that a simulated threshold must tolerate, where the operating point matters."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from synth.arrays import Floats
 from synth.case.schema import Scenario
 from synth.designs import Design
-from synth.methods.evaluation.thresholds import Healthy
-from synth.simulation.runs import play
+from synth.simulation.runs import Runs, play
 
 _BATCH_SAMPLES = 200_000
 _FEWEST_RUNS = 10
-_WORK = 1e10
+_WORK, _FEWEST_SAMPLES = 1e10, 5000
+_SHORTEST_FREE_RUN = 1000
+_MOST_GROWTH = 1e9
+"""Of an unstable plant in one run. Beyond it, rounding would pass for noise."""
 
 
 def affordable_samples(states: int, filters: int = 1) -> int:
     """How many samples a threshold may simulate in about ten seconds."""
-    return max(int(_WORK / (filters * (states + 6) ** 3)), 20_000)
+    return max(int(_WORK / (filters * (states + 6) ** 3)), _FEWEST_SAMPLES)
 
 
-def healthy_statistics(design: Design, most: int) -> list[Healthy]:
-    """A source of the statistic for each different way in which the judged scenarios drive the plant.
+@dataclass(frozen=True)
+class HealthyRuns:
+    """A batch of runs for each seed."""
 
-    The plant is the nominal one, and the link has the case's losses but no attacker.
+    design: Design
+    scenario: Scenario
+    runs: int
+    start_up: int
+    """Steps that are left out, so that the rate is that of a detector which has been running for long."""
+
+    def play(self, seed: int) -> Runs:
+        return play(self.design, self.scenario, self.runs, seed, faulty=False)
+
+    def __call__(self, seed: int) -> Floats:
+        return self.play(seed).trace.statistic[:, self.start_up :]
+
+
+def healthy_runs(design: Design, most: int, memory: int = 0) -> list[HealthyRuns]:
+    """One for each different way in which the judged scenarios drive the plant, or else one that lets it be.
+
+    `memory` is how long the statistic takes to fill. The plant is the nominal one, and the link has the
+    case's losses but no attacker. A uniform disturbance takes the corners of its box instead, which
+    gives it the variance that the filter assumes.
     """
-    judged = [scenario for scenario in design.case.tables.scenario if scenario.judged] or [Scenario()]
-    distinct = {(each.steps, each.input, each.disturbance, str(each.signals)): each for each in judged}
     if design.case.tables.channel.attack_probability:
         design = replace(design, case=design.case.replace({"channel.attack_probability": 0}))
-    return [_source(design, scenario, min(most, _BATCH_SAMPLES)) for scenario in distinct.values()]
+    judged = [scenario for scenario in design.case.tables.scenario if scenario.judged]
+    distinct = {(each.steps, each.input, each.disturbance, str(each.signals)): each for each in judged}
+    batch, (settling, diverging) = min(most, _BATCH_SAMPLES), _time_scales(design.model.A)
+    longest = min(max(batch // _FEWEST_RUNS, 2 * memory), diverging)
+
+    def runs_of(scenario: Scenario, start_up: float) -> HealthyRuns:
+        steps = int(min(max(scenario.steps, 4 * start_up), longest))
+        disturbance = ("extreme",) if scenario.disturbance == ("uniform",) else scenario.disturbance
+        nominal = scenario.model_copy(update={"steps": steps, "parameters": {}, "disturbance": disturbance})
+        runs = max(batch // steps, _FEWEST_RUNS)
+        return HealthyRuns(design, nominal, runs, int(min(start_up, max(steps / 4, min(memory, steps / 2)))))
+
+    if not judged:
+        return [runs_of(Scenario(steps=_SHORTEST_FREE_RUN), max(memory, settling))]
+    return [runs_of(scenario, memory) for scenario in distinct.values()]
 
 
-def _source(design: Design, scenario: Scenario, batch: int) -> Healthy:
-    steps = min(scenario.steps, batch // _FEWEST_RUNS)
-    nominal = scenario.model_copy(update={"steps": steps, "parameters": {}})
-
-    def statistic(seed: int) -> Floats:
-        return play(design, nominal, batch // steps, seed, faulty=False).trace.statistic
-
-    return statistic
+def _time_scales(A: Floats) -> tuple[float, float]:
+    """The steps that the plant takes to settle, and to outgrow rounding. Either may be inf."""
+    growth = math.log(max(np.abs(np.linalg.eigvals(A)).max(), 1e-9))
+    if growth > 0:
+        return math.inf, max(math.log(_MOST_GROWTH) / growth, 4)
+    return 2 / -growth if growth else math.inf, math.inf

@@ -103,3 +103,9 @@ def test_noise_that_float32_cannot_resolve_is_refused():
     faint = SCALAR | {"plant": {"A": 0.9, "C": 1, "y0": 1e7}}
     with pytest.raises(Infeasible, match="float32"):
         export(synth.design(build_case(**faint, detector={"method": "imm"})), Options("float32"))
+
+
+def test_a_threshold_that_float32_rounds_to_one_is_refused():
+    design = synth.design(build_case(**SCALAR, detector={"method": "imm", "threshold": 1 - 1e-8}))
+    with pytest.raises(Infeasible, match="no alarm could be raised"):
+        export(design, Options("float32"))

@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.stats import chi2
 
 from synth.errors import Infeasible, InputError
@@ -95,6 +98,24 @@ def test_simulation_finds_a_known_quantile(rate, basis, tolerance):
     threshold = simulated_threshold(rate, chi_square_runs)
     assert threshold.basis == basis
     assert threshold.levels[0] == pytest.approx(chi2.isf(rate, 2), rel=tolerance)
+
+
+@pytest.mark.parametrize(("correlation", "rate"), [(0.0, 0.001), (0.99, 0.001), (0.99, 0.01)])
+def test_the_stated_error_covers_the_true_rate_of_a_statistic_with_memory(correlation, rate):
+    def squared_gaussian(trial, seed):
+        noise = np.random.default_rng([trial, seed]).standard_normal((10, 3001))
+        gain = np.sqrt(1 - correlation**2)
+        return lfilter([gain], [1, -correlation], noise[:, 1:], zi=correlation * noise[:, :1])[0] ** 2
+
+    found = [simulated_threshold(rate, partial(squared_gaussian, trial), most=30_000) for trial in range(200)]
+    errors = np.log(chi2.sf([each.levels[0] for each in found], 1) / rate)
+    assert np.mean(errors > [1.96 * each.rate_error for each in found]) <= 0.06
+    assert abs(np.median(errors)) < 0.2
+
+
+def test_many_alarms_in_a_few_bursts_do_not_pass_for_a_count():
+    bursts = np.random.default_rng(0).chisquare(1, (100, 40)).repeat(250, axis=1)
+    assert simulated_threshold(0.001, lambda seed: bursts).basis == "extrapolated"
 
 
 def test_a_given_threshold_overrides_the_rate():

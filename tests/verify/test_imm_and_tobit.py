@@ -122,6 +122,16 @@ def test_dropouts_that_outlast_an_unstable_mode_are_pointed_out():
         assert unproved(synth.design(case).document()) == doubted
 
 
+def test_a_rate_too_low_to_count_is_pointed_out_and_the_threshold_is_still_tied():
+    case = build_case(
+        **SCALAR, detector={"method": "imm", "false_alarm_rate": 1e-6, "dropout_probability": 0}
+    )
+    document = json.loads(json.dumps(synth.design(case).document()))
+    assert unproved(document) == {"false-alarm rate"} and verify.check(document).verdict == "proved"
+    document["parameters"]["threshold"] *= 0.99
+    assert "threshold as set" in unproved(document)
+
+
 def test_what_is_treated_as_noise_is_said():
     assumed = " ".join(verify.check(json.loads(text_of("noiseless imm"))).assumed)
     assert "disturbance is treated as white Gaussian noise" in assumed and "R is singular" in assumed

@@ -9,6 +9,7 @@ from verify.claims import Verification
 from verify.decisions import Decision, all_of, holds, negligible, positive_definite, vanishes
 from verify.exact import Matrix, exact, identity, to_float, zeros
 from verify.methods.filter_model import check_filter, distinguishable
+from verify.methods.thresholds import simulated_origin
 from verify.reading import Model, Part, read_model
 from verify.systems import stable
 
@@ -43,8 +44,9 @@ def check(design: Mapping[str, Any]) -> Verification:
             "amplitudes as set",
             "Each fault's expected size is positive. Size and drift are as set, or in their default ratio.",
         ),
-        _threshold(settings, parameters.number("threshold")).claim(
-            "threshold as set", "The threshold is a probability, and unless simulated is that of [detector]."
+        _threshold(settings, root["certificates"], parameters.number("threshold")).claim(
+            "threshold as set",
+            "The threshold is a probability, and is that of [detector] or of the simulation.",
         ),
         _survives_dropouts(root["certificates"], model, Pi_delta).claim(
             "mean-square stable under dropouts",
@@ -60,7 +62,10 @@ def check(design: Mapping[str, Any]) -> Verification:
     assumed = _ASSUMED + ("A dropout does not reach the controller.",) * (
         "controller" in root["case"] and len(Pi_delta) > 1
     )
-    return check_filter(design, model, list(range(len(model.C)))) + Verification(claims, assumed, _SIMULATED)
+    found = check_filter(design, model, list(range(len(model.C)))) + Verification(claims, assumed, _SIMULATED)
+    if "threshold" in root["certificates"]:
+        found += simulated_origin(root["certificates"]["threshold"], settings.number("false_alarm_rate"))
+    return found
 
 
 def _stochastic(rows: Matrix) -> Decision:
@@ -114,12 +119,12 @@ def _amplitudes_as_set(settings: Part, parameters: Part, faults: int, published:
     return all_of(sizes.unless("s_f differs."), vanishes(q_f, -drift * drift).unless("q_f differs."))
 
 
-def _threshold(settings: Part, threshold: Fraction) -> Decision:
+def _threshold(settings: Part, certificates: Part, threshold: Fraction) -> Decision:
     wanted = settings.number("threshold") if "threshold" in settings else Fraction(1, 2)
-    simulated = "false_alarm_rate" in settings and "threshold" not in settings
-    return holds(0 <= threshold < 1 and (simulated or threshold == wanted)).unless(
-        f"It is {to_float(threshold):.9g}."
-    )
+    if "false_alarm_rate" in settings and "threshold" not in settings:
+        recorded = "threshold" in certificates
+        wanted = certificates["threshold"].vector("levels", 1).entry(0, 0) if recorded else threshold
+    return holds(0 <= threshold < 1 and threshold == wanted).unless(f"It is {to_float(threshold):.9g}.")
 
 
 def _survives_dropouts(certificates: Part, model: Model, Pi: Matrix) -> Decision:

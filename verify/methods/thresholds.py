@@ -1,5 +1,6 @@
 """The threshold of a statistical test, judged against the case's [detector]."""
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -11,6 +12,7 @@ from verify.decisions import Decision, all_of, at_most, holds
 from verify.reading import Part
 
 _TOLERANCE = 1e-6
+_LARGEST_ERROR = 0.2
 _BALLS = "incomplete gamma function in ball arithmetic"
 
 
@@ -22,13 +24,12 @@ def check_threshold(
     basis = threshold.text("basis", "chi-square", "simulated", "extrapolated", "given")
     evaluation = settings.text("evaluation", "chi-square", "score", "rms", "cusum", "glr")
     rate = settings.number("false_alarm_rate")
+    origin = Verification(())
     if "threshold" in settings or basis == "given":
         same = basis == "given" and "threshold" in settings and levels == [settings.number("threshold")]
         decision = holds(same, "exact comparison").unless("It is not the number that the case gives.")
-        statement, simulated = (
-            "The threshold is the case's own number.",
-            "The given threshold's false-alarm rate.",
-        )
+        statement = "The threshold is the case's own number."
+        origin = Verification((), simulated=("The given threshold's false-alarm rate.",))
     elif basis == "chi-square":
         window = settings.integer("window", 1) if "window" in settings and evaluation == "chi-square" else 1
         applies = white and evaluation in ("chi-square", "score") and len(levels) == channels * window
@@ -37,17 +38,28 @@ def check_threshold(
             *(_is_quantile(h, freedom, rate) for freedom, h in enumerate(levels, 1))
         )
         statement = f"A chi-square variable exceeds the threshold with probability {float(rate):.6g}."
-        simulated = ""
     else:
         decision = holds(len(levels) == 1 and levels[0] > 0, "exact comparison")
-        statement = "The threshold is one positive number."
-        how = "comes from" if basis == "simulated" else "is extrapolated from"
-        simulated = f"The threshold {how} {threshold.integer('samples'):,} simulated healthy samples."
+        statement, origin = "The threshold is one positive number.", simulated_origin(threshold, rate)
     if evaluation == "cusum" and decision:
         decision = all_of(decision, at_most(levels[0], settings.number("ceiling")))
-    return Verification(
-        (decision.claim("threshold", statement),), simulated=(simulated,) if simulated else ()
-    )
+    return Verification((decision.claim("threshold", statement),)) + origin
+
+
+def simulated_origin(threshold: Part, rate: Fraction) -> Verification:
+    """What the design says of its simulation, and a note if that was too short. None of it is proved."""
+    counted = threshold.text("basis", "simulated", "extrapolated") == "simulated"
+    samples = f"{threshold.integer('samples'):,} simulated healthy samples"
+    origin = f"The threshold {'comes' if counted else 'is extrapolated'} from {samples}."
+    error = threshold.number("rate_error") if "rate_error" in threshold else None
+    if counted and error is not None and error <= _LARGEST_ERROR:
+        return Verification((), simulated=(origin,))
+    detail = f"The {samples} are too few to show it"
+    if error is not None:
+        detail += f": by their scatter alone it may be {math.exp(min(1.96 * error, 50)):.2g} times as high"
+    doubt = Decision("undecided", "simulation", detail=f"{detail}. Measure it with `synth simulate --runs`.")
+    claim = doubt.claim("false-alarm rate", f"The threshold gives {float(rate):.6g}.", required=False)
+    return Verification((claim,), simulated=(origin,))
 
 
 def _is_quantile(level: Fraction, freedom: int, rate: Fraction) -> Decision:

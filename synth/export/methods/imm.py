@@ -8,6 +8,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.designs import Design
+from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal
 from synth.export.layout import integers, reals
 from synth.export.methods.intervals import UNPROVED, box_fields, require_resolution
@@ -20,6 +21,7 @@ from synth.methods.protocol import Known
 _EDGE = 0.02
 """The share of the trigger's box, to either side of its edge, that the test vectors keep out of."""
 _LEAST_MARGIN, _MARGIN_PER_SHARE = 0.002, 5
+_STEPS_BELOW_ONE = 20
 
 _ABOUT = {
     "A": "the next state, from the state; the last state is the fault's amplitude",
@@ -58,6 +60,9 @@ def _mirrored(design: Design) -> bool:
 
 def _filter(design: Design, arithmetic: Arithmetic, y: Signal, header: str) -> Part:
     given, settings = design.parameters, design.settings
+    if 1 - given.threshold < _STEPS_BELOW_ONE * arithmetic.epsilon:
+        problem = f"{arithmetic.name} cannot tell this probability from 1, so no alarm could be raised"
+        raise Infeasible(problem, key="detector.threshold", remedy="Lower it, and lengthen the window.")
     modes = modes_of(given, len(design.model.states), reset=settings.amplitude_reset)
     first = first_bank(given, modes)
     margin = _LEAST_MARGIN + _MARGIN_PER_SHARE * require_resolution(design, arithmetic, y.error)

@@ -6,7 +6,7 @@ from itertools import count
 from typing import Literal
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri, stdtrit
 
 from synth.arrays import Array, Flags, Floats, Record
 from synth.errors import Infeasible, InputError
@@ -19,6 +19,10 @@ Healthy = Callable[[int], Floats]
 MOST_SAMPLES = 4_000_000
 _WANTED_ALARMS = 4000
 _FEWEST_ALARMS = 400
+_LARGEST_ERROR = 0.2
+"""Of a rate that counts as simulated. Alarms that come in bursts reach it long before _FEWEST_ALARMS."""
+_TAIL = 0.04
+"""The share of the samples up to which the count may be moved, to see enough bursts."""
 _USED_BY = {
     "window": ("chi-square", "score", "rms"),
     "drift": ("cusum",),
@@ -32,11 +36,11 @@ class Threshold(Record):
     levels: Array
     """For 1, 2, ... degrees of freedom, which missing readings and a filling window lower; or one for all."""
     basis: Literal["chi-square", "simulated", "extrapolated", "given"]
-    """An extrapolated one continues the simulated tail exponentially, to a rate too low to count."""
+    """An extrapolated one continues the simulated tail to a rate too low to count."""
     samples: int = 0
     """How many healthy samples were simulated."""
     rate_error: float | None = None
-    """Relative standard error of the rate that the simulation counted."""
+    """Standard error of the logarithm of the rate that this threshold gives, if the runs could show one."""
 
 
 def refuse_unused(settings: EvaluationSettings) -> None:
@@ -51,9 +55,12 @@ def refuse_unused(settings: EvaluationSettings) -> None:
 
 
 def threshold_for(
-    settings: EvaluationSettings, channels: int, healthy: Healthy, *, white: bool, most: int = MOST_SAMPLES
+    settings: EvaluationSettings, channels: int, *healthy: Healthy, white: bool, most: int = MOST_SAMPLES
 ) -> Threshold:
-    """`white` says that the tested innovations are Gaussian and independent from step to step."""
+    """`white` says that the tested innovations are Gaussian and independent from step to step.
+
+    A simulated threshold is the highest that any of the `healthy` sources needs.
+    """
     if settings.threshold is not None:
         threshold = Threshold(levels=np.array([settings.threshold]), basis="given")
     elif white and settings.evaluation in ("chi-square", "score"):
@@ -63,7 +70,8 @@ def threshold_for(
         )
     else:
         power = 2 if settings.evaluation == "rms" else 1
-        threshold = simulated_threshold(settings.false_alarm_rate, healthy, power, most)
+        found = (simulated_threshold(settings.false_alarm_rate, each, power, most) for each in healthy)
+        threshold = max(found, key=lambda each: each.levels[0])
     if not threshold.levels[0] > 0:
         problem = "the healthy statistic is above zero less often than this, so no threshold gives it"
         raise Infeasible(problem, key="detector.false_alarm_rate", remedy="Lower the rate.")
@@ -89,32 +97,71 @@ def gather(rate: float, healthy: Healthy, most: int) -> Floats:
 
 def relative_error(exceeded: Flags) -> float:
     """The standard error of an alarm rate over the rate. Runs are independent; their samples are not."""
-    rates = exceeded.mean(axis=1)
-    return float(rates.std() / math.sqrt(len(rates)) / rates.mean()) if rates.any() else math.inf
+    return _log_error(_shares(exceeded))
+
+
+def _shares(exceeded: Flags) -> Floats:
+    """Each run's alarms over those of the mean run; NaN if there are none."""
+    counts = exceeded.sum(axis=1)
+    return np.asarray(counts / (counts.mean() or math.nan))
+
+
+def _log_error(shares: Floats) -> float:
+    """The standard error of their mean, widened as Student's interval is if the runs are few."""
+    runs = len(shares)
+    if runs < 2 or np.isnan(shares).any():
+        return math.inf
+    return float(shares.std(ddof=1) / math.sqrt(runs) * stdtrit(runs - 1, 0.975) / ndtri(0.975))
 
 
 def simulated_threshold(rate: float, healthy: Healthy, power: int = 1, most: int = MOST_SAMPLES) -> Threshold:
-    """The healthy statistic's quantile. `statistic ** power` is taken to have an exponential tail."""
+    """The healthy statistic's quantile, if enough independent bursts of alarms pass it.
+
+    Otherwise the tail is continued from the last decade that has enough, taking that of
+    `statistic ** power` to have the shape of one squared Gaussian's. A sum of several falls faster,
+    and a plain exponential would understate the rate of the commonest tests.
+    """
     values = gather(rate, healthy, most)
-    counted = max(rate, _FEWEST_ALARMS / values.size)
-    level, lower = np.quantile(values, [1 - counted, max(1 - 10 * counted, 0)])
-    error = relative_error(values > level)
+    counted = max(rate, min(_FEWEST_ALARMS / values.size, _TAIL))
+    level = np.quantile(values, 1 - counted)
+    while relative_error(values > level) > _LARGEST_ERROR and counted < _TAIL:
+        counted = min(2 * counted, _TAIL)
+        level = np.quantile(values, 1 - counted)
+    shares = _shares(values > level)
     if counted > rate:
-        per_decade = level**power - lower**power
-        level = (level**power + per_decade * math.log10(counted / rate)) ** (1 / power)
-    basis: Literal["extrapolated", "simulated"] = "extrapolated" if counted > rate else "simulated"
-    return Threshold(levels=np.array([level]), basis=basis, samples=values.size, rate_error=error)
+        lower = np.quantile(values, 1 - 10 * counted)
+        wanted, last, earlier = chdtri(1, [rate, counted, 10 * counted])
+        decades = (wanted - last) / (last - earlier)
+        shares = (1 + decades) * shares - decades * _shares(values > lower)
+        level = (level**power + decades * (level**power - lower**power)) ** (1 / power)
+    error = _log_error(shares)
+    return Threshold(
+        levels=np.array([level]),
+        basis="extrapolated" if counted > rate else "simulated",
+        samples=values.size,
+        rate_error=error if math.isfinite(error) else None,
+    )
+
+
+def threshold_note(threshold: Threshold, rate: float) -> str:
+    """Where the threshold comes from, and how far its rate can be trusted."""
+    if threshold.basis == "chi-square":
+        return "The quantile of the chi-square law. Missing readings lower its degrees of freedom."
+    if threshold.basis == "given":
+        return "Given in the case or fitted to a log; the rate was not used."
+    samples, scatter = f"{threshold.samples:,} simulated healthy samples", "leaves the rate unknown"
+    if threshold.rate_error is not None:
+        factor = math.exp(min(1.96 * threshold.rate_error, 50))
+        scatter = f"puts the rate between {rate / factor:.2g} and {min(rate * factor, 1):.2g} (95%)"
+    if threshold.basis == "simulated":
+        return f"The quantile of {samples}. Their scatter {scatter}."
+    return (
+        f"The {samples} hold too few bursts of alarms to count this rate, so their tail was "
+        f"continued. Their scatter alone {scatter}; a heavier tail would raise it."
+    )
 
 
 def threshold_listing(settings: EvaluationSettings, threshold: Threshold) -> Listing:
-    notes = {
-        "chi-square": "The quantile of the chi-square law. Missing readings lower its degrees of freedom.",
-        "simulated": f"The quantile of {threshold.samples:,} simulated healthy samples.",
-        "extrapolated": f"The rate is too low to count in {threshold.samples:,} simulated healthy samples, "
-        "so their tail was continued exponentially. Take the rate as an order of magnitude.",
-        "given": "Given in the case or fitted to a log; the rate was not used.",
-    }
-    error = f" The rate has a relative standard error of {threshold.rate_error or 0:.0%}."
     bases: dict[str, Basis] = {"chi-square": "computed", "given": "assumed"}
     rate = None if threshold.basis == "given" else settings.false_alarm_rate
     window = settings.span if settings.evaluation in _USED_BY["window"] else None
@@ -123,5 +170,5 @@ def threshold_listing(settings: EvaluationSettings, threshold: Threshold) -> Lis
         basis=bases.get(threshold.basis, "simulated"),
         columns=("Test", "Window", "False alarms per sample", "Threshold"),
         rows=((settings.evaluation, window, rate, float(threshold.levels[-1])),),
-        note=notes[threshold.basis] + (error if threshold.basis == "simulated" else ""),
+        note=threshold_note(threshold, settings.false_alarm_rate),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.exhibits import Curve, Exhibit, Listing, Plot
+from synth.methods.evaluation.thresholds import Threshold, threshold_note
 from synth.methods.protocol import Effort
 from synth.simulation.montecarlo import measure
 from synth.simulation.runs import play
@@ -25,6 +26,8 @@ _LONGEST_PLOT = 2000
 
 def exhibits(design: Design, effort: Effort) -> list[Exhibit]:
     shown: list[Exhibit] = [_hypotheses(design)]
+    if "threshold" in design.certificates:
+        shown.append(_simulated_threshold(design))
     faulty = [each for each in scenarios_of(design) if fault_onset(design.case, each) is not None]
     if effort.runs and faulty:
         richest = max(faulty, key=lambda each: bool(each.fault) + bool(each.gain_fault))
@@ -48,6 +51,17 @@ def _hypotheses(design: Design) -> Listing:
         columns=("Fault", "Size", "Drift per sample", "Chance to appear", "Chance to last"),
         rows=tuple(rows),
         note="Sizes are standard deviations, and chances are per sample. One fault is present at a time.",
+    )
+
+
+def _simulated_threshold(design: Design) -> Listing:
+    settings, found = design.settings, Threshold.model_validate(design.certificates["threshold"])
+    return Listing(
+        title="Threshold",
+        basis="simulated",
+        columns=("Window", "False alarms per sample", "Probability"),
+        rows=((settings.window, settings.false_alarm_rate, design.parameters.threshold),),
+        note=threshold_note(found, settings.false_alarm_rate),
     )
 
 

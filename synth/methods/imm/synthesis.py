@@ -1,15 +1,16 @@
 """From a case to the IMM's chains, priors and threshold."""
 
-import math
+from functools import partial
 
 import numpy as np
+from scipy.special import expit, logit
 
 from synth.arrays import Floats
 from synth.case import Case
 from synth.case.shapes import shaped, vector
 from synth.designs import Design
 from synth.errors import Infeasible, InputError
-from synth.methods.evaluation.thresholds import Healthy, simulated_threshold
+from synth.methods.evaluation.thresholds import Healthy, Threshold, simulated_threshold
 from synth.methods.filter_model import (
     FilterModel,
     detectability_certificate,
@@ -17,8 +18,9 @@ from synth.methods.filter_model import (
     filter_model,
     require_visible,
 )
-from synth.methods.healthy_runs import affordable_samples, healthy_statistics
+from synth.methods.healthy_runs import affordable_samples, healthy_runs
 from synth.methods.imm.dropouts import dropout_certificate
+from synth.methods.imm.modes import NEGLIGIBLE
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.verdict import MAJORITY
@@ -38,14 +40,12 @@ def require(case: Case) -> None:
 
 def synthesise(case: Case) -> Synthesis:
     parameters, settings = _parameters(case), _settings(case)
+    certificates = detectability_certificate(case.model)
+    certificates |= dropout_certificate(case.model, parameters.Pi_delta)
     if settings.threshold is None and settings.false_alarm_rate:
-        most = affordable_samples(len(parameters.A), len(parameters.Pi_f) * len(parameters.Pi_delta))
-        sources = healthy_statistics(Design(case, parameters, {}), most)
-        threshold = max(_quantile(settings.false_alarm_rate, source, most) for source in sources)
-        parameters = parameters.model_copy(update={"threshold": threshold})
-    certificates = detectability_certificate(case.model) | dropout_certificate(
-        case.model, parameters.Pi_delta
-    )
+        found = _simulated_threshold(Design(case, parameters, {}), settings.false_alarm_rate)
+        parameters = parameters.model_copy(update={"threshold": float(found.levels[0])})
+        certificates["threshold"] = found.model_dump(mode="json")
     return Synthesis(parameters, certificates)
 
 
@@ -126,7 +126,17 @@ def _distributions(rows: Floats, key: str) -> Floats:
     return np.asarray(rows / sums)
 
 
-def _quantile(rate: float, healthy: Healthy, most: int) -> float:
-    """Found for -log(1 - p), which unlike a probability has a tail that can be continued."""
-    found = simulated_threshold(rate, lambda seed: -np.log1p(-np.minimum(healthy(seed), _SUREST)), most=most)
-    return min(-math.expm1(-found.levels[0]), _SUREST)
+def _simulated_threshold(design: Design, rate: float) -> Threshold:
+    """Found for the log of the odds, which unlike a probability has a nearly exponential tail."""
+    given = design.parameters
+    most = affordable_samples(len(given.A), len(given.Pi_f) * len(given.Pi_delta))
+
+    def log_odds(source: Healthy, seed: int) -> Floats:
+        return np.asarray(logit(np.clip(source(seed), NEGLIGIBLE, _SUREST)))
+
+    sources = healthy_runs(design, most, design.settings.window - 1)
+    found = max(
+        (simulated_threshold(rate, partial(log_odds, source), most=most) for source in sources),
+        key=lambda each: each.levels[0],
+    )
+    return found.model_copy(update={"levels": np.minimum(expit(found.levels), _SUREST)})

@@ -5,13 +5,13 @@ import numpy as np
 from synth.case import Case
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.methods.evaluation.thresholds import Threshold, refuse_unused, threshold_for
+from synth.methods.evaluation.thresholds import Threshold, refuse_unused
 from synth.methods.filter_model import detectability_certificate, early_effect, filter_model, require_visible
-from synth.methods.healthy_runs import affordable_samples, healthy_statistics
 from synth.methods.protocol import Synthesis
 from synth.methods.tobit.parameters import Parameters
 from synth.methods.tobit.sensor import curve_of
 from synth.methods.tobit.settings import Settings
+from synth.methods.tobit.threshold import find_threshold
 
 _FLOOR_SHARE = 0.01
 """Of the information in one uncensored reading (score), or in a fault's first few (GLR)."""
@@ -42,13 +42,7 @@ def synthesise(case: Case) -> Synthesis:
         information_floor=_FLOOR_SHARE * information,
         threshold=Threshold(levels=np.array([np.inf]), basis="given"),
     )
-    white = case.tables.sensor is None and case.tables.trigger.kind == "periodic"
-    most = affordable_samples(len(model.A))
-    thresholds = [
-        threshold_for(settings, len(model.C), source, white=white, most=most)
-        for source in healthy_statistics(Design(case, untested, {}), most)
-    ]
-    parameters = untested.model_copy(update={"threshold": max(thresholds, key=lambda each: each.levels[0])})
+    parameters = untested.model_copy(update={"threshold": find_threshold(Design(case, untested, {}))})
     return Synthesis(parameters, detectability_certificate(case.model, curve.y_min < curve.y_max))
 
 

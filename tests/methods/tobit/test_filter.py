@@ -86,19 +86,6 @@ def test_a_case_without_measurement_noise_keeps_its_sensitivity():
     assert alarm[:, 125:].all() and not alarm[:, :100].any()
 
 
-def test_the_threshold_holds_in_every_judged_scenario():
-    tables = SCALAR | {
-        "plant": {"A": 0.9, "B": 1, "C": 1},
-        "sensor": {"dead_zone_left": -3, "dead_zone_right": 3},
-    }
-    scenarios = [{"input": "0"}, {"input": "1"}]
-    design = synth.design(
-        build_case(**tables, scenario=scenarios, detector={"method": "tobit", "false_alarm_rate": 0.01})
-    )
-    hidden, seen = (play(design, each, 2000, 99).trace.alarm.mean() for each in design.case.tables.scenario)
-    assert hidden < 0.005 and seen == pytest.approx(0.01, rel=0.15)
-
-
 def test_glr_names_and_sizes_the_fault():
     tables = {"plant": {"A": 0.8 * np.eye(2), "C": np.eye(2)}, "noise": {"Q": 0.01, "R": 0.1}, "sensor": ZONE}
     design = synth.design(
