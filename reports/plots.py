@@ -139,8 +139,15 @@ def _mark(axes: Axes, marks: Sequence[str], x: Any, y: Any) -> None:
     level = 0
     for i, mark in enumerate(marks):
         level = level + 1 if i and x[i] - x[i - 1] < 0.1 * np.ptp(x) else 0
+        # Towards the middle, so that the edge does not cut it off.
+        side, align = (-3, "right") if x[i] > (x[0] + x[-1]) / 2 else (3, "left")
         axes.annotate(
-            _printable(mark), (x[i], y[i]), (3, 4 + 8 * level), textcoords="offset points", fontsize=7
+            _printable(mark),
+            (x[i], y[i]),
+            (side, 4 + 8 * level),
+            textcoords="offset points",
+            fontsize=7,
+            ha=align,
         )
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from reports.numbers import percent
-from reports.page import design_page
+from reports.page import design_page, exhibits_page
 from tests.support import CASES, cli
 
 
@@ -46,3 +46,15 @@ def test_seven_scenarios_make_two_tables_of_like_size(documents):
 )
 def test_percent(share, text):
     assert percent(share) == text
+
+
+def test_the_headers_of_a_wide_table_can_wrap_and_stay_text():
+    table = {
+        "kind": "table",
+        "title": "",
+        "basis": "computed",
+        "columns": ["a_<b>"] * 9,
+        "rows": [],
+        "note": "",
+    }
+    assert "<th>a_<wbr>&lt;b&gt;</th>" in exhibits_page("", "", [table])
