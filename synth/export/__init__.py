@@ -35,9 +35,10 @@ class Firmware:
         """For the user: which number format each side got, and why if it is not the usual one."""
         if not self.builds:
             return None
-        node, remote = self.builds
-        reason = f", because {node.shortfall}" if node.shortfall else ""
-        return f"node/ is in {node.own.arithmetic.name} and remote/ in {remote.own.arithmetic.name}{reason}."
+        node, remote = (build.own.arithmetic.name for build in self.builds)
+        which = f"node/ is in {node} and remote/ in {remote}"
+        which = f"node/ and remote/ are in {node}" if node == remote else which
+        return f"{which}, because {shortfall}." if (shortfall := self.builds[0].shortfall) else f"{which}."
 
 
 def export(design: Design, options: Options | None = None, program: Program | None = None) -> Firmware:

@@ -30,7 +30,9 @@ class Parser:
         write_files(folder, firmware.files)
         self.program = compile_with(folder / "remote", "parse.c", *SANITIZERS)
         self.block = firmware.files["remote/parameters.bin"]
-        self.packet = Packet(design_id(example_design()), 3, 9, (1.5, -0.25), fixed_point=number == "fixed")
+        self.packet = Packet(
+            design_id(example_design()), 3, 9, (1.5, -0.25), False, number == "fixed", number == "float64"
+        )
 
     def __call__(self, kind, inputs):
         records = b"".join(kind + struct.pack("<H", len(content)) + content for content in inputs)
@@ -39,7 +41,7 @@ class Parser:
         return statuses
 
 
-@pytest.fixture(scope="module", params=["float32", "fixed"])
+@pytest.fixture(scope="module", params=["float32", "float64", "fixed"])
 def parse(request, tmp_path_factory):
     return Parser(request.param, tmp_path_factory.mktemp("parse"))
 
@@ -77,6 +79,7 @@ def test_an_intact_block_for_another_build_is_told_apart(parse):
 def test_an_intact_packet_of_another_design_or_format_is_told_apart(parse):
     packet = parse.packet
     others = [replace(packet, design_id=1), replace(packet, fixed_point=not packet.fixed_point)]
+    assert OK not in parse(b"p", [encode(replace(packet, float64=not packet.float64))])
     if packet.fixed_point:  # Values that no node with these units sends.
         others += [replace(packet, y=(0.1, 0.0)), replace(packet, y=(1e9, 0.0))]
     assert set(parse(b"p", [encode(other) for other in others])) == {MISMATCHED}

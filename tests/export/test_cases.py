@@ -15,6 +15,7 @@ from tests.support import CASES, bundled_design, need_tool
 NAMES = sorted(path.stem for path in CASES.glob("*.toml"))
 FIXED_POINT = ["battery", "three_tank", "vehicle"]
 EXPORTS = [(name, "float32") for name in NAMES] + [(name, "fixed") for name in FIXED_POINT]
+EXPORTS += [("vehicle", "float64")]
 every_export = pytest.mark.parametrize(("name", "number"), EXPORTS)
 
 
@@ -67,6 +68,11 @@ def test_the_node_meets_the_stm8_budget(name):
     assert max(floating.costs) <= 100_000
     assert 3 * max(fixed.costs) <= max(floating.costs)
     assert 3 * sum(fixed.costs) / len(fixed.costs) <= sum(floating.costs) / len(floating.costs)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_method_s_c_builds_in_float64(name, tmp_path):
+    assert_check_passes(exported(name, "float64"), tmp_path, "check", "OPTIMISE=")
 
 
 def test_the_vehicle_s_node_holds_the_detector_too():

@@ -41,6 +41,11 @@ def test_a_stream_gives_up_its_packets_however_it_is_cut_and_littered():
     assert (decoder.skipped, decoder.foreign, decoder.pending) == (sum(map(len, litter)), 1, 0)
 
 
+def test_noise_that_looks_like_a_float64_packet_does_not_hold_up_the_next():
+    packet = Packet(7, 0, 0, (1.0, 2.0))
+    assert StreamDecoder(7, 2).feed(b"\xd5\x14" + encode(packet)) == [packet]
+
+
 def test_the_receiver_sees_what_the_simulated_channel_does():
     case, random = example_design({"channel": {"loss_probability": 0.3}}).case, np.random.default_rng(1)
     y, sent = random.standard_normal((1, 300, 2)), random.random((1, 300)) < 0.5
