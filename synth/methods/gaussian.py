@@ -202,23 +202,6 @@ def correct(
 
 
 @kernel
-def update(x: Floats, P: Floats, C: Floats, R: Floats, y: Floats, work: Scratch) -> tuple[float, float, int]:
-    """Take in the readings that are not NaN. Returns r' S^-1 r, log det(2 pi S) and their number."""
-    decorrelate(C, R, y, work)
-    distance, log_volume, count = 0.0, 0.0, 0
-    for i in range(len(y)):
-        c, noise = work.rows[i], work.noise[i]
-        variance = spread(P, c, noise, work)
-        if variance > 0:
-            innovation = work.values[i] - dot(c, x)
-            correct(x, P, c, noise, variance, innovation / variance, 0.0, work)
-            distance += innovation * innovation / variance
-            log_volume += math.log(2 * math.pi * variance)
-            count += 1
-    return distance, log_volume, count
-
-
-@kernel
 def reveal_noise(A: Floats, Q: Floats, S: Floats, readings: int, J: Floats, work: Scratch) -> None:
     """After `decorrelate`: use what the first `readings` readings tell of process noise with E[w v'] = S.
 

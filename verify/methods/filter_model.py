@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import Any
 
-from verify.claims import Verification
+from verify.claims import Claim, Verification
 from verify.decisions import (
     ROUNDING,
     Decision,
@@ -120,15 +120,19 @@ def deviations(covariance: Matrix) -> Matrix:
     return exact([sqrt_above(abs(value), 16) for value in covariance.diagonal().entries()])
 
 
+def nearly_semidefinite(M: Matrix) -> Decision:
+    return positive_semidefinite(M + diagonal(M.diagonal()) * ROUNDING)
+
+
 def _covariances(parameters: Part, noise: Noise) -> Decision:
     decisions = [
         at_most(0, parameters.vector("floor")).unless("The floor under R is negative."),
         positive_definite(noise.R).unless("R is not positive definite."),
     ]
     for key in ("Q", "P0"):
-        matrix = parameters.matrix(key)
-        eased = matrix + diagonal(matrix.diagonal()) * ROUNDING
-        decisions.append(positive_semidefinite(eased).unless(f"{key} is not positive semidefinite."))
+        decisions.append(
+            nearly_semidefinite(parameters.matrix(key)).unless(f"{key} is not positive semidefinite.")
+        )
     return all_of(*decisions)
 
 
@@ -151,6 +155,15 @@ def noise_assumptions(model: Model, floor: Matrix) -> tuple[str, ...]:
         f"R is singular, so the filter adds a variance of up to {to_float(most):.3g} to it.": most > 0,
     }
     return tuple(statement for statement, applies in statements.items() if applies)
+
+
+def noise_stated(floor: Matrix, *, given: bool = False) -> Claim:
+    """Warns of a threshold that rests on these standard deviations, unless the case has given them."""
+    sizes = ", ".join(f"{size:.2g}" for size in floor.floats().ravel())
+    decision = holds(given).unless(
+        f"It rests on a noise floor of {sizes}. Put the sensors' noise and the model's error in [noise]."
+    )
+    return decision.claim("noise stated", "The threshold rests on the case's noise.", required=False)
 
 
 def step_responses(A: Matrix, Bf: Matrix, C: Matrix, Df: Matrix) -> Iterator[Matrix]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.designs import Design
-from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic
+from synth.export.covariances import require_digits_from_start
 from synth.export.layout import Field, reals
 from synth.methods.intervals import silence
 
@@ -32,8 +32,6 @@ def box_fields(design: Design) -> tuple[Field, ...]:
 
 def require_resolution(design: Design, arithmetic: Arithmetic, error: Floats) -> float:
     """The rounding of the outputs as a share of their noise. Refuses if the filter could feel it."""
-    sigma = np.sqrt(design.parameters.step_variance)
-    if not (np.abs(np.log2(sigma)) < 0.31 * arithmetic.largest_exponent).all():
-        problem = f"{arithmetic.name} cannot hold the noise's variance"
-        raise Infeasible(problem, remedy="Write the plant in other units.")
-    return arithmetic.require_room(_RESOLUTION * error, sigma) / _RESOLUTION
+    given = design.parameters
+    require_digits_from_start(arithmetic, given.A, given.C, given.Q, np.diag(given.r), given.P0)
+    return arithmetic.require_room(_RESOLUTION * error, np.sqrt(given.step_variance)) / _RESOLUTION

@@ -10,6 +10,7 @@ from scipy.linalg import solve_triangular
 from synth.arrays import Floats
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Signal, joined
+from synth.export.covariances import require_digits
 from synth.export.filters import Filter, rounded_filter
 from synth.export.layout import Field, integers, reals
 from synth.export.methods.evaluation import evaluation_fields, evaluation_sizes
@@ -124,8 +125,12 @@ def _following(design: Design) -> Part:
 
 
 def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side: Side) -> Part:
-    settings, levels = design.settings, design.parameters.threshold.levels
+    settings, given, C = design.settings, design.parameters, design.model.C
+    levels = given.threshold.levels
+    for P in (given.H, given.P0):
+        require_digits(arithmetic, C, P, given.Q + C @ (P - given.H) @ C.T)
     if design.case.tables.uncertainty:
+        arithmetic.require_room(10 * y.error, np.sqrt(given.Q.diagonal()))  # Readings must resolve the noise.
         part = _filter(design, side, levels, ())
         note = (
             "The gains depend on the data, so no bound on rounding is proved. The test vectors check one run."

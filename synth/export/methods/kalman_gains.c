@@ -72,6 +72,10 @@ void synth_find_gains(synth_gains *gains, const synth_real *covariance, const sy
                                   synth_dot(matrices + SYNTH_AT_S + a * P, w, P);
         }
         if (variance > 0.0f) synth_shrink(updated, c, seen.noise[i], variance, 0.0f, Pc, N, scratch);
+#ifdef SYNTH_FLOAT64
+        /* More than the update's rounding, lest a far too wide prior leave the covariance indefinite. */
+        for (int a = 0; a < N * N; a += N + 1) updated[a] += 1e-15 * N * synth_abs(covariance[a]);
+#endif
         if (i + 1 == SYNTH_FUSED) synth_copy(gains->following, updated, N * N);
     }
     look_ahead(gains->following, matrices, &seen, updated);

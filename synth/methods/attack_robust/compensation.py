@@ -19,8 +19,9 @@ from synth.methods.attack_robust.parameters import Compensation
 from synth.methods.attack_robust.settings import positive_sizes, settings_of
 from synth.methods.attack_robust.transforms import excursions
 from synth.numerics.covariance import factor
-from synth.numerics.lyapunov import lyapunov_certificate
+from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import spectral_radius
+from synth.numerics.scaling import power_of_two, rescaled
 
 TAU_PAIRS = (
     "operating point, against all that varies",
@@ -137,7 +138,7 @@ def _output_moment(
     lengths = np.linalg.norm(terms.T / units, axis=1)
     bounded = lengths.sum() * (terms / np.where(lengths > 0, lengths, 1)) @ terms.T
     X = covariance_bound(model.A, np.eye(len(rest)), model.Q + model.P0, model.C / excursions(model)[:, None])
-    certificates = {"X": X.tolist(), "rest": rest.tolist(), **_decay(model.A, len(rows))}
+    certificates = {"X": X.tolist(), "rest": rest.tolist(), **_decay(model.A, rows)}
     sizes = [float(np.linalg.norm(group.T / units, axis=1).sum()) for group in groups]
     return bounded + model.C @ X @ model.C.T + model.R, sizes, {"output_moment": certificates}
 
@@ -177,7 +178,7 @@ def error_bound(
     )
     rho = np.vstack([_best_scalars(parts), _best_scalars([unbiased, forged])]).T
     compensation = Compensation(**limits, Y=known.Y, rmse=(unbiased + forged) * (1 + _ROOM))
-    return compensation, rho, known.certificates | {"error_bound": _decay(Phi, len(rows))}
+    return compensation, rho, known.certificates | {"error_bound": _decay(Phi, rows)}
 
 
 def _best_scalars(sizes: Any) -> Floats:
@@ -200,7 +201,12 @@ def _lags(first: Floats, A: Floats) -> Floats | None:
     return None
 
 
-def _decay(A: Floats, lags: int) -> dict[str, Any]:
-    """What bounds the lags that a sum leaves out: A V A' < rate^2 V."""
-    rate = (1 + spectral_radius(A)) / 2
-    return {"lags": lags, "rate": rate, "V": lyapunov_certificate(A.T, rate).tolist()}
+def _decay(A: Floats, rows: Floats) -> dict[str, Any]:
+    """What bounds the lags that a sum leaves out: A V A' < rate^2 V.
+
+    V is largest for the states that the rows see least, so that what enters those counts for nothing.
+    """
+    rate, sight = (1 + spectral_radius(A)) / 2, np.abs(rows).max(axis=(0, 1))
+    units = 1 / power_of_two(np.maximum(sight, 1e-30 * sight.max()))
+    V = gramian(rescaled(A, units) / (rate - (1 - rate) / 4), np.eye(len(A))) * np.outer(units, units)
+    return {"lags": len(rows), "rate": rate, "V": V.tolist()}

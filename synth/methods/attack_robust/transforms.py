@@ -164,7 +164,7 @@ def _computed(plant: _Scaled) -> tuple[Floats, Floats, int]:
     gains = np.linalg.svd(C @ np.linalg.qr(plant.B_hidden).Q, compute_uv=False)
     seen, spare = int((gains > _WEAK * np.linalg.norm(plant.C)).sum()), len(C) - hidden
     too_few = 'Add a sensor, move part of it to [noise], or use method = "diagnostic-observer".'
-    if seen < hidden:
+    if seen < hidden and len(C):
         where = " on the outputs that no disturbance enters directly" if plant.D_direct.size else ""
         unseen = f"Measure the states that it enters, move that part to [noise], or {_ALTERNATIVES}."
         raise Infeasible(
@@ -173,8 +173,8 @@ def _computed(plant: _Scaled) -> tuple[Floats, Floats, int]:
             key="disturbance.B",
             remedy=unseen if spare > 0 else too_few,
         )
-    if not spare:
-        problem = f"its rank equals the number of outputs, {len(plant.C)}, so no measurement is free of it"
+    if spare <= 0:
+        problem = f"its rank reaches the number of outputs, {len(plant.C)}, so no measurement is free of it"
         raise Infeasible(problem, key="disturbance", remedy=too_few)
     N, H = _annihilator(plant.B_hidden), _pseudoinverse(C @ plant.B_hidden)
     S = [_annihilator(C @ plant.B_hidden) @ clean, H @ clean, _pseudoinverse(plant.D_direct)]

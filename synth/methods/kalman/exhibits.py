@@ -79,7 +79,8 @@ def _amplitudes(design: "Design") -> Listing:
         rows=tuple((name, *(float(a) if np.isfinite(a) else "none" for a in row)) for name, row in rows),
         note=f"The constant fault{when} that puts a sample over the threshold with probability {POWER:.0%}. "
         f"Held: each of {len(found.steps)} samples, once the fault's effect has built up. Leave a margin: "
-        "the filter absorbs some of a fault at each sample that it takes in.",
+        "the filter absorbs some of a fault at each sample that it takes in."
+        + (" Frozen: only until the first sample that is missed, which thaws it." if freeze else ""),
     )
 
 

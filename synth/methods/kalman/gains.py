@@ -9,6 +9,10 @@ from synth.arrays import Floats
 from synth.jit import kernel
 from synth.methods import gaussian
 
+_ROUNDING = 1e-15
+"""The share of a variance that an update may get wrong. Adding it keeps a far too wide prior from
+leaving the covariance indefinite, from which the filter might never recover."""
+
 
 class Gains(NamedTuple):
     W: Floats
@@ -78,6 +82,8 @@ def find_gains(
             correlated |= S[a, i] != 0
         if variance > 0:
             gaussian.shrink(updated, c, work.noise[i], variance, 0.0, work)
+            for a in range(n):
+                updated[a, a] += _ROUNDING * n * abs(P[a, a])
         if i == fused - 1:
             copy(updated, gains.following)
     if correlated:

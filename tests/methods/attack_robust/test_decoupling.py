@@ -180,6 +180,14 @@ def test_compensation_removes_the_attack_s_bias_beside_an_offset():
     assert abs(means["none"] - 1) > 0.2
 
 
+def test_the_error_bound_is_proved_beside_controller_states_that_no_noise_reaches():
+    A = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+    plant = {"time": "continuous", "dt": 0.01, "A": A, "B": [0, 1.8, 0, 4.5], "C": np.eye(4)[::2]}
+    tables = {"plant": plant, "noise": {"R": 1e-6}, "disturbance": {"B": plant["B"], "bound": 0.1}}
+    design = designed(tables | {"fault": {"D": [0, 1]}, "controller": {"kind": "lqg"}}, defence="compensated")
+    assert claims(design)["error bound"].verdict == "proved"
+
+
 @pytest.mark.parametrize("order", [4, 6, 8])
 @pytest.mark.parametrize("estimator", ["decoupled", "noise"])
 def test_a_companion_form_with_clustered_poles_is_proved_and_keeps_its_rate(order, estimator):

@@ -142,7 +142,9 @@ def test_an_output_that_no_disturbance_reaches_gets_a_floor_from_the_fault():
     plant = {"plant.A": np.diag([0.5, 0.8]), "plant.C": np.eye(2), "noise": None, "fault": {"D": [0, 3]}}
     made = design(plant | {"disturbance": {"B": [1, 0], "bound": 1}})
     assert made.parameters.floor[1] == pytest.approx(9e-6)
-    assert "R is singular" in " ".join(verify.check(made.document()).assumed)
+    verification = verify.check(made.document())
+    (warning,) = (claim for claim in verification.claims if claim.name == "noise stated")
+    assert verification.verdict == "proved" and warning.verdict == "refuted" and "0.003" in warning.detail
 
 
 def test_a_long_block_of_a_varying_plant_is_the_same_in_stretches():

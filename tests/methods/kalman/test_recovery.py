@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.methods.kalman.support import UNSTABLE, design, stabilised_log
+from tests.methods.kalman.support import UNSTABLE, design, simulate, stabilised_log
 
 Y, U = stabilised_log(5000)
 Y[-10:, 0] += 5
@@ -38,6 +38,14 @@ def test_a_wild_input_restarts_the_filter(changes):
 
 def test_an_unstable_plant_with_an_uncertain_input_matrix_is_tested_for_ever():
     assert_recovered(design({"uncertainty.B": 1e-6}, UNSTABLE).run(Y, U), 0)
+
+
+@pytest.mark.parametrize("bound", [1e4, 1e6, 1e8])
+def test_a_prior_that_dwarfs_the_noise_leaves_the_statistic_on_its_law(bound):
+    plant = {"time": "continuous", "dt": 0.02, "A": [[0, 1], [19.62, 0]], "B": [0, 1], "C": [1, 0]}
+    pendulum = {"plant": plant | {"x0_bound": bound}, "noise": {"Q": [0, 1e-4], "R": 1e-6}}
+    made = design(pendulum | {"fault": {"D": 1}, "controller.kind": "lqg"})
+    assert simulate(made, 20, 300).trace.statistic[:, 20:].mean() == pytest.approx(1, abs=0.1)
 
 
 def test_a_gap_in_which_the_covariance_overflows():

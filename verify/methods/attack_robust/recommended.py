@@ -6,11 +6,7 @@ import numpy as np
 from flint import arb_mat, ctx
 
 from verify.claims import Claim, Verification
-from verify.decisions import (
-    Decision,
-    all_of,
-    holds,
-)
+from verify.decisions import Decision, all_of, holds
 from verify.exact import Matrix, block, diagonal, exact, identity, to_float
 from verify.methods.attack_robust.covariances import (
     TIGHT,
@@ -21,12 +17,8 @@ from verify.methods.attack_robust.covariances import (
     tail_of,
 )
 from verify.methods.attack_robust.estimator import check_estimator
-from verify.methods.attack_robust.structure import (
-    Design,
-    Filter,
-    structure_claims,
-    without_rounding,
-)
+from verify.methods.attack_robust.structure import Design, Filter, structure_claims, without_rounding
+from verify.methods.filter_model import noise_stated
 from verify.systems import fault_claims, stable
 
 _FADED = Fraction(1, 20)
@@ -58,12 +50,7 @@ def check(design: Design) -> Verification:
     if floor.any():
         sizes = ", ".join(f"{size:.2g}" for size in floor.floats().ravel())
         assumed.append(f"Unstated sensor noise and model error are within standard deviations of {sizes}.")
-        stated = holds("noise_floor" in design.settings).unless(
-            f"It rests on a noise floor of {sizes}. Put the sensors' noise and the model's error in [noise]."
-        )
-        claims.append(
-            stated.claim("noise stated", "The threshold rests on the case's noise.", required=False)
-        )
+        claims.append(noise_stated(floor, given="noise_floor" in design.settings))
     simulated = ("Detection rates and delays, and the false alarms that follow missing readings.",)
     on_node = Verification(tuple(claims), tuple(assumed), simulated)
     return on_node + check_estimator(design, noise) if "estimator" in parameters else on_node

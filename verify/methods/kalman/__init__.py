@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from verify.claims import Claim, Verification
-from verify.exact import Matrix, identity
-from verify.methods.filter_model import deviations, distinguishable, noise_assumptions
+from verify.exact import Matrix, diagonal, identity
+from verify.methods.filter_model import deviations, distinguishable, noise_assumptions, noise_stated
 from verify.methods.kalman.moments import check_uncertainty
 from verify.methods.kalman.steady import SteadyFilter, read_filter, steady_claims
 from verify.methods.kalman.varying import varying_keys
@@ -31,6 +31,8 @@ def check(design: Mapping[str, Any]) -> Verification:
     claims += [
         replace(claim, required=claim.required and not varies) for claim in _faults(model, steady, watched)
     ]
+    if (floor := root["parameters"].vector("floor")).any():
+        claims.append(noise_stated(deviations(diagonal(floor))))
     verification = Verification(
         tuple(claims), _assumed(root, model, varies), _simulated(root, model, published)
     )

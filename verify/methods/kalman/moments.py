@@ -13,7 +13,7 @@ import numpy as np
 from verify.claims import Verification
 from verify.decisions import Decision, all_of, holds, positive_definite
 from verify.exact import Matrix, diagonal, exact
-from verify.methods.kalman.steady import nearly_semidefinite
+from verify.methods.filter_model import nearly_semidefinite
 from verify.methods.kalman.varying import entry_range, varying_keys
 from verify.reading import Model, Part
 

@@ -5,17 +5,15 @@ from fractions import Fraction
 
 from verify.claims import Claim
 from verify.decisions import (
-    ROUNDING,
     Decision,
     all_of,
     at_most,
     holds,
     negligible,
     positive_definite,
-    positive_semidefinite,
 )
 from verify.exact import Matrix, block, diagonal, exact, to_float
-from verify.methods.filter_model import Noise, deviations, noise_of
+from verify.methods.filter_model import Noise, deviations, nearly_semidefinite, noise_of
 from verify.reading import Model, Part
 from verify.systems import detectable, stable
 
@@ -69,10 +67,6 @@ def steady_claims(steady: SteadyFilter, model: Model, certificate: Matrix) -> li
             "filter start", "P0 is the case's, or H if the case has none, widened by x0_bound."
         ),
     ]
-
-
-def nearly_semidefinite(M: Matrix) -> Decision:
-    return positive_semidefinite(M + diagonal(M.diagonal()) * ROUNDING)
 
 
 def _covariances(steady: SteadyFilter, model: Model) -> Decision:
