@@ -70,7 +70,7 @@ class Envelope(Record):
     K: Array
     """Makes A - K C stable, which bounds the state that rounding errors multiply. Zero if A is stable."""
     reach: Array | None
-    """With K = 0, eb for a reading that never arrived: the largest reach . [|u|; 1] so far."""
+    """For a stable plant, eb for a reading that never arrived: the largest reach . [|u|; 1] so far."""
     settle: int
     """Without `reach`, the samples for which such a reading suspends the test."""
     relations: tuple[Relation, ...] = ()

@@ -20,6 +20,7 @@ _MOST_PACKETS, _MOST_PATTERNS, _MOST_RELATIONS = 12, 16, 32
 _MOST_FACETS, _CORNERS = 3, 32
 _NEAR_EDGES = (-0.9999, 0.9999)
 _GAP_WITHOUT_HEARTBEAT = 4
+_FADED = 1e-40
 
 
 def find_relations(case: Case, quantile: float, to_beat: Floats) -> list[Relation]:
@@ -75,7 +76,9 @@ def _fewest_packets(model: Model) -> int | None:
 
 def _parity_space(window: Window) -> Floats:
     """Rows that annihilate the state, found in units that give every measurement the same say."""
-    state, units = window.state, np.ones((len(window.state), 1))
+    # What is left of a very fast mode must not set a measurement's unit.
+    state = np.where(abs(window.state) > _FADED * abs(window.state).max(axis=0), window.state, 0.0)
+    units = np.ones((len(state), 1))
     for _ in range(4):
         lengths = _lengths(state, 1)
         state, units = state / lengths, units * lengths

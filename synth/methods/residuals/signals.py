@@ -9,7 +9,7 @@ from synth.arrays import Floats
 from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.residuals.envelope import READING
-from synth.methods.residuals.sums import SLACK, Energy, IllConditioned, covariance_root, l1_factor
+from synth.methods.residuals.sums import SLACK, Energy, IllConditioned, Response, covariance_root, l1_factor
 from synth.numerics.modes import spectral_radius
 from synth.numerics.riccati import solve_predictor
 from synth.numerics.scaling import rescaled, state_units
@@ -51,13 +51,11 @@ class StateBound:
             ]
         )
         known = np.hstack([K, model.B - K @ model.D])
-        self._energies = [Energy(A, column[:, None], inner) for column in known.T]
-        self._energies.append(Energy(A, unknown * math.sqrt(unknown.shape[1]), inner))
-        self._factors = [l1_factor(inner, rate) / rate] * known.shape[1] + [l1_factor(inner, 1.0)]
-
-    def of(self, rows: Floats) -> Floats:
-        """|rows x| is at most this times [y; u; 1], with y and u at their fading peaks."""
-        return np.column_stack([energy.of(rows) for energy in self._energies]) * self._factors
+        energies = [Energy(A, column[:, None], inner) for column in known.T]
+        energies.append(Energy(A, unknown * math.sqrt(unknown.shape[1]), inner))
+        factors = [l1_factor(inner, rate) / rate] * known.shape[1] + [l1_factor(inner, 1.0)]
+        self.gains = np.column_stack([energy.of(np.eye(len(A))) for energy in energies]) * factors
+        """|x| is at most this times [y; u; 1], with y and u at their fading peaks."""
 
 
 def state_bound(model: Model, least_memory: float) -> StateBound:
@@ -111,7 +109,7 @@ def magnitudes(model: Model, order: int, U: Floats, state: StateBound) -> Magnit
     y_error = READING * (held + np.outer(abs(model.y0), one))
     u_error = READING * (u + np.outer(abs(model.u0), one))
     y = held + y_error + (1 + READING) * np.outer(np.linalg.norm(U, axis=1), eb)
-    x = state.of(np.eye(len(model.A))) @ np.vstack([y, u + u_error, one])
+    x = state.gains @ np.vstack([y, u + u_error, one])
     return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
 
 
@@ -119,12 +117,19 @@ def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
     """The envelope's `reach`: twice the largest healthy reading, from the inputs alone."""
     if state.K.any():
         return None
-    p, m = model.D.shape
-    unknown = abs(model.Dd) @ model.bound + SURE * abs(noise_entry(model)[1]).sum(axis=1)
-    y = state.of(model.C)[:, p:] + np.column_stack([abs(model.D), unknown])
-    y[:, -1] += READING * (y[:, :m] @ abs(model.u0) + abs(model.y0))
+    try:
+        response = Response(model.A, model.C, state.memory)
+    except IllConditioned:
+        return None
+    (Bw, Dw), m = noise_entry(model), len(model.inputs)
+    start = response.profile(np.column_stack([model.x0, initial_box(model)]), 1)
+    start += SURE * response.profile(covariance_root(model.P0), 2)
+    unknown = (response.total(model.Bd) + abs(model.Dd)) @ model.bound + start.max(axis=0)
+    unknown += SURE * np.hypot(response.deviation(Bw), np.linalg.norm(Dw, axis=1))
+    from_u = response.total(model.B) + abs(model.D)
+    unknown += READING * (from_u @ abs(model.u0) + abs(model.y0))
     # One peak stands for all the inputs, and each of them may have set it at another time.
-    return 2 * np.sqrt(omega.diagonal()) @ y * np.append(np.full(m, m), 1) * (1 + 4 * READING)
+    return 2 * np.sqrt(omega.diagonal()) @ np.column_stack([m * from_u, unknown]) * (1 + 4 * READING)
 
 
 def defect(*terms: tuple[Floats, Floats]) -> Floats:

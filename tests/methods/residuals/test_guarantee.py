@@ -73,6 +73,22 @@ def test_a_slow_mode_does_not_prolong_what_a_fast_one_leaves_of_the_start():
     assert not watch(design, *hostile_runs(design, np.random.default_rng(0))).alarm.any()
 
 
+def test_a_missing_reading_is_taken_to_be_no_larger_than_a_reading_can_be():
+    """|y| is at most 1.01 from the start, 0.01 / (1 - 0.8) through the state, and 0.01 directly."""
+    assert two_speeds().parameters.envelope.reach == pytest.approx([2 * 1.07], rel=0.002)
+
+
+def test_a_plant_that_forgets_its_state_within_a_sample():
+    case = build_case(
+        {"A": [[1e-90, 0], [0, 1e-80]], "C": [[1, 1]]},
+        disturbance={"B": [[1], [0]], "D": [[1]]},
+        fault={"D": [[1]]},
+        detector={"method": "diagnostic-observer"},
+    )
+    with np.errstate(over="raise"):
+        assert envelope_verdict(synth.design(case)).verdict == "proved"
+
+
 def test_the_hostile_runs_come_close():
     """Or the test above would show nothing."""
     designs, random = [random_design(*which) for which in OBSERVERS], np.random.default_rng(0)

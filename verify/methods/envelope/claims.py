@@ -26,7 +26,7 @@ from verify.methods.envelope.reading import (
     read_generator,
     read_plant,
 )
-from verify.methods.envelope.signals import PRECISION, Signals, Trigger
+from verify.methods.envelope.signals import PRECISION, Signals, Trigger, reach
 from verify.methods.envelope.sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
@@ -224,11 +224,7 @@ class _Proof:
     def _recovery(self) -> Claim:
         e = self._e
         if e.reach is not None:
-            needed = self._signals.reach()
-            decision = all_of(
-                holds(not e.K.any()).unless("K must be zero."), self._covers(e.reach, needed, "reach")
-            )
-            return decision.claim(
+            return self._covers(e.reach, reach(self._plant, self._trigger, self._memory), "reach").claim(
                 "envelope after a loss", "The reach bounds the error of a reading that never came."
             )
         effect = self._response.head(self._g.L).max(axis=2)

@@ -11,6 +11,7 @@ from verify.methods.envelope.sums import (
     UNIT,
     Energy,
     Floats,
+    Response,
     Unbounded,
     ball,
     l1_factor,
@@ -76,7 +77,6 @@ class Signals:
     """
 
     def __init__(self, plant: Plant, order: int, trigger: Trigger, K: Floats, memory: float) -> None:
-        self._plant, self._trigger, self._state = plant, trigger, _State(plant, K, memory)
         p, m = plant.D.shape
         self.ybar, self.u, z, eb, one = np.split(np.eye(p + m + order + 2), np.cumsum([p, m, order, 1]))
         self.operands, self.eb, self.one = np.vstack([self.ybar, self.u, z]), eb[0], one[0]
@@ -87,50 +87,54 @@ class Signals:
 
         reading = self.ybar + trigger.spread[:, None] @ eb
         true_y = (1 + _MISREAD) * reading + _MISREAD * abs(plant.y0)[:, None] @ one
-        from_y, from_u, unknown = self._state.gains(np.eye(len(plant.A)))
+        from_y, from_u, unknown = _state_gains(plant, K, memory)
         self.x = from_y @ true_y + from_u @ (self.u + self.u_error) + unknown[:, None] @ one
 
-    def reach(self) -> Floats:
-        """With K = 0: weights on [|u|; 1] whose largest sum so far bounds the distance between two readings.
 
-        Each input may have peaked at another time, so the sum of their peaks can be as many times
-        the largest sum as there are inputs.
-        """
-        plant, m = self._plant, len(self.u)
-        _, from_u, unknown = self._state.gains(plant.C)
-        from_u = from_u + abs(plant.D)
-        unknown = unknown + abs(side_by_side(plant.Dd, ball(plant.Dw) * _SURE)).sum(axis=1)
-        true_y = np.column_stack([from_u * (1 + _MISREAD), unknown + from_u @ abs(plant.u0) * _MISREAD])
-        reading = (1 + _MISREAD) * true_y
-        reading[:, m] += _MISREAD * abs(plant.y0)
-        # Under omega, an axis's unit vector is as long as the root of its diagonal entry.
-        distance = np.sqrt(self._trigger.omega.diagonal()) @ (2 * reading)
-        return np.append(m * distance[:m], distance[m])
+def _state_gains(plant: Plant, K: Floats, memory: float) -> tuple[Floats, Floats, Floats]:
+    """|x| is at most the first on the fading peaks of y, plus the second on those of u, plus the third.
+
+    Whatever K is, x+ = (A - K C) x + K y + (B - K D) u + (Bd - K Dd) d + (Bw - K Dw) w.
+    """
+    gain, inner, states = ball(K), memory**1.5, np.eye(len(K))
+    A = ball(plant.A) - gain @ plant.C if K.any() else plant.A
+    known = side_by_side(K, ball(plant.B) - gain @ plant.D)
+    energies = [Energy(A, known[:, [i]], inner).of(states) for i in range(known.middle.shape[1])]
+    # The newest y and u that x depends on are one step old.
+    from_y, from_u = np.hsplit(np.column_stack(energies) * l1_factor(inner, memory) / memory, [K.shape[1]])
+    # Each of these columns is multiplied by at most 1, at every step or at the first.
+    unknown = side_by_side(
+        plant.Bd - gain @ plant.Dd,
+        (ball(plant.Bw) - gain @ plant.Dw) * _SURE,
+        plant.x0,
+        plant.initial_box,
+        ball(plant.initial_spread) * _SURE,
+    )
+    lasting = l1_factor(inner, 1.0) * math.sqrt(unknown.middle.shape[1])
+    return from_y, from_u, lasting * Energy(A, unknown, inner).of(states)
 
 
-class _State:
-    """x obeys x+ = (A - K C) x + K y + (B - K D) u + (Bd - K Dd) d + (Bw - K Dw) w, whatever K is."""
+def reach(plant: Plant, trigger: Trigger, memory: float) -> Floats:
+    """Weights on [|u|; 1] whose largest sum so far bounds the distance between two readings.
 
-    def __init__(self, plant: Plant, K: Floats, memory: float) -> None:
-        gain, inner = ball(K), memory**1.5
-        A = ball(plant.A) - gain @ plant.C if K.any() else plant.A
-        # Each column here is multiplied by at most 1, at every step or at the first.
-        unknown = side_by_side(
-            plant.Bd - gain @ plant.Dd,
-            (ball(plant.Bw) - gain @ plant.Dw) * _SURE,
-            plant.x0,
-            plant.initial_box,
-            ball(plant.initial_spread) * _SURE,
-        )
-        known = side_by_side(K, ball(plant.B) - gain @ plant.D)
-        self._outputs = len(plant.C)
-        self._known = [Energy(A, known[:, [i]], inner) for i in range(known.middle.shape[1])]
-        self._unknown = Energy(A, unknown, inner)
-        # The newest y and u that x depends on are one step old.
-        self._fading = l1_factor(inner, memory) / memory
-        self._lasting = l1_factor(inner, 1.0) * math.sqrt(unknown.middle.shape[1])
-
-    def gains(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """|rows x| is at most the first on the fading peaks of y, the second on those of u, and the third."""
-        known = self._fading * np.array([energy.of(rows) for energy in self._known]).T
-        return known[:, : self._outputs], known[:, self._outputs :], self._lasting * self._unknown.of(rows)
+    Each input may have peaked at another time, so the sum of their peaks can be as many times the
+    largest sum as there are inputs.
+    """
+    response, m = Response(plant.A, plant.C, memory), len(plant.u0)
+    on_u = response.total(plant.B) + abs(plant.D)
+    parts = (
+        on_u @ abs(plant.u0) * _MISREAD,
+        (response.total(plant.Bd) + abs(plant.Dd)).sum(axis=1),
+        _SURE * np.hypot(response.deviation(plant.Bw), lengths(plant.Dw)),
+        np.max(
+            response.profile(side_by_side(plant.x0, plant.initial_box))
+            + _SURE * response.profile(plant.initial_spread, euclidean=True),
+            axis=0,
+        ),
+    )
+    true_y = np.column_stack([on_u * (1 + _MISREAD), sum(parts)])
+    reading = (1 + _MISREAD) * true_y
+    reading[:, m] += _MISREAD * abs(plant.y0)
+    # Under omega, an axis's unit vector is as long as the root of its diagonal entry.
+    distance = np.sqrt(trigger.omega.diagonal()) @ (2 * reading)
+    return np.append(m * distance[:m], distance[m])
