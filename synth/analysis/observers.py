@@ -4,7 +4,8 @@ import numpy as np
 
 from synth.analysis.patterns import Plant
 from synth.analysis.relations import Relations
-from synth.arrays import Array, Record
+from synth.analysis.units import scaled
+from synth.arrays import Array, Floats, Record
 
 
 def lasting_modes(plant: Plant) -> list[complex]:
@@ -25,9 +26,11 @@ def undetectable_modes(plant: Plant) -> list[complex]:
 
 def _lasting(modes: np.ndarray, plant: Plant) -> list[complex]:
     if plant.continuous:
-        lasts = modes.real >= -1e-12 * np.abs(np.linalg.eigvals(plant.A)).max()
-    else:
-        lasts = np.abs(modes) >= 1 - 1e-12
+        # Rounding moves a mode in proportion to the entries, which are not small just because the modes are.
+        units = scaled(plant)
+        margin = 1e-12 * units.rate * np.abs(units.pencil[: len(plant.A)]).max()
+        modes = np.where(np.abs(modes.real) <= margin, 1j * modes.imag, modes)
+    lasts = modes.real >= 0 if plant.continuous else np.abs(modes) >= 1 - 1e-12
     return [complex(mode) for mode in modes[lasts & (modes.imag >= 0)]]
 
 
@@ -51,29 +54,34 @@ def unknown_input_observer(plant: Plant) -> UnknownInputObserver | None:
     E = plant.disturbances[:n]
     if not E.any() or plant.disturbances[n:].any():
         return None
-    # The ranks are those of the scaled plant, where a tolerance has a meaning.
-    whole = Relations.of(plant.decoupling(()))
-    units = whole.units
-    scaled = units.row_factors[:n, None] * E[:, E.any(axis=0)]
-    scaled /= np.linalg.norm(scaled, axis=0)
-    rank_E, rank_CE = (
-        int(np.linalg.matrix_rank(M, units.tolerance)) for M in (scaled, units.pencil[n:] @ scaled)
-    )
-    U, sizes, Vt = np.linalg.svd(plant.C @ E)
-    H = E @ (Vt[:rank_CE].T / sizes[:rank_CE]) @ U[:, :rank_CE].T
-    T = _cleaned(np.eye(n) - H @ plant.C, np.eye(n) + np.abs(H) @ np.abs(plant.C))
-    A1 = _cleaned(T @ plant.A, np.abs(T) @ np.abs(plant.A))
-    error = Plant(A1, plant.C, plant.disturbances[:, :0], plant.faults[:, :0], plant.continuous)
+    # Ranks are decided in the scaled units, where a tolerance has a meaning and specks can be told.
+    units = scaled(plant.decoupling(()))
+    factors, C = units.row_factors[:n, None], units.pencil[n:]
+    columns = factors * E[:, E.any(axis=0)]
+    columns /= np.linalg.norm(columns, axis=0)
+    rank_E, rank_CE = (int(np.linalg.matrix_rank(M, units.tolerance)) for M in (columns, C @ columns))
+    A = factors * plant.A / factors.T
+    _, T = _projection(columns, C, rank_CE)
+    A1 = _cleaned(T @ A, np.abs(T).max(initial=1) * np.abs(A).max(axis=0))
+    error = Plant(A1, C, plant.disturbances[:, :0], plant.faults[:, :0], plant.continuous)
+    H, T = _projection(E, plant.C, rank_CE)
     return UnknownInputObserver(
         exists=rank_CE == rank_E and not undetectable_modes(error),
         rank_CE=rank_CE,
         rank_E=rank_E,
         H=H + 0.0,
         T=T,
-        A1=A1,
+        A1=_cleaned(T @ plant.A, np.abs(T) @ np.abs(plant.A)),
         observability_rank=Relations.of(error).order,
     )
 
 
-def _cleaned(values: np.ndarray, uncancelled: np.ndarray) -> np.ndarray:
+def _projection(E: Floats, C: Floats, rank: int) -> tuple[Floats, Floats]:
+    """H = E (C E)^+ and T = I - H C, where C E has this rank."""
+    U, sizes, Vt = np.linalg.svd(C @ E)
+    H, one = E @ (Vt[:rank].T / sizes[:rank]) @ U[:, :rank].T, np.eye(len(E))
+    return H, _cleaned(one - H @ C, one + np.abs(H) @ np.abs(C))
+
+
+def _cleaned(values: Floats, uncancelled: Floats) -> Floats:
     return np.where(np.abs(values) > 1e-14 * uncancelled, values, 0.0)

@@ -119,7 +119,7 @@ def _show_conditions(conditions: "Conditions") -> None:
         for branch in possible:
             _show_branch(branch)
     if never:
-        say(f"Never, while the parameters keep their signs: {'; '.join(never)}.", style="dim")
+        say(f"None of these happens while the parameters keep their signs: {'; '.join(never)}.")
     if conditions.unfinished:
         say(conditions.unfinished)
 

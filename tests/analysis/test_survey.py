@@ -66,6 +66,25 @@ def test_an_integrator_hides_a_constant_offset_and_an_unseen_mode_is_named():
     assert (found.plant.detectable, found.plant.unseen) == (False, ("s = 2",))
 
 
+def test_an_unseen_integrator_is_not_made_stable_by_rounding():
+    """x = (1, -1, 0) stays where it is, and both outputs are zero there."""
+    plant = {"time": "continuous", "A": [[0, 0, 0], [0, 0, -2], [0, 0, 0]], "C": [[0, 0, 2], [-2, -2, -1]]}
+    assert survey(synth.build_case(plant, dt=0.1)).plant.unseen == ("s = 0",)
+
+
+@pytest.mark.parametrize(
+    ("A", "C", "E"),
+    [
+        ("[2 0 1; 0 0 2; 0 0 0]", "[0 0 1; 0 0 -2; -2 0 -2; -1 0 0]", "[-1 0; 2 0; -1 1]"),
+        ("[2 -1 0; 2 0 -1; 0 0 0]", "[0 0 2; 0 -1 0]", "[-2 0; -2 -1; 0 -2]"),
+    ],
+)
+def test_a_zero_at_the_origin_rules_out_an_unknown_input_observer(A, C, E):
+    """[A E; C 0] is short of full column rank, so a constant state can hide from the outputs."""
+    case = synth.build_case({"time": "continuous", "A": A, "C": C}, dt=0.1, disturbance={"B": E})
+    assert not survey(case).unknown_input_observer.exists
+
+
 def test_sampling_at_half_a_period_is_warned_of():
     plant = {"time": "continuous", "A": [[0, 1], [-1, 0]], "C": [[1, 0]]}
     slow, fast = (survey(synth.build_case(plant, dt=dt, fault={"B": [0, 1]})).warnings for dt in (np.pi, 0.1))
@@ -91,6 +110,14 @@ def test_a_search_for_sensors_that_is_cut_short_says_so(tmp_path):
     hurried, whole = (cli("check", path, "--time-limit", limit).stdout for limit in (1e-12, 10))
     assert "Only the first 0 states" in hurried and "no one sensor does it" not in hurried
     assert "x2" in whole and "Only the first" not in whole
+
+
+def test_the_command_sums_up_what_never_happens(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text('[parameters]\na = 0.5\n[plant]\nA = [["a"]]\nC = [["a"]]\n[fault]\nB = 1\n')
+    printed = cli("check", path, "--time-limit", 120).stdout
+    assert "The plant has a pole at zero frequency:\n  where a = 1\n" in printed
+    assert "keep their signs: a mode is unobservable; the fault f1 is undetectable;" in printed
 
 
 def test_the_command_gives_up_on_the_algebra_cleanly():

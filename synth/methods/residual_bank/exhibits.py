@@ -99,7 +99,8 @@ def _minimum_amplitudes(design: "Design") -> Listing:
             "Not for good from",
         ),
         rows=tuple(rows),
-        note="For one constant fault on a clean link; isolation holds once the residuals have settled. "
+        note="For one constant fault on a clean link, with inputs no larger than the scenarios'. "
+        "Isolation holds once the residuals have settled. "
         "The last column's faults may be ruled out for a while after the onset, but need not stay so. "
         "These are the limits of this bank; `synth check` gives those of the plant.",
     )
