@@ -37,7 +37,7 @@ ON_DELTA = {"trigger": {"kind": "send-on-delta", "delta": 0.4, "max_interval": 8
     ("tables", "detector"),
     [
         (SCALAR, {"method": "imm", "dropout_probability": 0, "window": 1}),
-        (SCALAR | ON_DELTA, {"method": "imm"}),
+        (SCALAR | ON_DELTA | {"fault": {"B": [[0.7, 0.3]]}}, {"method": "imm"}),
         (GENERAL | INNOVATION, {"method": "imm"}),
         (GENERAL | RELATIVE, {"method": "imm", "amplitude_reset": False}),
         (SCALAR, {"method": "tobit", "evaluation": "chi-square"}),

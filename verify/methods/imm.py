@@ -15,6 +15,7 @@ from verify.systems import stable
 
 _TYPED = Fraction(2, 10**6)
 """How far typed probabilities may be from those that add up to 1."""
+_RAREST = Fraction(1, 1000)
 
 _ASSUMED = (
     "At most one fault is present at a time, and its amplitude is constant or drifts slowly.",
@@ -37,9 +38,9 @@ def check(design: Mapping[str, Any]) -> Verification:
         all_of(*map(_stochastic, (Pi_f, Pi_delta, mu_f))).claim(
             "chains stochastic", "The transitions and the prior are not negative, and each row adds up to 1."
         ),
-        _chains_as_set(settings, Pi_f, Pi_delta, mu_f, published).claim(
-            "chains as set", "They are those of [detector]."
-        ),
+        _chains_as_set(
+            settings, _default_chain(root["certificates"], count, published), Pi_f, Pi_delta, mu_f
+        ).claim("chains as set", "They are those of [detector]."),
         _amplitudes_as_set(settings, parameters, count - 1, published).claim(
             "amplitudes as set",
             "Each fault's expected size is positive. Size and drift are as set, or in their default ratio.",
@@ -88,13 +89,24 @@ def _typed(settings: Part, key: str, size: int) -> Matrix:
     return exact(entries)
 
 
-def _chains_as_set(settings: Part, Pi_f: Matrix, Pi_delta: Matrix, mu_f: Matrix, published: bool) -> Decision:
+def _default_chain(certificates: Part, count: int, published: bool) -> Matrix:
+    """The design may have made each fault rarer than an even split would, by a factor that it records."""
+    health, fault = (Fraction(0.9), Fraction(0.9)) if published else (Fraction(0.995), Fraction(0.99))
+    factors = [Fraction(1)] * (count - 1)
+    if "chain" in certificates:
+        factors = certificates["chain"].vector("rarity", count - 1).entries()
+    if not all(_RAREST <= factor <= 1 for factor in factors):
+        raise certificates["chain"].malformed("rarity", f"must lie between {float(_RAREST)} and 1")
+    appears = [(1 - health) * factor / (count - 1) for factor in factors]
+    later = [[fault if i == j else (1 - fault) / (count - 1) for j in range(count)] for i in range(1, count)]
+    return exact([[1 - sum(appears), *appears], *later])
+
+
+def _chains_as_set(settings: Part, usual: Matrix, Pi_f: Matrix, Pi_delta: Matrix, mu_f: Matrix) -> Decision:
     count, p, q = len(Pi_f), settings.number("dropout_probability"), settings.number("recovery_probability")
-    lasts = exact([0.9] * count if published else [0.995] + [0.99] * (count - 1))
-    even = identity(count) * lasts + (1 - identity(count)) * (1 - lasts) / max(count - 1, 1)
     decisions = []
     for key, found, default in (
-        ("fault_transition", Pi_f, even if count > 1 else identity(1)),
+        ("fault_transition", Pi_f, usual),
         ("fault_prior", mu_f, identity(count)[0]),
         ("dropout", Pi_delta, exact([[1 - p, p], [q, 1 - q]]) if p else identity(1)),
     ):

@@ -15,6 +15,7 @@ from synth.export.methods.intervals import UNPROVED, box_fields, require_resolut
 from synth.export.program import Part, Program, Test
 from synth.methods.imm.link import first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
+from synth.methods.imm.signatures import distinct
 from synth.methods.intervals import silence
 from synth.methods.protocol import Known
 
@@ -76,6 +77,7 @@ def _filter(design: Design, arithmetic: Arithmetic, y: Signal, header: str) -> P
         reals("threshold", given.threshold, "the probability that raises the alarm"),
         integers("direct", modes.direct, "for each mode, whether its fault shows in the outputs at once"),
         integers("lineage", modes.lineage, "modes pass their amplitude on to those with the same number"),
+        integers("distinct", np.r_[True, distinct(given)], "for health and each fault: no other looks alike"),
         *box_fields(design),
     )
     return Part(

@@ -72,11 +72,12 @@ static synth_real chance_of(const synth_bank *bank, int kind)
 
 /* The likeliest fault is weighed against health alone, so that faults which look alike do not hide each other.
  * An absurd reading is a certain fault of no known kind. */
-static void remember(synth_imm *imm, bool absurd)
+static void remember(synth_imm *imm, const synth_parameters *p, bool absurd)
 {
     synth_real likeliest = 0.0f;
     for (int m = 1; m < SYNTH_KINDS; m++) {
-        synth_real chance = imm->window.history[1 + m][imm->window.place] = absurd ? 0.0f : chance_of(&imm->bank, m);
+        synth_real chance = chance_of(&imm->bank, m);
+        imm->window.history[1 + m][imm->window.place] = p->distinct[m] && !absurd ? chance : 0.0f;
         if (chance > likeliest) likeliest = chance;
     }
     imm->window.history[DROPOUT][imm->window.place] = synth_bank_dropout(&imm->bank);
@@ -98,7 +99,7 @@ void synth_imm_take_in(synth_imm *imm, const synth_parameters *p, const synth_re
     synth_real dropout, fault;
     imm->bank = imm->ahead;
     if (low) {
-        remember(imm, synth_bank_weigh(&imm->bank, p, low, high, imm->Du));
+        remember(imm, p, synth_bank_weigh(&imm->bank, p, low, high, imm->Du));
         imm->next_liveliness = next_liveliness(imm, low, high);
     }
     dropout = sustained(imm->window.history[DROPOUT]);

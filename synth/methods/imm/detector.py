@@ -13,6 +13,7 @@ from synth.methods.gaussian import scratch
 from synth.methods.imm.link import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets, first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
 from synth.methods.imm.published import PublishedFilter
+from synth.methods.imm.signatures import distinct
 from synth.methods.imm.step import Space, run_filters
 from synth.methods.imm.verdict import Output, empty_output, first_memory
 from synth.methods.intervals import silence
@@ -44,7 +45,7 @@ class RecommendedFilter:
         self._link = Link(role, box, heartbeat, parameters.threshold)
         self._banks = first_bank(parameters, self._modes, runs, 2)
         self._memory = first_memory(
-            runs, design.settings.window, len(model.faults), first_doubts(design.case)
+            runs, design.settings.window, distinct(parameters), first_doubts(design.case)
         )
         reference, deviation, low, high = np.zeros((4, len(model.outputs)))
         self._space = Space(

@@ -33,7 +33,7 @@ class PublishedFilter:
         self._model = model
         self._modes = modes_of(design.parameters, len(model.states), reset=False)
         self._bank = first_bank(design.parameters, self._modes, runs)
-        self._memory = first_memory(runs, design.settings.window, len(model.faults))
+        self._memory = first_memory(runs, design.settings.window, np.ones(len(model.faults), dtype=bool))
 
     def decide(self, y: Floats, known: Known) -> tuple[Flags, Output]:
         """One link must carry a sample that any mode asks for."""

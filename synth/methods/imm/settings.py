@@ -18,7 +18,8 @@ class Settings(DetectorSettings):
     """Whether a fault that appears starts from a fresh amplitude. The published variant never does that."""
     fault_transition: Matrix | None = None
     """Chance per sample of going from the row's mode to the column's: no fault first, then each fault.
-    If absent, health lasts with 0.995 and a fault with 0.99 (published: 0.9); the rest is split evenly."""
+    If absent, health lasts with 0.995 and a fault with 0.99 (published: 0.9); the rest is split evenly.
+    A fault whose trace fades is then made up to 1000 times rarer."""
     fault_prior: Matrix | None = None
     """Chance of each of those modes before the first sample; no fault if absent."""
     dropout_probability: Probability = Field(default=0.01, lt=1)

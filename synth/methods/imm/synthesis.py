@@ -9,12 +9,11 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.shapes import shaped, vector
 from synth.designs import Design
-from synth.errors import Infeasible, InputError
+from synth.errors import InputError
 from synth.methods.evaluation.thresholds import Healthy, Threshold, simulated_threshold
 from synth.methods.filter_model import (
     FilterModel,
     detectability_certificate,
-    early_effect,
     filter_model,
     require_visible,
 )
@@ -23,12 +22,10 @@ from synth.methods.imm.dropouts import dropout_certificate
 from synth.methods.imm.modes import NEGLIGIBLE
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
+from synth.methods.imm.signatures import plain_amplitudes, rarity
 from synth.methods.imm.verdict import MAJORITY
 from synth.methods.protocol import Synthesis
-from synth.numerics.riccati import solve_predictor
 
-_EARLY_DEVIATIONS, _EARLY_SAMPLES = 20, 3
-_PEAK_DEVIATIONS, _PEAK_SAMPLES = 40, 50
 _DRIFT_SHARE = 1 / 200
 _SUREST = 1 - 1e-12
 
@@ -42,6 +39,8 @@ def synthesise(case: Case) -> Synthesis:
     parameters, settings = _parameters(case), _settings(case)
     certificates = detectability_certificate(case.model)
     certificates |= dropout_certificate(case.model, parameters.Pi_delta)
+    if settings.fault_transition is None and settings.variant != "published":
+        certificates["chain"] = {"rarity": rarity(parameters).tolist()}
     if settings.threshold is None and settings.false_alarm_rate:
         found = _simulated_threshold(Design(case, parameters, {}), settings.false_alarm_rate)
         parameters = parameters.model_copy(update={"threshold": float(found.levels[0])})
@@ -61,7 +60,8 @@ def _parameters(case: Case) -> Parameters:
     drift = s_f * (0 if published else _DRIFT_SHARE)
     if settings.drift is not None:
         drift = vector(settings.drift, len(s_f), "detector.drift", "fault")
-    Pi_f, mu_f = _even_chain(count, *((0.9, 0.9) if published else (0.995, 0.99))), np.eye(count)[0]
+    chain = (0.9, 0.9, np.ones(count - 1)) if published else (0.995, 0.99, rarity(model))
+    Pi_f, mu_f = _default_chain(*chain), np.eye(count)[0]
     if settings.fault_transition is not None:
         key, layout = "detector.fault_transition", "no fault and then each fault, both ways"
         Pi_f = _distributions(shaped(settings.fault_transition, count, count, key, layout), key)
@@ -82,7 +82,7 @@ def _parameters(case: Case) -> Parameters:
 
 def _amplitudes(settings: Settings, model: FilterModel) -> Floats:
     if settings.amplitude is None:
-        return _plain_amplitudes(model)
+        return plain_amplitudes(model)
     amplitudes = vector(settings.amplitude, model.Bf.shape[1], "detector.amplitude", "fault")
     if (amplitudes <= 0).any():
         remedy = "Give the size that the fault is expected to have, without its sign."
@@ -90,29 +90,13 @@ def _amplitudes(settings: Settings, model: FilterModel) -> Floats:
     return amplitudes
 
 
-def _plain_amplitudes(model: FilterModel) -> Floats:
-    """Sizes that are plain within a few samples, or in the healthy filter's innovations later on.
-
-    The first alone is far too large for a plant that is sampled much faster than it moves.
-    """
-    early = np.asarray(_EARLY_DEVIATIONS / np.sqrt(early_effect(model, _EARLY_SAMPLES)))
-    try:
-        steady = solve_predictor(model.A, model.C, model.Q, np.diag(model.r))
-    except Infeasible:
-        return early
-    error, peak = np.zeros_like(model.Bf), (_PEAK_DEVIATIONS / early) ** 2
-    for _ in range(_PEAK_SAMPLES):
-        shift = model.C @ error + model.Df
-        peak = np.maximum(peak, np.sum(shift * np.linalg.solve(steady.innovation, shift), axis=0))
-        error = model.A @ error + model.Bf - steady.L @ shift
-    return np.asarray(_PEAK_DEVIATIONS / np.sqrt(peak))
-
-
-def _even_chain(count: int, health_lasts: float, fault_lasts: float) -> Floats:
-    if count == 1:
-        return np.ones((1, 1))
-    lasts = np.array([health_lasts] + [fault_lasts] * (count - 1))[:, None]
-    return np.where(np.eye(count, dtype=bool), lasts, (1 - lasts) / (count - 1))
+def _default_chain(health_lasts: float, fault_lasts: float, rarities: Floats) -> Floats:
+    """What does not last is split evenly. Each fault's chance to appear is then scaled by its rarity."""
+    faults = len(rarities)
+    chain = np.where(np.eye(faults + 1, dtype=bool), fault_lasts, (1 - fault_lasts) / max(faults, 1))
+    chain[0, 1:] = (1 - health_lasts) * rarities / max(faults, 1)
+    chain[0, 0] = 1 - chain[0, 1:].sum()
+    return chain
 
 
 def _distributions(rows: Floats, key: str) -> Floats:

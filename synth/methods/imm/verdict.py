@@ -33,6 +33,8 @@ class Memory(NamedTuple):
     """The mirror's evidence that it is no longer the node's copy."""
     liveliness: Integers
     """The evidence that the readings are away from zero, where a dropout would show."""
+    distinct: Flags
+    """(faults,), the same for all runs. A fault that looks like another is neither named nor sized."""
 
 
 class Output(NamedTuple):
@@ -50,10 +52,10 @@ class Output(NamedTuple):
     """Silence was taken to mean what the trigger says."""
 
 
-def first_memory(runs: int, window: int, faults: int, doubts: int = 0) -> Memory:
-    history, judged = np.zeros((runs, window, 2 + faults)), np.zeros(runs, dtype=np.int64)
+def first_memory(runs: int, window: int, distinct: Flags, doubts: int = 0) -> Memory:
+    history, judged = np.zeros((runs, window, 2 + len(distinct))), np.zeros(runs, dtype=np.int64)
     link = (np.full(runs, NO_HEARTBEAT), np.zeros(runs, dtype=bool), np.full(runs, doubts))
-    return Memory(history, judged, history.copy(), judged.copy(), *link, np.full(runs, LIVELY))
+    return Memory(history, judged, history.copy(), judged.copy(), *link, np.full(runs, LIVELY), distinct)
 
 
 def empty_output(samples: tuple[int, ...], model: Model) -> Output:
@@ -94,7 +96,7 @@ def judge(bank: Bank, memory: Memory, out: Output, run: int, k: int, blind: bool
         if absurd:
             history[slot, 1] = 1.0
         for m in range(1, kinds):
-            history[slot, 1 + m] = 0.0 if absurd else chances[m]
+            history[slot, 1 + m] = chances[m] if memory.distinct[m - 1] and not absurd else 0.0
     out.dropout[run, k] = dropout
     _name_fault(bank, history, out, run, k)
     for a in range(out.state.shape[2]):

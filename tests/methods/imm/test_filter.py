@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 
 import synth
 from synth.case import build_case
+from synth.case.schema import Scenario
 from synth.errors import Infeasible, InputError
 from synth.methods.gaussian import scratch
 from synth.methods.imm.modes import Bank, Modes, weigh
@@ -107,12 +108,21 @@ def test_a_fault_in_both_state_and_sensor_is_sized_from_its_first_sample():
     assert trace.fault_estimate[:, 0] == pytest.approx(f, abs=1e-3)
 
 
-def test_faults_that_look_alike_alarm_without_being_named():
-    tables = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 0.01, "R": 0.1}, "fault": {"B": [[1, 2, -1]]}}
+@pytest.mark.parametrize("directions", [[1, 2, -1], [0.7, 0.3]])
+def test_faults_that_look_alike_alarm_without_being_named(directions):
+    tables = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 1e-6, "R": 1e-5}, "fault": {"B": [directions]}}
     design = synth.design(build_case(**tables, detector={"method": "imm"}))
     trace = design.run(np.r_[np.zeros(20), 10 * (1 - 0.9 ** np.arange(20))])
     assert trace.alarm[25:].all() and not trace.alarm[:20].any()
-    assert (trace.isolated == -1).all()
+    assert (trace.isolated == -1).all() and not trace.fault_estimate.any()
+
+
+@pytest.mark.parametrize("A", [0.99, 1])
+def test_a_sensor_offset_that_the_filter_would_absorb_is_not_imagined(A):
+    tables = {"plant": {"A": A, "C": 1}, "noise": {"Q": 0.04, "R": 0.01}, "fault": {"D": 1}}
+    design = synth.design(build_case(**tables, detector={"method": "imm"}))
+    assert play(design, Scenario(steps=5000), 40, 0).trace.alarm.mean() < 0.002
+    assert play(design, Scenario(fault="2.5 * (k >= 100)"), 100, 0).trace.alarm[:, 103:110].mean() > 0.95
 
 
 def test_the_default_size_suits_a_plant_sampled_fast():
