@@ -76,6 +76,8 @@ def _show_simulation(validation: "Validation") -> None:
     # A few scenarios fit a narrow terminal better as columns.
     heading, *body = zip(*table, strict=True) if len(rows) <= 4 else table
     show_table([str(cell) for cell in heading], body)
+    for caveat in validation.caveats:
+        say(f"  note: {caveat}", style="yellow")
     for judged in validation.requirements:
         shown = estimate(judged.estimate.model_dump()) if judged.estimate else "no run gives this figure"
         where = f" in {judged.scenario}" if judged.scenario else ""

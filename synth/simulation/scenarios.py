@@ -1,5 +1,7 @@
 """Which scenarios a design is tried on, and how often."""
 
+import math
+
 import numpy as np
 
 from synth.arrays import Floats
@@ -7,10 +9,12 @@ from synth.case import Case, Model
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.designs import Design
+from synth.numerics.modes import spectral_radius
 
 DEFAULT_RUNS = 1000
 _DEFAULT_WORK = 1_000_000
 _DEFAULT_ONSET = 100
+_DEFAULT_GROWTH, _FEWEST_STEPS = 1e4, 20
 _SCAN_STEPS = 100_000
 
 
@@ -20,11 +24,19 @@ def scenarios_of(design: Design) -> list[Scenario]:
         return [
             each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
         ]
-    scenarios, steps = [], _DEFAULT_ONSET + _settling_steps(design.model)
+    lasting = max(steps_to_grow(design.model, _DEFAULT_GROWTH), _FEWEST_STEPS)
+    steps = int(min(_DEFAULT_ONSET + _settling_steps(design.model), lasting))
+    scenarios, onset = [], min(_DEFAULT_ONSET, steps // 2)
     for index, size in enumerate(plain_amplitudes(design)):
         named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}", steps=steps)
-        scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), _DEFAULT_ONSET))
+        scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), onset))
     return scenarios
+
+
+def steps_to_grow(model: Model, factor: float) -> float:
+    """How soon an unstable plant's state grows by the factor; inf for any other plant."""
+    radius = spectral_radius(model.A)
+    return math.log(factor) / math.log(radius) if radius > 1 else math.inf
 
 
 def _settling_steps(model: Model) -> int:
@@ -43,9 +55,12 @@ def with_step(scenario: Scenario, model: Model, fault: int, size: float, onset: 
 
 
 def plain_amplitudes(design: Design) -> Floats:
-    """For each fault a size that should be plain to see: twice the certain one, where there is one."""
-    certain = certain_amplitudes(design)
-    return np.where(np.isfinite(certain) & (certain > 0), 2 * certain, _above_the_noise(design.model))
+    """For each fault a size that should be plain to see: twice the certain one, where there is one.
+
+    On an unstable plant the certain one must outdo the rounding of a state that has long run away.
+    """
+    certain, stays = certain_amplitudes(design), steps_to_grow(design.model, _DEFAULT_GROWTH) > 1e4
+    return np.where(np.isfinite(certain) & (certain > 0) & stays, 2 * certain, _above_the_noise(design.model))
 
 
 def certain_amplitudes(design: Design) -> Floats:

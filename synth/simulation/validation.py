@@ -1,6 +1,6 @@
 """Monte Carlo figures of every scenario, and the verdict on [requirements]."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Literal
 
@@ -10,8 +10,10 @@ from synth.designs import Design
 from synth.exhibits import Exhibit
 from synth.numerics.intervals import Estimate
 from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
-from synth.simulation.scenarios import affordable_runs, scenarios_of
+from synth.simulation.scenarios import affordable_runs, scenarios_of, steps_to_grow
 from synth.simulation.workers import Mapper
+
+_RUNAWAY_GROWTH = 1e9
 
 Progress = Callable[[str, float], None]
 """Told the current stage, and the share of it that is done."""
@@ -43,6 +45,7 @@ class Validation(Record):
     scenarios: tuple[ScenarioFigures, ...]
     requirements: tuple[Judgement, ...]
     legend: dict[str, str]
+    caveats: tuple[str, ...] = ()
     exhibits: tuple[Exhibit, ...] = ()
 
 
@@ -76,7 +79,18 @@ def validate(
         legend={
             name: label for name, (_, label) in FIGURES.items() if any(name in r.figures for r in results)
         },
+        caveats=tuple(_runaways(design, results)),
     )
+
+
+def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
+    lasting = steps_to_grow(design.model, _RUNAWAY_GROWTH)
+    for result in results:
+        if result.steps > lasting:
+            yield (
+                f"In {result.name} the unstable plant grows a billionfold by k = {lasting:.0f}, so the figures "
+                "may show rounding, not faults. Add a [controller], or shorten the scenario."
+            )
 
 
 def judge(requirements: Requirements, results: list[ScenarioFigures]) -> tuple[Judgement, ...]:
