@@ -88,8 +88,8 @@ def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
     for result in results:
         if result.steps > lasting:
             yield (
-                f"In {result.name} the unstable plant grows a billionfold by k = {lasting:.0f}, so the figures "
-                "may show rounding, not faults. Add a [controller], or shorten the scenario."
+                f"In {result.name} the unstable plant grows a billionfold by k = {lasting:.0f}, so the "
+                "figures may show rounding, not faults. Add a [controller], or shorten the scenario."
             )
 
 
