@@ -10,7 +10,7 @@ import verify
 from synth.logs.calibration.findings import whiteness
 from synth.logs.calibration.fitting import Fit
 from synth.logs.calibration.procedure import calibrate, stated_rate
-from synth.logs.calibration.rates import independent_samples, interval, safe_level
+from synth.logs.calibration.rates import alarm_interval, independent_samples, interval, safe_level
 from synth.logs.recording import Recording
 from tests.logs.support import NOISE, as_csv, recording, response, small_case
 from tests.support import cli
@@ -20,6 +20,13 @@ OFFSET = np.array([20.0, -3.0])
 
 def test_the_interval_is_clopper_and_pearsons():
     assert interval(7 / 500, 500) == pytest.approx(tuple(binomtest(7, 500).proportion_ci()))
+
+
+@pytest.mark.parametrize(("episodes", "ruled_out"), [(0, False), (2, False), (3, True)])
+def test_a_rate_is_not_ruled_out_before_some_episodes_show_their_length(episodes, ruled_out):
+    alarm = np.zeros(10_000, dtype=bool)
+    alarm[: 100 * episodes : 100] = True
+    assert (alarm_interval(alarm, len(alarm), 0.01)[1] < 0.01) == ruled_out
 
 
 def test_repeated_samples_count_once():

@@ -13,9 +13,9 @@ from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.logs.calibration.rates import (
     CONFIDENCE,
+    alarm_interval,
     autocorrelation,
     independent_samples,
-    interval,
     samples_needed,
 )
 from synth.logs.calibration.tuning import Played, Tuned
@@ -89,7 +89,7 @@ def findings(original: Case, tuned: Tuned, rate: float, folds: int, glitches: in
     found = Calibration(
         false_alarm_rate=rate,
         held_out_rate=played.alarm.mean(),
-        interval=interval(float(played.alarm.mean()), worth),
+        interval=alarm_interval(played.alarm, worth, rate),
         textbook_rate=tuned.textbook_rate,
         samples=len(played.steps),
         independent_samples=round(level.samples),

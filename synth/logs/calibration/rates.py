@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 
 CONFIDENCE = 0.9
 """How sure a calibrated threshold is to keep its rate on more data of the same kind."""
+_FEWEST_EPISODES = 3
 
 
 def autocorrelation(series: Floats, lags: int) -> Floats:
@@ -43,6 +44,13 @@ def upper_limit(share: float, samples: float, confidence: float) -> float:
 def interval(share: float, samples: float) -> tuple[float, float]:
     """The two-sided 95% interval."""
     return 1 - upper_limit(1 - share, samples, 0.975), upper_limit(share, samples, 0.975)
+
+
+def alarm_interval(alarm: Flags, samples: float, rate: float) -> tuple[float, float]:
+    """The same for held-out alarms. Too few episodes hide how long one lasts, so cannot rule out `rate`."""
+    low, high = interval(float(alarm.mean()), samples)
+    episodes = np.count_nonzero(np.diff(alarm.astype(int), prepend=0) > 0)
+    return low, max(high, rate) if episodes < _FEWEST_EPISODES else high
 
 
 def samples_needed(rate: float) -> float:
