@@ -41,7 +41,7 @@ class HealthyRuns:
 
 
 def healthy_runs(design: Design, most: int, memory: int = 0) -> list[HealthyRuns]:
-    """One for each different way in which the judged scenarios drive the plant, or else one that lets it be.
+    """One for each different way in which the judged scenarios drive the plant, or else runs that let it be.
 
     `memory` is how long the statistic takes to fill. The plant is the nominal one, and the link has the
     case's losses but no attacker. A uniform disturbance takes the corners of its box instead, which
@@ -61,9 +61,12 @@ def healthy_runs(design: Design, most: int, memory: int = 0) -> list[HealthyRuns
         runs = max(batch // steps, _FEWEST_RUNS)
         return HealthyRuns(design, nominal, runs, int(min(start_up, max(steps / 4, min(memory, steps / 2)))))
 
-    if not judged:
-        return [runs_of(Scenario(steps=_SHORTEST_FREE_RUN), max(memory, settling))]
-    return [runs_of(scenario, memory) for scenario in distinct.values()]
+    if judged:
+        return [runs_of(scenario, memory) for scenario in distinct.values()]
+    free = Scenario(steps=_SHORTEST_FREE_RUN)
+    settled = runs_of(free, max(memory, settling))
+    # A plant that does not settle has no lasting rate, and its first stretch may be the worst.
+    return [settled] if settled.start_up >= settling - 1 else [runs_of(free, memory), settled]
 
 
 def _time_scales(A: Floats) -> tuple[float, float]:

@@ -53,3 +53,9 @@ def test_a_huge_reading_that_was_expected_is_taken_in():
     tables = {"plant": {"A": 1, "C": 1}, "noise": {"Q": 1e-5, "R": 1, "P0": 1e20}}
     trace = synth.design(build_case(**AT_REST | tables)).run(np.full(20, 3e9))
     assert trace.extras["state_estimate"] == pytest.approx(3e9) and not trace.alarm.any()
+
+
+def test_the_published_imm_does_not_overflow():
+    design = synth.design(bundled_design("tracking").case.replace({"detector.variant": "published"}))
+    trace, _ = with_first_output(design, 50, 1e200)
+    assert np.isfinite(trace.extras["state_estimate"]).all()

@@ -58,7 +58,9 @@ def simulated_origin(threshold: Part, rate: Fraction) -> Verification:
     if error is not None:
         detail += f": by their scatter alone it may be {math.exp(min(1.96 * error, 50)):.2g} times as high"
     doubt = Decision("undecided", "simulation", detail=f"{detail}. Measure it with `synth simulate --runs`.")
-    claim = doubt.claim("false-alarm rate", f"The threshold gives {float(rate):.6g}.", required=False)
+    claim = doubt.claim(
+        "false-alarm rate", f"The threshold is meant to give {float(rate):.6g}.", required=False
+    )
     return Verification((claim,), simulated=(origin,))
 
 

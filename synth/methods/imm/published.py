@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _TINY = 1e-150
 """The least probability kept, so that the marginals of (14) and (16) stay defined."""
+_HUGE = 1e50
+"""The largest innovation, so that its square stays finite."""
 
 
 class PublishedFilter:
@@ -66,7 +68,7 @@ class PublishedFilter:
         P[..., -1, -1] += modes.drift_variance
 
         H = modes.H * present[:, None, :, None]
-        z = np.nan_to_num((y - self._parameters.D @ u)[:, None] - _apply(H, x))
+        z = np.nan_to_num((y - self._parameters.D @ u)[:, None] - _apply(H, x)).clip(-_HUGE, _HUGE)
         R = np.where(present, modes.r, 1.0)[:, None, :, None] * np.eye(len(modes.r))
         variances, U = np.linalg.eigh(H @ P @ transposed(H) + R)  # (9)
         W = U / np.sqrt(np.maximum(variances, 1e-15 * variances[..., -1:]))[..., None, :]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from synth.arrays import Flags, Floats
+from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.filter_model import FilterModel, early_effect, step_responses
 from synth.numerics.riccati import solve_predictor
@@ -22,16 +23,18 @@ def plain_amplitudes(model: FilterModel) -> Floats:
     return np.asarray(np.maximum(early, _energies(model).max(axis=0) / _PEAK_DEVIATIONS**2) ** -0.5)
 
 
-def rarity(model: FilterModel) -> Floats:
+def rarity(plant: Model, model: FilterModel) -> Floats:
     """For each fault, a factor on its chance to appear: less than 1 if its trace fades.
 
     A filter absorbs such a fault, as it does a sensor's offset on a slow plant. Nothing then refutes
     the one that a large noise sample has suggested, and the false alarm lasts for hundreds of samples.
+    A bounded disturbance has no such samples, so only the Gaussian share of the noise counts.
     """
     energies = _energies(model)
     late, peak = energies[_SAMPLES // 2 :].max(axis=0), energies.max(axis=0)
     lasting = np.divide(late, peak, out=np.ones_like(peak), where=peak > 0)
-    return np.asarray(np.clip(lasting / _LASTING, _RAREST, 1))
+    gaussian = np.diag(plant.C @ plant.Q @ plant.C.T + plant.R) / model.step_variance
+    return np.asarray(np.clip(lasting / _LASTING, _RAREST, 1) ** min(gaussian.max(), 1))
 
 
 def distinct(model: FilterModel) -> Flags:

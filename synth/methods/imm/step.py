@@ -119,8 +119,8 @@ def _take_in(
         memory.doubts[run] = (memory.doubts[run] + 1) * is_wild(reading, reference, reach, deviation)
     while True:
         copy(mixed, bank)
-        ends = (reading, reading) if send else (low, high)
-        absurd = not blind and weigh(modes, bank, working, *ends, Du, work)
+        least, most = (reading, reading) if send else (low, high)
+        absurd = not blind and weigh(modes, bank, working, least, most, Du, work)
         alarm = judge(bank, memory, out, run, k, blind, absurd) > link.threshold
         if send or not deciding or (role == DECIDING and alarm == memory.alarm[run]):
             break
@@ -129,7 +129,7 @@ def _take_in(
         send = True
     if not blind:
         memory.judged[run] += 1
-        memory.liveliness[run] = next_liveliness(liveliness, bank, working, *ends, Du, deviation)
+        memory.liveliness[run] = next_liveliness(liveliness, bank, working, least, most, Du, deviation)
     if send:
         memory.age[run], memory.alarm[run] = 0, alarm if role == DECIDING else packets.flag[run, k]
     if role == DECIDING:

@@ -40,7 +40,7 @@ def synthesise(case: Case) -> Synthesis:
     certificates = detectability_certificate(case.model)
     certificates |= dropout_certificate(case.model, parameters.Pi_delta)
     if settings.fault_transition is None and settings.variant != "published":
-        certificates["chain"] = {"rarity": rarity(parameters).tolist()}
+        certificates["chain"] = {"rarity": rarity(case.model, parameters).tolist()}
     if settings.threshold is None and settings.false_alarm_rate:
         found = _simulated_threshold(Design(case, parameters, {}), settings.false_alarm_rate)
         parameters = parameters.model_copy(update={"threshold": float(found.levels[0])})
@@ -60,7 +60,7 @@ def _parameters(case: Case) -> Parameters:
     drift = s_f * (0 if published else _DRIFT_SHARE)
     if settings.drift is not None:
         drift = vector(settings.drift, len(s_f), "detector.drift", "fault")
-    chain = (0.9, 0.9, np.ones(count - 1)) if published else (0.995, 0.99, rarity(model))
+    chain = (0.9, 0.9, np.ones(count - 1)) if published else (0.995, 0.99, rarity(case.model, model))
     Pi_f, mu_f = _default_chain(*chain), np.eye(count)[0]
     if settings.fault_transition is not None:
         key, layout = "detector.fault_transition", "no fault and then each fault, both ways"

@@ -125,6 +125,13 @@ def test_a_sensor_offset_that_the_filter_would_absorb_is_not_imagined(A):
     assert play(design, Scenario(fault="2.5 * (k >= 100)"), 100, 0).trace.alarm[:, 103:110].mean() > 0.95
 
 
+def test_under_a_bounded_disturbance_such_an_offset_is_found_at_five_bounds():
+    tables = {"plant": {"A": 0.99, "C": 1}, "disturbance": {"B": 1, "bound": 0.1}, "fault": {"D": 1}}
+    design = synth.design(build_case(**tables, detector={"method": "imm"}))
+    alarm = play(design, Scenario(fault="0.55 * (k >= 100)"), 100, 0).trace.alarm
+    assert alarm[:, 103].all() and not alarm[:, :100].any()
+
+
 def test_the_default_size_suits_a_plant_sampled_fast():
     plant = {"time": "continuous", "dt": 0.01, "A": [[0, 1], [-4, -0.4]], "C": [[1, 0]]}
     fault = {"B": [[0, 0], [1, 0]], "D": [[0, 1]]}
