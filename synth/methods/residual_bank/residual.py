@@ -139,8 +139,11 @@ class Designer:
         """Polished, checked, and scaled to an RMS of 1 from the noise."""
         plant, n = self._task.plant, len(self._model.A)
         ignored = np.hstack([plant.disturbances, np.delete(plant.faults, sorted(pattern.seen), axis=1)])
-        rows = polished(np.block([[g.T, -g.L], [np.zeros((1, n)), g.V]]), ignored, self._units.row_factors)
-        g = generator(g.F, rows[:-1, :n], -rows[:-1, n:], rows[-1:, n:], g.N, self._model)
+        factors = self._units.row_factors
+        update = polished(np.hstack([g.T, -g.L]), ignored, factors)
+        V = polished(g.V, ignored[n:], factors[n:])
+        g = generator(g.F, update[:, :n], -update[:, n:], V, g.N, self._model)
+        rows = np.block([[update], [np.zeros((1, n)), V]])
         leaks = np.abs(rows @ ignored) > 5e-10 * np.abs(rows) @ np.abs(ignored)
         if leaks.any() or not self._tracks(g, rows):
             raise Infeasible("the residual is lost to rounding")

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from synth.methods.protocol import Effort
 from synth.methods.residual_bank.isolation import amplitudes
 from synth.methods.residual_bank.residual import Designer
 from synth.numerics.norms import System
-from tests.analysis.plants import rod, textbook
+from tests.analysis.plants import rod, sparse_plant, textbook
 
 BANK = {"method": "residual-bank"}
 
@@ -140,6 +141,19 @@ def test_a_fault_far_from_the_sensors_can_be_ignored():
     plant = {"time": "continuous", "A": rod(10), "C": np.eye(10)[[7, 8]]}
     case = with_sensor_faults(plant, [0], dt=0.1, noise={"Q": 1e-6, "R": 1e-4})
     assert proved(case).structure.tolist() == (1 - np.eye(3)).tolist()
+
+
+def test_random_plants_give_proved_banks_or_name_a_hidden_fault():
+    """With disturbances on the sensors too, and whole numbers that make ranks drop."""
+    for plant in map(sparse_plant, range(30)):
+        n, time = len(plant.A), "continuous" if plant.continuous else "discrete"
+        entries = {"disturbance": plant.disturbances, "fault": plant.faults}
+        tables = {key: {"B": entry[:n], "D": entry[n:]} for key, entry in entries.items() if entry.size}
+        matrices = {"time": time, "A": plant.A / 4, "C": plant.C}
+        try:
+            proved(synth.build_case(matrices, dt=0.1, noise={"R": 1e-4}, detector=BANK, **tables))
+        except synth.Infeasible as refusal:
+            assert re.search("no output|can detect", str(refusal))
 
 
 def test_a_residual_that_rounding_swamps_costs_isolation_only(monkeypatch):
