@@ -15,7 +15,7 @@ from synth.export.methods.intervals import UNPROVED, box_fields, require_resolut
 from synth.export.program import Part, Program, Test
 from synth.methods.imm.link import first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
-from synth.methods.imm.signatures import distinct
+from synth.methods.imm.signatures import distinct, with_twins_merged
 from synth.methods.intervals import silence
 from synth.methods.protocol import Known
 
@@ -60,7 +60,7 @@ def _mirrored(design: Design) -> bool:
 
 
 def _filter(design: Design, arithmetic: Arithmetic, y: Signal, header: str) -> Part:
-    given, settings = design.parameters, design.settings
+    given, settings = with_twins_merged(design.parameters), design.settings
     if 1 - given.threshold < _STEPS_BELOW_ONE * arithmetic.epsilon:
         problem = f"{arithmetic.name} cannot tell this probability from 1, so no alarm could be raised"
         raise Infeasible(problem, key="detector.threshold", remedy="Lower it, and lengthen the window.")

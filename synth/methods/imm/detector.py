@@ -13,7 +13,7 @@ from synth.methods.gaussian import scratch
 from synth.methods.imm.link import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets, first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
 from synth.methods.imm.published import PublishedFilter
-from synth.methods.imm.signatures import distinct
+from synth.methods.imm.signatures import distinct, with_twins_merged
 from synth.methods.imm.step import Space, run_filters
 from synth.methods.imm.verdict import Output, empty_output, first_memory
 from synth.methods.intervals import silence
@@ -36,7 +36,11 @@ class Filter(Protocol):
 
 class RecommendedFilter:
     def __init__(self, design: "Design", runs: int) -> None:
-        parameters, trigger, model = design.parameters, design.case.tables.trigger, design.model
+        parameters, trigger, model = (
+            with_twins_merged(design.parameters),
+            design.case.tables.trigger,
+            design.model,
+        )
         self._model = model
         self._modes = modes_of(parameters, len(model.states), reset=design.settings.amplitude_reset)
         self._B, self._D = np.pad(parameters.B, ((0, 1), (0, 0))), parameters.D

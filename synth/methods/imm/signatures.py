@@ -6,6 +6,7 @@ from synth.arrays import Flags, Floats
 from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.filter_model import FilterModel, early_effect, step_responses
+from synth.methods.imm.parameters import Parameters
 from synth.numerics.riccati import solve_predictor
 
 _EARLY_DEVIATIONS, _EARLY_SAMPLES = 20, 3
@@ -38,15 +39,28 @@ def rarity(plant: Model, model: FilterModel) -> Floats:
 
 
 def distinct(model: FilterModel) -> Flags:
-    """For each fault, whether no other one's step moves the outputs in proportion to its own.
+    """For each fault, whether no other looks like it."""
+    return np.asarray(_compare(model)[0].sum(axis=1) == 1)
 
-    The filters of two such faults start level, and rounding decides which of them takes over.
+
+def with_twins_merged(given: Parameters) -> Parameters:
+    """The chain with all the chance of faults that look alike on the one that is expected to show most.
+
+    Their filters would start level, and rounding would decide which of them takes over.
     """
+    alike, sizes = _compare(given)
+    heirs = [0, *(1 + int(np.argmax(row * sizes * given.s_f)) for row in alike)]
+    merge = np.eye(len(heirs))[heirs]
+    return given.model_copy(update={"Pi_f": given.Pi_f @ merge, "mu_f": given.mu_f @ merge})
+
+
+def _compare(model: FilterModel) -> tuple[Flags, Floats]:
+    """For each pair of faults, whether their steps move the outputs in proportion; and how far each does."""
     shown = np.concatenate(step_responses(model, len(model.A) + 1) / model.sigma[:, None])
-    shown = shown / np.abs(shown).max(axis=0)
-    units = (shown / np.linalg.norm(shown, axis=0)).T
-    sines = [np.linalg.norm(units - np.outer(units @ unit, unit), axis=1) for unit in units]
-    return np.array([np.sum(row < _LEAST_SINE) <= 1 for row in sines], dtype=bool)
+    sizes = np.abs(shown).max(axis=0)
+    units = (shown / sizes / np.linalg.norm(shown / sizes, axis=0)).T
+    sines = np.linalg.norm(units[:, None] - (units @ units.T)[:, :, None] * units, axis=2)
+    return (sines < _LEAST_SINE) | np.eye(len(units), dtype=bool), sizes
 
 
 def _energies(model: FilterModel) -> Floats:

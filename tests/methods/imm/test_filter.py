@@ -115,6 +115,7 @@ def test_faults_that_look_alike_alarm_without_being_named(directions):
     trace = design.run(np.r_[np.zeros(20), 10 * (1 - 0.9 ** np.arange(20))])
     assert trace.alarm[25:].all() and not trace.alarm[:20].any()
     assert (trace.isolated == -1).all() and not trace.fault_estimate.any()
+    assert trace.extras["mode_probabilities"][25:, 1:].max(axis=1).min() > 0.99
 
 
 @pytest.mark.parametrize("A", [0.99, 1])
