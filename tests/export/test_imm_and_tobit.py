@@ -109,3 +109,11 @@ def test_a_threshold_that_float32_rounds_to_one_is_refused():
     design = synth.design(build_case(**SCALAR, detector={"method": "imm", "threshold": 1 - 1e-8}))
     with pytest.raises(Infeasible, match="no alarm could be raised"):
         export(design, Options("float32"))
+
+
+def test_a_fault_s_variance_that_swamps_the_noise_in_float32_is_refused():
+    """Two sensors see one state, so the second one's variance is what remains of the amplitude's."""
+    tables = SCALAR | {"plant": {"A": 0.9, "C": [[1], [1]]}}
+    design = synth.design(build_case(**tables, detector={"method": "imm", "amplitude": 1000}))
+    with pytest.raises(Infeasible, match="lose a reading's variance"):
+        export(design, Options("float32"))

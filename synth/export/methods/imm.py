@@ -10,6 +10,7 @@ from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal
+from synth.export.covariances import require_digits_from_start
 from synth.export.layout import integers, reals
 from synth.export.methods.intervals import UNPROVED, box_fields, require_resolution
 from synth.export.program import Part, Program, Test
@@ -64,6 +65,10 @@ def _filter(design: Design, arithmetic: Arithmetic, y: Signal, header: str) -> P
     if 1 - given.threshold < _STEPS_BELOW_ONE * arithmetic.epsilon:
         problem = f"{arithmetic.name} cannot tell this probability from 1, so no alarm could be raised"
         raise Infeasible(problem, key="detector.threshold", remedy="Lower it, and lengthen the window.")
+    for push in (given.Bf * given.s_f).T:
+        # A fault may appear at any step, so its filter is that much less certain than the healthy one.
+        Q = given.Q + np.outer(push, push)
+        require_digits_from_start(arithmetic, given.A, given.C, Q, np.diag(given.r), given.P0)
     modes = modes_of(given, len(design.model.states), reset=settings.amplitude_reset)
     first = first_bank(given, modes)
     margin = _LEAST_MARGIN + _MARGIN_PER_SHARE * require_resolution(design, arithmetic, y.error)
