@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats, Integers
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.layout import Field, reals
@@ -51,7 +52,7 @@ def rounded_filter(
     n, x0 = len(A), np.zeros(len(A)) if x0 is None else x0
     prove_stable(arithmetic, arithmetic.stored(reals(name, A, "")).values, name, exactly=False)
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, peaks = _absolute_response(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
+        sums, peaks = _absolute_responses(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
     from_state, from_input, free = sums[:, :n], sums[:, n:-1], peaks[:, -1]
     from_input = from_input + np.vstack([np.zeros_like(B), np.abs(D)])
     exact_peak, inherited = from_input @ w.peak + free, from_input @ w.error
@@ -91,17 +92,34 @@ def rounded_filter(
 
 def prove_stable(arithmetic: Arithmetic, A: Floats, name: str, *, exactly: bool = True) -> None:
     """Refuse unless the rounded matrix is stable: by an exact Lyapunov check, or else by its eigenvalues."""
-    if not len(A):
-        return
-    A = A.astype(float)
-    radius = spectral_radius(A)
+    blocks = [A[np.ix_(states, states)].astype(float) for states in _groups(A != 0)]
+    radius = max(map(spectral_radius, blocks), default=0.0)
     if radius >= 1:
         problem = f"in {arithmetic.name} the {name} is unstable, with a mode of magnitude {radius:.7g}"
-    elif exactly and not stable(exact(A), exact(lyapunov_certificate(A))):
+    elif exactly and not all(stable(exact(it), exact(lyapunov_certificate(it))) for it in blocks):
         problem = f"in {arithmetic.name} the {name} cannot be proved stable"
     else:
         return
     raise Infeasible(problem, remedy=arithmetic.more_digits)
+
+
+def _groups(coupled: Flags) -> list[Integers]:
+    """The sets of states that have nothing to do with each other, such as those of a bank's residuals."""
+    count, labels = connected_components(coupled, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def _absolute_responses(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]:
+    """`_absolute_response` group by group, as its cost is the cube of the order."""
+    n, reads = len(A), (C != 0).astype(float)
+    sums, peaks = np.zeros((2, len(C), n + B.shape[1]))
+    for states in _groups((A != 0) | (reads.T @ reads > 0)):
+        rows = np.flatnonzero(reads[:, states].any(axis=1))
+        part = np.ix_(rows, np.r_[states, n : sums.shape[1]])
+        sums[part], peaks[part] = _absolute_response(
+            A[np.ix_(states, states)], B[states], C[np.ix_(rows, states)]
+        )
+    return sums, peaks
 
 
 def _absolute_response(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]:

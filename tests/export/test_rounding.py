@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.signal import dimpulse
 
 from synth.errors import Infeasible
@@ -57,6 +58,16 @@ def test_the_peak_bounds_the_sum_of_the_impulse_response(work, monkeypatch):
         peak = filter_of(FLOAT32, A, B, C)[0].output.peak
         assert (total <= peak).all()
         assert not work or (peak <= 1.1 * total).all()
+
+
+def test_filters_side_by_side_are_each_bounded_by_their_own_impulse_response():
+    random = np.random.default_rng(1)
+    parts = [[0.3 * random.uniform(-1, 1, shape) for shape in ((n, n), (n, 1), (1, n))] for n in (1, 2, 3)]
+    (As, Bs, Cs), order = zip(*parts, strict=True), random.permutation(6)
+    A, B, C = block_diag(*As)[np.ix_(order, order)], np.vstack(Bs)[order], block_diag(*Cs)[:, order]
+    totals = np.abs(dimpulse((A, B, C, np.zeros((3, 1)), 1), n=1000)[1][0]).sum(axis=0)
+    peak = filter_of(FLOAT32, A, B, C)[0].output.peak
+    assert (totals <= peak).all() and (peak <= 1.1 * totals).all()
 
 
 def random_design(random, trigger):
