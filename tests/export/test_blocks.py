@@ -134,13 +134,14 @@ def test_a_damaged_block_fails_make_check(tmp_path):
     assert done.returncode != 0 and "parameters.bin is missing, damaged" in done.stdout
 
 
-def test_the_samples_of_version_1_open(tmp_path):
+@pytest.mark.parametrize("folder", [FIXTURES, FIXTURES / "float64"], ids=["float32", "float64"])
+def test_the_samples_of_version_1_open(folder, tmp_path):
     for name in ("block", "bytes", "numbers", "packet"):
         for suffix in (".c", ".h"):
             shutil.copy(RUNTIME / f"{name}{suffix}", tmp_path)
-    shutil.copy(FIXTURES / "layout.h", tmp_path)
+    shutil.copy(folder / "layout.h", tmp_path)
     samples = bytes.fromhex(
-        "".join((FIXTURES / name).read_text() for name in ("block_v1.txt", "packet_v1.txt"))
+        "".join((folder / name).read_text() for name in ("block_v1.txt", "packet_v1.txt"))
     )
     printed = run(compile_with(tmp_path, "open_samples.c"), input=samples)
     assert printed.decode().splitlines() == ["1.5 -0.25 -2 300 7", "513 70000 1.5 -0.25 1"]

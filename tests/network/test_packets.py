@@ -16,6 +16,12 @@ def test_the_sample_of_version_1_opens_and_is_what_we_write():
     assert encode(packet) == SAMPLE
 
 
+def test_the_float64_sample_of_version_1_opens_and_is_what_we_write():
+    sample = bytes.fromhex((ROOT / "tests/export/fixtures/float64/packet_v1.txt").read_text())
+    packet = Packet(0x12345678, 513, 70000, (1.5, -0.25), alarm=True, float64=True)
+    assert decode(sample, 2) == packet and encode(packet) == sample
+
+
 def test_every_flipped_bit_and_every_truncation_is_rejected():
     for bit in range(8 * len(SAMPLE)):
         damaged = (int.from_bytes(SAMPLE, "little") ^ 1 << bit).to_bytes(len(SAMPLE), "little")
