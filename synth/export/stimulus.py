@@ -12,7 +12,7 @@ from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.monitor import Monitor, Trace
-from synth.numerics.modes import spectral_radius
+from synth.numerics.modes import steps_to_grow
 from synth.simulation.plant import draw, initial_states, respond
 from synth.simulation.scenarios import scenarios_of
 
@@ -115,8 +115,8 @@ class Survey:
 
 def _steps_before_runaway(case: Case) -> int:
     """An unstable plant that no controller holds shows nothing of real operation after these."""
-    radius = 0 if case.tables.controller else spectral_radius(case.model.A)
-    return max(int(math.log(_RUNAWAY, radius)), _SHORTEST) if radius > 1 else _SURVEYED_STEPS
+    steps = math.inf if case.tables.controller else steps_to_grow(case.model.A, _RUNAWAY)
+    return max(int(steps), _SHORTEST) if math.isfinite(steps) else _SURVEYED_STEPS
 
 
 def _step_response_peaks(model: Model, steps: int) -> Floats:

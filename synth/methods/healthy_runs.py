@@ -3,19 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from synth.arrays import Floats
 from synth.case.schema import Scenario
 from synth.designs import Design
+from synth.numerics.modes import RUNAWAY_GROWTH, spectral_radius, steps_to_grow
 from synth.simulation.runs import Runs, play
 
 _BATCH_SAMPLES = 200_000
 _FEWEST_RUNS = 10
 _WORK, _FEWEST_SAMPLES = 1e10, 5000
 _SHORTEST_FREE_RUN = 1000
-_MOST_GROWTH = 1e9
-"""Of an unstable plant in one run. Beyond it, rounding would pass for noise."""
 
 
 def affordable_samples(states: int, filters: int = 1) -> int:
@@ -71,7 +68,5 @@ def healthy_runs(design: Design, most: int, memory: int = 0) -> list[HealthyRuns
 
 def _time_scales(A: Floats) -> tuple[float, float]:
     """The steps that the plant takes to settle, and to outgrow rounding. Either may be inf."""
-    growth = math.log(max(np.abs(np.linalg.eigvals(A)).max(), 1e-9))
-    if growth > 0:
-        return math.inf, max(math.log(_MOST_GROWTH) / growth, 4)
-    return 2 / -growth if growth else math.inf, math.inf
+    decay = -math.log(max(spectral_radius(A), 1e-9))
+    return 2 / decay if decay > 0 else math.inf, max(steps_to_grow(A, RUNAWAY_GROWTH), 4)

@@ -1,13 +1,24 @@
 """Stability and detectability of a discrete plant's modes, in floating point, for early messages."""
 
+import math
+
 import numpy as np
 
 from synth.arrays import Floats
 from synth.numerics.scaling import damped, power_sum, rescaled, state_units
 
+RUNAWAY_GROWTH = 1e9
+"""Of an unstable plant in one run. Beyond it, rounding passes for noise or for a fault."""
+
 
 def spectral_radius(A: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+
+
+def steps_to_grow(A: Floats, factor: float) -> float:
+    """How soon an unstable plant's state grows by the factor; inf for any other plant."""
+    radius = spectral_radius(A)
+    return math.log(factor, radius) if radius > 1 else math.inf
 
 
 def unstable_modes(A: Floats) -> list[complex]:

@@ -1,7 +1,5 @@
 """Which scenarios a design is tried on, and how often."""
 
-import math
-
 import numpy as np
 
 from synth.arrays import Floats
@@ -9,7 +7,7 @@ from synth.case import Case, Model
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.designs import Design
-from synth.numerics.modes import spectral_radius
+from synth.numerics.modes import steps_to_grow
 
 DEFAULT_RUNS = 1000
 _DEFAULT_WORK = 1_000_000
@@ -24,19 +22,13 @@ def scenarios_of(design: Design) -> list[Scenario]:
         return [
             each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
         ]
-    lasting = max(steps_to_grow(design.model, _DEFAULT_GROWTH), _FEWEST_STEPS)
+    lasting = max(steps_to_grow(design.model.A, _DEFAULT_GROWTH), _FEWEST_STEPS)
     steps = int(min(_DEFAULT_ONSET + _settling_steps(design.model), lasting))
     scenarios, onset = [], min(_DEFAULT_ONSET, steps // 2)
     for index, size in enumerate(plain_amplitudes(design)):
         named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}", steps=steps)
         scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), onset))
     return scenarios
-
-
-def steps_to_grow(model: Model, factor: float) -> float:
-    """How soon an unstable plant's state grows by the factor; inf for any other plant."""
-    radius = spectral_radius(model.A)
-    return math.log(factor) / math.log(radius) if radius > 1 else math.inf
 
 
 def _settling_steps(model: Model) -> int:
@@ -59,7 +51,7 @@ def plain_amplitudes(design: Design) -> Floats:
 
     On an unstable plant the certain one must outdo the rounding of a state that has long run away.
     """
-    certain, stays = certain_amplitudes(design), steps_to_grow(design.model, _DEFAULT_GROWTH) > 1e4
+    certain, stays = certain_amplitudes(design), steps_to_grow(design.model.A, _DEFAULT_GROWTH) > 1e4
     return np.where(np.isfinite(certain) & (certain > 0) & stays, 2 * certain, _above_the_noise(design.model))
 
 

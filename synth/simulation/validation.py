@@ -9,11 +9,10 @@ from synth.case.schema import Requirements
 from synth.designs import Design
 from synth.exhibits import Exhibit
 from synth.numerics.intervals import Estimate
+from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
-from synth.simulation.scenarios import affordable_runs, scenarios_of, steps_to_grow
+from synth.simulation.scenarios import affordable_runs, scenarios_of
 from synth.simulation.workers import Mapper
-
-_RUNAWAY_GROWTH = 1e9
 
 Progress = Callable[[str, float], None]
 """Told the current stage, and the share of it that is done."""
@@ -84,7 +83,7 @@ def validate(
 
 
 def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
-    lasting = steps_to_grow(design.model, _RUNAWAY_GROWTH)
+    lasting = steps_to_grow(design.model.A, RUNAWAY_GROWTH)
     for result in results:
         if result.steps > lasting:
             yield (
