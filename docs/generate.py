@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import models_json_schema
 
 from synth.case.schema import CaseFile, DetectorSettings
-from synth.methods import METHODS, find_method
+from synth.catalogue import METHODS
 
 HEAD = """# Case reference
 
@@ -72,14 +72,14 @@ def sections(table: type[BaseModel], path: str, title: str) -> Iterator[str]:
 def reference() -> str:
     text = HEAD + "".join(sections(CaseFile, "", "Top level"))
     for name in METHODS:
-        settings = find_method(name).settings
+        settings = METHODS[name].settings
         own = [key for key in settings.model_fields if key not in DetectorSettings.model_fields]
         text += section(f'`[detector]` with `method = "{name}"`', settings, own)
     return text
 
 
 def schema() -> str:
-    settings = {name: find_method(name).settings for name in METHODS}
+    settings = {name: METHODS[name].settings for name in METHODS}
     places, shared = models_json_schema([(table, "validation") for table in (CaseFile, *settings.values())])
     definitions = shared["$defs"]
     case = definitions.pop("CaseFile")

@@ -8,8 +8,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from reports.numbers import counted, interval, number, percent
-from reports.plots import inline_svg
+from .numbers import counted, interval, number, percent
+from .plots import inline_svg
 
 Document = Mapping[str, Any]
 
@@ -77,7 +77,7 @@ def exhibits_page(title: str, lead_text: str, exhibits: Sequence[Document]) -> s
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("reports"),
+        loader=PackageLoader(__name__.rpartition(".")[0]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

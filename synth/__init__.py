@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from synth.errors import Infeasible, InputError, SynthError
 
 if TYPE_CHECKING:
-    from synth.case import Case, build_case, read_case
-    from synth.designs import Design, load
+    from synth.api import Design, design, load
+    from synth.case import Case
+    from synth.catalogue import build_case, read_case
     from synth.monitor import Trace
-    from synth.pipeline import design
 
 __all__ = [
     "Case",
@@ -27,12 +27,12 @@ __all__ = [
 # Imported on first use, so that `synth --help` does not wait for NumPy.
 _HOMES = {
     "Case": "synth.case",
-    "build_case": "synth.case",
-    "read_case": "synth.case",
-    "Design": "synth.designs",
-    "load": "synth.designs",
+    "build_case": "synth.catalogue",
+    "read_case": "synth.catalogue",
+    "Design": "synth.api",
+    "load": "synth.api",
     "Trace": "synth.monitor",
-    "design": "synth.pipeline",
+    "design": "synth.api",
 }
 
 

@@ -4,26 +4,17 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.case import with_keys
-from synth.case.derived import Derivation, logged_signals, with_signals
+from synth.case.fields import Methods
 from synth.case.loading import parse_case
 from synth.case.mistakes import validated
-from synth.design_file import FORMAT, design_path, read_design_file
+from synth.contract import Method
+from synth.design_file import FORMAT
 from synth.errors import InputError, blaming
-from synth.methods import find_method
-from synth.methods.protocol import Method
-
-if TYPE_CHECKING:
-    from synth.monitor import Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,39 +36,8 @@ class Design:
         return self.case.tables.detector
 
     @cached_property
-    def method(self) -> Method:
-        return find_method(self.settings.method)
-
-    def run(
-        self, y: ArrayLike, u: ArrayLike | None = None, signals: Mapping[str, ArrayLike] | None = None
-    ) -> "Trace":
-        """Play trigger, a clean link and detector from step 0.
-
-        `y` is (steps, outputs) as measured on the node, with NaN for a missing reading. `u` is
-        (steps, inputs), or None for inputs that stay at the operating point. `signals` holds the
-        case's logged [signals] by name.
-        """
-        from synth.monitor import Monitor
-
-        model = self.model
-        measured = _columns(y, None, len(model.outputs), "y")
-        steps = len(measured)
-        inputs = np.tile(model.u0, (steps, 1)) if u is None else _columns(u, steps, len(model.inputs), "u")
-        given = {} if u is None else dict(zip(model.inputs, inputs.T, strict=True))
-        given |= {name: _columns(values, steps, 1, name)[:, 0] for name, values in (signals or {}).items()}
-        for name in sorted(set(logged_signals(self.case)) - given.keys()):
-            raise InputError("the plant depends on this signal", key=name, remedy="Pass it in `signals`.")
-        known = Derivation(self.case).advance({name: given[name] for name in logged_signals(self.case)})
-        return Monitor(self).advance(measured[None], with_signals(self.case, inputs, known), known).of_run(0)
-
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Verify the design and write it with its report and firmware, without simulating.
-
-        Raises Infeasible, and exports nothing, if verification fails.
-        """
-        from synth.pipeline import save
-
-        save(self, Path(folder))
+    def method(self) -> Method["Design"]:
+        return _method_of(self.case)
 
     def scalars(self) -> dict[str, float]:
         """The parameters that are single numbers, such as gamma1."""
@@ -97,16 +57,27 @@ class Design:
         return document | ({"calibration": dict(self.calibration)} if self.calibration else {})
 
 
-def load(folder: str | PathLike[str]) -> Design:
-    """The design saved in a folder."""
-    path = design_path(Path(folder))
-    return from_document(read_design_file(path), str(path))
+def synthesise(case: Case) -> Design:
+    """The design that the case's method makes, with its certificates."""
+    with blaming(case.source):
+        if case.tables.detector is None:
+            remedy = "Add [detector] with a method; `synth check` lists those that apply."
+            raise InputError("no method is named", key="detector.method", remedy=remedy)
+        method = _method_of(case)
+        method.check(case)
+        result = method.synthesise(case)
+    return Design(case, result.parameters, result.certificates)
 
 
-def from_document(document: Mapping[str, Any], source: str) -> Design:
+def _method_of(case: Case) -> Method[Design]:
+    assert case.tables.detector is not None
+    return cast(Method[Design], case.methods[case.tables.detector.method])
+
+
+def from_document(document: Mapping[str, Any], source: str, methods: Methods) -> Design:
     with blaming(source):
         case = parse_case(
-            with_keys(document["case"], document.get("formulas", {})), Path(source).parent, source
+            with_keys(document["case"], document.get("formulas", {})), Path(source).parent, source, methods
         )
         if case.tables.detector is None or case.tables.detector.method != document["method"]:
             remedy = "Restore the file, or run `synth design` again."
@@ -116,9 +87,7 @@ def from_document(document: Mapping[str, Any], source: str) -> Design:
             raise InputError("they do not give the numbers that were verified", key="formulas", remedy=remedy)
         # The stored model is the one that was verified; sampling anew could differ in the last bits.
         model = validated(Model, document["model"], key="model")
-        parameters = validated(
-            find_method(document["method"]).parameters, document["parameters"], key="parameters"
-        )
+        parameters = validated(_method_of(case).parameters, document["parameters"], key="parameters")
     return Design(
         replace(case, model=model), parameters, document["certificates"], document.get("calibration")
     )
@@ -133,19 +102,3 @@ def _same(evaluated: Any, stored: Any) -> bool:
     if isinstance(evaluated, float) and isinstance(stored, float):
         return math.isclose(evaluated, stored, rel_tol=1e-12)
     return bool(evaluated == stored)
-
-
-def _columns(values: ArrayLike, steps: int | None, count: int, name: str) -> Floats:
-    try:
-        array = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError):
-        raise InputError("this is not an array of numbers", key=name, remedy="Pass a NumPy array.") from None
-    if array.ndim == 1 and count == 1:
-        array = array[:, None]
-    if array.ndim != 2 or array.shape[1] != count or steps not in (None, len(array)):
-        problem = f"the shape is {array.shape} but must be ({steps or 'steps'}, {count})"
-        raise InputError(problem, key=name, remedy="Give one row per step.")
-    unusable = np.isinf(array) if name == "y" else ~np.isfinite(array)
-    for row in np.flatnonzero(unusable.any(axis=1))[:1]:
-        raise InputError(f"row {row} is not finite", key=name, remedy="Only y may have gaps, marked by NaN.")
-    return array

@@ -1,11 +1,14 @@
 """Compilation of the step kernels."""
 
 from collections.abc import Callable, Sized
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
+
+from synth.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,9 +18,6 @@ def kernel(function: Function) -> Function:
 
     A kernel works in arrays that it is handed: it cannot allocate, return an array or assign to a
     slice. That lets us turn off numba's reference counting, which can take most of a small step's time.
-
-    numba's cache watches the kernel's own file only. After editing a kernel that another
-    file's kernel calls, delete the caller's `__pycache__`.
     """
     return _compiled(function, Compiler)
 
@@ -46,10 +46,10 @@ def _compiled(function: Function, compiler: type[Compiler]) -> Function:
         "_nrt": False,
         "pipeline_class": compiler,
     }
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 Extent = Sized

@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
+from synth.designs import Design
 from synth.jit import kernel
-from synth.methods.protocol import Evidence, Known, Received
 from synth.network.channel import Channel
 from synth.network.guard import LinkGuard
-
-if TYPE_CHECKING:
-    from synth.designs import Design
+from synth.network.messages import Evidence, Known, Received
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Monitor:
 
     def __init__(
         self,
-        design: "Design",
+        design: Design,
         runs: int = 1,
         random: np.random.Generator | None = None,
         *,

@@ -1,26 +1,24 @@
-"""The stages in their order: synthesis, verification, simulation, export, report."""
+"""The stages after synthesis, in their order: verification, simulation, export, report."""
 
 import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from synth.case import Case, read_case
+from synth.apart import Verification
+from synth.case import Case
 from synth.checking import verification_files, verified
-from synth.designs import Design
-from synth.errors import Infeasible, InputError, SynthError, blaming
+from synth.contract import Effort
+from synth.designs import Design, synthesise
+from synth.errors import Infeasible, SynthError, blaming
 from synth.exhibits import Exhibit, Listing
 from synth.files import json_bytes, write_files
-from synth.methods import find_method
-from synth.methods.protocol import Effort
 from synth.simulation.scenarios import DEFAULT_RUNS, scenarios_of
-from synth.simulation.studies import side_by_side, studies
 from synth.simulation.validation import Progress, Validation, silently, validate
 from synth.simulation.workers import Mapper
-from verify import Verification
+from synth.studies.common import side_by_side, studies
 
 
 @dataclass(frozen=True)
@@ -39,21 +37,6 @@ class Outcome:
     @property
     def accepted(self) -> bool:
         return self.verification.verdict == "proved" and self.validation.verdict != "missed"
-
-
-def design(case: Case | str | PathLike[str]) -> Design:
-    """Synthesise a case's detector and its certificates. Writes nothing."""
-    if not isinstance(case, Case | str | PathLike):
-        raise InputError("this is neither a case nor a path", remedy="Make a case with synth.build_case.")
-    case = case if isinstance(case, Case) else read_case(case)
-    with blaming(case.source):
-        if case.tables.detector is None:
-            remedy = "Add [detector] with a method; `synth check` lists those that apply."
-            raise InputError("no method is named", key="detector.method", remedy=remedy)
-        method = find_method(case.tables.detector.method)
-        method.check(case)
-        result = method.synthesise(case)
-    return Design(case, result.parameters, result.certificates)
 
 
 def default_folder(case: Case, suffix: str = "") -> Path:
@@ -137,9 +120,9 @@ def _examined(
         validation = validate(made, runs, seed, mapper, progress)
         progress("Studying the design", 0.0)
         exhibits = studies(made, validation)
-        exhibits += made.method.exhibits(
-            made, Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
-        )
+        if made.method.exhibits:
+            effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
+            exhibits += made.method.exhibits(made, effort)
         if validation.scenarios and (compare or made.settings.variant == "published"):
             progress("Simulating the other variant", 0.0)
             exhibits.insert(0, _comparison(made, validation, runs, mapper))
@@ -150,7 +133,7 @@ def _comparison(made: Design, validation: Validation, runs: int | None, mapper: 
     other = "recommended" if made.settings.variant == "published" else "published"
     scenarios = [scenario.model_dump(mode="json", exclude_none=True) for scenario in scenarios_of(made)]
     try:
-        twin = design(made.case.replace({"detector.variant": other, "scenario": scenarios}))
+        twin = synthesise(made.case.replace({"detector.variant": other, "scenario": scenarios}))
         return side_by_side(
             {made.settings.variant: validation, other: validate(twin, runs, validation.seed, mapper)}
         )
@@ -165,7 +148,7 @@ def _comparison(made: Design, validation: Validation, runs: int | None, mapper: 
 
 
 def _evidence(outcome: Outcome, document: Mapping[str, Any], progress: Progress) -> dict[str, bytes]:
-    from reports.page import design_page
+    from synth.apart import design_page
 
     progress("Writing the report", 0.0)
     validation = json.loads(outcome.validation.model_dump_json())

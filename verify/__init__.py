@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from importlib import import_module
+from pkgutil import extend_path
 from typing import Any
 
 import numpy as np
 
-from verify.claims import Claim, Malformed, Verification
-from verify.origin import check_origin
-from verify.reading import Part
+from .claims import Claim, Malformed, Verification
+from .origin import check_origin
+from .reading import Part
 
 __all__ = ["Claim", "Malformed", "Verification", "check"]
+
+# A user's own plain folder of this name stays importable.
+__path__ = extend_path(__path__, __name__)
 
 METHODS = ("diagnostic-observer", "residual-bank", "attack-robust", "kalman", "tobit", "imm")
 
@@ -26,7 +30,7 @@ def check(design: Mapping[str, Any]) -> Verification:
         raise Malformed("a design must be a table")
     method = Part(design).text("method", *METHODS)
     Part(design)["case"]["detector"].text("method", method)
-    claims_of = import_module(f"verify.methods.{method.replace('-', '_')}").check
+    claims_of = import_module(f".methods.{method.replace('-', '_')}", __name__).check
     try:
         # Floating point only guesses here, and a guess that overflows costs a verdict, not soundness.
         with np.errstate(all="ignore"):

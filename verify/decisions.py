@@ -8,8 +8,8 @@ from operator import matmul
 
 import numpy as np
 
-from verify.claims import Claim, Verdict
-from verify.exact import Matrix, Scalar, exact, from_flint, to_float
+from .claims import Claim, Verdict
+from .exact import Matrix, Scalar, exact, from_flint, to_float
 
 ROUNDING = Fraction(1, 10**9)
 """The relative defect that an identity between rounded numbers may have."""

@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from verify.decisions import Decision, positive_semidefinite
-from verify.exact import Matrix, block, block_diagonal, identity, sqrt_above
+from .decisions import Decision, positive_semidefinite
+from .exact import Matrix, block, block_diagonal, identity, sqrt_above
 
 
 def dissipates(

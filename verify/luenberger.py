@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from verify.decisions import Decision, holds, vanishes
-from verify.exact import Matrix, exact
-from verify.reading import Model, Part
+from .decisions import Decision, holds, vanishes
+from .exact import Matrix, exact
+from .reading import Model, Part
 
 
 @dataclass(frozen=True)

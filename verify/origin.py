@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from verify.claims import Verification
-from verify.decisions import Decision, all_of, holds, negligible
-from verify.exact import Matrix, block, block_diagonal, identity, zeros
-from verify.reading import Model, Part, read_model
-from verify.sampling import Unenclosed, hold, sampled_noise
+from .claims import Verification
+from .decisions import Decision, all_of, holds, negligible
+from .exact import Matrix, block, block_diagonal, identity, zeros
+from .reading import Model, Part, read_model
+from .sampling import Unenclosed, hold, sampled_noise
 
 Matrices = dict[str, Matrix]
 """By their symbols in the model, or in the control law."""

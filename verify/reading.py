@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from verify.claims import Malformed
-from verify.exact import Matrix, exact, zeros
+from .claims import Malformed
+from .exact import Matrix, exact, zeros
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from verify.exact import Floats, Matrix, block, exact, zeros
+from .exact import Floats, Matrix, block, exact, zeros
 
 _PRECISIONS = (96, 256, 768)
 _MOST_DOUBLINGS = 60

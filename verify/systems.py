@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from flint import nmod_mat
 
-from verify.claims import Claim
-from verify.decisions import Decision, all_of, holds, positive_definite
-from verify.exact import PRIME, Matrix, Scalar, block, from_flint, identity
+from .claims import Claim
+from .decisions import Decision, all_of, holds, positive_definite
+from .exact import PRIME, Matrix, Scalar, block, from_flint, identity
 
 _LARGEST_POLYNOMIAL = 30
 

@@ -1,7 +1,6 @@
 """Case files: their schema, matrices and expressions, and the model they describe."""
 
 from synth.case.case import Case
-from synth.case.loading import build_case, read_case
 from synth.case.model import Model
 
-__all__ = ["Case", "Model", "build_case", "read_case"]
+__all__ = ["Case", "Model"]

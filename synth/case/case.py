@@ -1,14 +1,14 @@
 """A checked case: its tables as numbers, the formulas behind them, and the model they give."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from synth.case.fields import Methods
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import Model
 from synth.case.schema import CaseFile, Document
@@ -24,6 +24,10 @@ class Case:
     model: Model
     source: str
     """The file to name in messages."""
+    methods: Methods = field(repr=False)
+    """Those that it was read with, by name."""
+    reparse: Callable[[Document], "Case"] = field(repr=False)
+    """Checks other tables as these were checked."""
 
     @property
     def name(self) -> str:
@@ -59,8 +63,6 @@ class Case:
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key."""
-        from synth.case.loading import parse_case
-
         document = self.document()
         if settings := self.tables.detector:
             # Defaults stay defaults, since another method has its own.
@@ -68,7 +70,7 @@ class Case:
             document["detector"] = {
                 key: value for key, value in document["detector"].items() if key in written
             }
-        return parse_case(with_keys(document, changes), Path(self.source).parent, self.source)
+        return self.reparse(with_keys(document, changes))
 
 
 def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:

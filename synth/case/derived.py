@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.case import Case
 from synth.case.expressions import parse
 from synth.case.signals import derived_in_order
 from synth.errors import InputError, suggestion
 from synth.jit import kernel
-
-if TYPE_CHECKING:
-    from synth.case.case import Case
 
 # After this many time constants a filter has forgotten its start, to rounding.
 _TIME_CONSTANTS = 40
@@ -22,7 +19,7 @@ _TIME_CONSTANTS = 40
 class Derivation:
     """Each block continues the filters where the one before stopped."""
 
-    def __init__(self, case: "Case") -> None:
+    def __init__(self, case: Case) -> None:
         self._case = case
         self._filtered, self._steps = dict.fromkeys(derived_in_order(case.tables.signals), 0.0), 0
 
@@ -55,17 +52,17 @@ class Derivation:
         return values
 
 
-def logged_signals(case: "Case") -> list[str]:
+def logged_signals(case: Case) -> list[str]:
     return [name for name, signal in case.tables.signals.items() if signal.expression is None]
 
 
-def logged_quantities(case: "Case") -> list[str]:
+def logged_quantities(case: Case) -> list[str]:
     """The names that a log needs a column for: outputs, inputs that are not derived, and logged signals."""
     inputs = [name for name in case.model.inputs if name not in case.tables.signals]
     return list(dict.fromkeys([*case.model.outputs, *inputs, *logged_signals(case)]))
 
 
-def with_signals(case: "Case", u: Floats, signals: Mapping[str, Floats]) -> Floats:
+def with_signals(case: Case, u: Floats, signals: Mapping[str, Floats]) -> Floats:
     """The inputs, with each that has a signal's name replaced by that signal."""
     u = u.copy()
     for column, name in enumerate(case.model.inputs):
@@ -74,7 +71,7 @@ def with_signals(case: "Case", u: Floats, signals: Mapping[str, Floats]) -> Floa
     return u
 
 
-def check_names(case: "Case") -> None:
+def check_names(case: Case) -> None:
     """Refuse names in [signals], [log], [calibrate] and the scenarios that stand for nothing usable."""
     tables, logged = case.tables, logged_signals(case)
     for name in sorted((tables.signals.keys() - logged) & set(case.model.outputs)):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 from pydantic import (
@@ -26,12 +26,23 @@ from synth.errors import InputError, suggestion
 UNKNOWN_KEY = "unknown key"
 
 
+class HasSettings(Protocol):
+    """All that a case knows of a method: its [detector] table."""
+
+    @property
+    def settings(self) -> type[Any]: ...
+
+
+Methods = Mapping[str, HasSettings]
+
+
 @dataclass(frozen=True)
 class Scope:
-    """What values may refer to: files in a folder, and variables."""
+    """What values may refer to: files in a folder, variables, and methods."""
 
     folder: Path = Path()
     variables: Mapping[str, float] = field(default_factory=dict)
+    methods: Methods = field(default_factory=dict)
 
 
 class Rejected(ValueError):

@@ -3,7 +3,7 @@
 import keyword
 import tomllib
 from collections.abc import Iterator, Mapping
-from os import PathLike
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from synth.case.case import Case
 from synth.case.derived import check_names
 from synth.case.expressions import CONSTANTS, in_order
-from synth.case.fields import UNKNOWN_KEY, Scope
+from synth.case.fields import UNKNOWN_KEY, Methods, Scope
 from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
@@ -29,9 +29,8 @@ from synth.files import read_text
 MAX_MEGABYTES = 32
 
 
-def read_case(path: str | PathLike[str]) -> Case:
-    """Read and check a case file."""
-    path = Path(path)
+def read_document(path: Path) -> Document:
+    """A case file's tables, not yet checked."""
     text = read_text(path, MAX_MEGABYTES)
     with blaming(path):
         try:
@@ -40,22 +39,13 @@ def read_case(path: str | PathLike[str]) -> Case:
             if path.suffix.lower() in (".json", ".csv", ".tsv"):
                 raise InputError("this is no case file", remedy="Name the TOML file of the plant.") from None
             raise toml_refusal(error, text) from None
-    return parse_case({"name": path.stem, **document}, path.parent, str(path))
+    return {"name": path.stem, **document}
 
 
-def build_case(plant: Any, *, name: str = "case", dt: float | None = None, **tables: Any) -> Case:
-    """A case from a `control.StateSpace`, or a dict like [plant], and the other tables as dicts.
-
-    `dt` is the sample time of a continuous system, or of a discrete one that states none.
-    """
-    if not isinstance(plant, Mapping):
-        plant = _plant_table(plant, dt)
-    elif dt is not None:
-        plant = {**plant, "dt": dt}
-    return parse_case({"name": name, "plant": dict(plant), **tables}, Path(), name)
-
-
-def _plant_table(system: Any, dt: float | None) -> Document:
+def plant_table(system: Any, dt: float | None) -> Document:
+    """[plant] from a `control.StateSpace` or a dict."""
+    if isinstance(system, Mapping):
+        return dict(system) if dt is None else {**system, "dt": dt}
     if not all(hasattr(system, key) for key in ("A", "B", "C", "D", "dt", "state_labels")):
         remedy = "Convert it with control.ss, or pass a dict."
         raise InputError(f"a {type(system).__name__} is no state-space system", key="plant", remedy=remedy)
@@ -70,14 +60,16 @@ def _plant_table(system: Any, dt: float | None) -> Document:
     }
 
 
-def parse_case(document: Document, folder: Path, source: str) -> Case:
+def parse_case(document: Document, folder: Path, source: str, methods: Methods) -> Case:
     """Check a case's tables. Matrix files are looked for in `folder`."""
     with blaming(source):
-        scope = _scope(document, folder)
+        scope = _scope(document, folder, methods)
         tables = resolve(validated(CaseFile, {**document, "detector": None}, scope))
         if document.get("detector") is not None:
             tables = tables.model_copy(update={"detector": _settings(document["detector"], scope)})
-        case = Case(tables, dict(_formulas(document, tables, "")), build_model(tables), source)
+        formulas = dict(_formulas(document, tables, ""))
+        reparse = partial(parse_case, folder=Path(source).parent, source=source, methods=methods)
+        case = Case(tables, formulas, build_model(tables), source, methods, reparse)
         for key in sorted(case.varying):
             if key not in SCHEDULABLE or tables.controller:
                 remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
@@ -88,21 +80,22 @@ def parse_case(document: Document, folder: Path, source: str) -> Case:
 
 
 def _settings(table: Any, scope: Scope) -> DetectorSettings:
-    from synth.methods import METHODS, find_method
-
     if not isinstance(table, dict) or not isinstance(table.get("method"), str):
         for key in table if isinstance(table, dict) else ():
             if key != "method" and "'method'" in suggestion(key, ["method"]):
                 raise InputError(UNKNOWN_KEY, key=f"detector.{key}", remedy="Did you mean 'method'?")
-        raise InputError("no method is named", key="detector.method", remedy=suggestion("", METHODS))
-    return validated(find_method(table["method"]).settings, table, scope, "detector")
+        raise InputError("no method is named", key="detector.method", remedy=suggestion("", scope.methods))
+    if (name := table["method"]) not in scope.methods:
+        remedy = suggestion(name, scope.methods)
+        raise InputError(f"there is no method {name!r}", key="detector.method", remedy=remedy)
+    return validated(scope.methods[name].settings, table, scope, "detector")
 
 
-def _scope(document: Document, folder: Path) -> Scope:
+def _scope(document: Document, folder: Path, methods: Methods) -> Scope:
     """The parameters, evaluated in the order in which they need each other, at k = 0."""
     parameters, signals = (document.get(table, {}) for table in ("parameters", "signals"))
     if not isinstance(parameters, dict) or not isinstance(signals, dict):
-        return Scope(folder)  # The schema says what is wrong with them.
+        return Scope(folder, {}, methods)  # The schema says what is wrong with them.
     needs = {}
     for name, value in parameters.items():
         _check_name(name, "parameters", taken=signals)
@@ -110,12 +103,14 @@ def _scope(document: Document, folder: Path) -> Scope:
             needs[name] = (set() if is_reference(value) else names_in(entries_of(value))) & parameters.keys()
     variables: dict[str, float] = {}
     for name in in_order(needs, "parameters", "Give one of them a number."):
-        one = validated(_Named, {"parameters": {name: parameters[name]}}, Scope(folder, variables))
+        one = validated(_Named, {"parameters": {name: parameters[name]}}, Scope(folder, variables, methods))
         variables |= one.parameters
     for name in signals:
         _check_name(name, "signals", taken={"t": 0})
-    named = validated(_Named, {"signals": signals}, Scope(folder, variables))
-    return Scope(folder, {"k": 0.0, "t": 0.0, **variables, **nominal_values(named.signals, variables)})
+    named = validated(_Named, {"signals": signals}, Scope(folder, variables, methods))
+    return Scope(
+        folder, {"k": 0.0, "t": 0.0, **variables, **nominal_values(named.signals, variables)}, methods
+    )
 
 
 class _Named(CaseFile):

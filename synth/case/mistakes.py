@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from synth.case.fields import UNKNOWN_KEY, Rejected, Scope, Table
+from synth.case.fields import UNKNOWN_KEY, Methods, Rejected, Scope, Table
 from synth.case.model import SOURCES
 from synth.case.schema import CaseFile
 from synth.errors import InputError, suggestion
@@ -56,7 +56,7 @@ def validated(kind: type[Validated], value: Any, scope: Scope | None = None, key
         # A key of this table that differs only in case or by a plural is the likelier meaning.
         near = re.search(f"'{re.escape(cause.error.key.removesuffix('s'))}s?'", remedy, re.IGNORECASE)
         if problem == UNKNOWN_KEY and not near:
-            remedy = _where_it_belongs(cause.error.key) or remedy
+            remedy = _where_it_belongs(cause.error.key, scope.methods if scope else {}) or remedy
         path.append(cause.error.key)
     elif first["type"] == "missing":
         problem, remedy = "this key is required", "Add it."
@@ -78,10 +78,8 @@ def validated(kind: type[Validated], value: Any, scope: Scope | None = None, key
     raise InputError(problem, key=".".join(filter(None, path)), remedy=remedy)
 
 
-def _where_it_belongs(key: str) -> str | None:
+def _where_it_belongs(key: str, methods: Methods) -> str | None:
     """The remedy for a key that another table or another method has, or for a symbol of the model."""
-    from synth.methods import METHODS, find_method
-
     if key in _SYMBOLS:
         table, name = _SYMBOLS[key].split(".")
         return f"Write it as {name} in [{table}]."
@@ -89,8 +87,8 @@ def _where_it_belongs(key: str) -> str | None:
         return "If it is the case's, put it above the first table."
     if homes := [f"[{name}]" for name, table in _tables() if key in table.model_fields]:
         return f"It belongs in {' or '.join(homes)}.".replace("[scenario]", "[[scenario]]")
-    if methods := [name for name in METHODS if key in find_method(name).settings.model_fields]:
-        return f"It belongs in [detector], with the method {' or '.join(methods)}."
+    if owners := [name for name, method in methods.items() if key in method.settings.model_fields]:
+        return f"It belongs in [detector], with the method {' or '.join(owners)}."
     return None
 
 

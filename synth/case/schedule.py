@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.case import Case
 from synth.case.matrix_text import entries_of, evaluate
 from synth.case.model import SOURCES, sampled, written_matrices
 from synth.errors import InputError, blaming
-
-if TYPE_CHECKING:
-    from synth.case.case import Case
 
 _UNCERTAINTY = {f"Sigma_{symbol}": f"uncertainty.{symbol}" for symbol in "ABC"}
 SCHEDULABLE = frozenset({*SOURCES.values(), *_UNCERTAINTY.values()})
@@ -42,7 +39,7 @@ class Schedule:
     Sigma_C: Floats
 
 
-def schedule(case: "Case", start: int, steps: int, signals: Mapping[str, Floats]) -> Schedule:
+def schedule(case: Case, start: int, steps: int, signals: Mapping[str, Floats]) -> Schedule:
     """The matrices for k = start, ..., start + steps - 1."""
     tables, model = case.tables, case.model
     matrices = written_matrices(tables) if case.varying else {key: getattr(model, key) for key in SOURCES}

@@ -7,7 +7,7 @@ from synth.cli.options import CaseArgument, open_case
 
 if TYPE_CHECKING:
     from synth.analysis.conditions import Branch, Conditions
-    from synth.analysis.survey import Survey, Visibility
+    from synth.survey import Survey, Visibility
 
 _MOST_ROWS = 40
 _MOST_STATES = 8
@@ -28,8 +28,8 @@ def check(
     """Say what a plant allows, before any design."""
     import json
 
-    from synth.analysis.survey import survey
     from synth.errors import InputError
+    from synth.survey import survey
 
     if not 0 < time_limit <= 86_400:
         raise InputError(f"{time_limit:g} is not allowed", key="--time-limit", remedy="Give up to a day.")

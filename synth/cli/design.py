@@ -12,11 +12,12 @@ def design(
     """Synthesise, verify, simulate, export and report."""
     from synth import pipeline
     from synth.cli.summary import finish
+    from synth.designs import synthesise
 
     read = open_case(case)
     with progress() as report:
         report("Synthesising", 0.0)
-        made = pipeline.design(read)
+        made = synthesise(read)
         folder = output or pipeline.default_folder(read)
         outcome = pipeline.deliver(made, folder, runs=runs, seed=seed, compare=compare, progress=report)
     finish(outcome)

@@ -53,6 +53,7 @@ def export(
 ) -> None:
     """Write node/ and remote/ again, for another target or number format."""
     from synth import export as exporting
+    from synth.catalogue import METHODS
     from synth.checking import verified
     from synth.design_file import design_path, read_design_file
     from synth.designs import from_document
@@ -71,7 +72,7 @@ def export(
             problem = f"not exported, because these claims are not proved: {claims}"
             raise Infeasible(problem, remedy="Run `synth verify` to see why.")
         stage("Rounding", 0.0)
-        design = from_document(document, str(path))
+        design = from_document(document, str(path), METHODS)
         firmware = exporting.export(design, options)
         if target:
             stage(f"Building for {target}", 0.0)

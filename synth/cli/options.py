@@ -33,7 +33,7 @@ Compare = Annotated[
 
 
 def open_case(path: Path) -> "Case":
-    from synth.case import read_case
+    from synth.catalogue import read_case
 
     try:
         case = read_case(_case_path(path))

@@ -70,12 +70,12 @@ def run(
     """Replay a recorded log, or stream one from standard input."""
     from synth.case.derived import logged_quantities
     from synth.case.signals import Column
+    from synth.catalogue import load_design
     from synth.design_file import design_path
-    from synth.designs import load
     from synth.logs.reading.reader import LABEL, STANDARD_INPUT
     from synth.logs.replay.sources import open_replay
 
-    design = load(folder)
+    design = load_design(folder)
     _check_targets([output, episodes, plot, html], [log, known, design_path(folder)])
     _check_endings(plot, [output, episodes])
     settings = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
@@ -183,12 +183,12 @@ def _show(digest: "Digest") -> None:
 
 def _draw(digest: "Digest", title: str, notes: Sequence[str], plot: Path | None, html: Path | None) -> None:
     if plot:
-        from reports.plots import image
+        from synth.apart import image
 
         with replacing(plot) as scratch:
             scratch.write_bytes(image([digest.plot().model_dump(mode="json")], plot.suffix[1:].lower()))
     if html:
-        from reports.page import exhibits_page
+        from synth.apart import exhibits_page
 
         exhibits = [exhibit.model_dump(mode="json") for exhibit in digest.exhibits()]
         with replacing(html) as scratch:

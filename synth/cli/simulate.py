@@ -12,12 +12,12 @@ def simulate(
 ) -> None:
     """Run a design's scenarios again and renew its report."""
     from synth import pipeline
+    from synth.catalogue import load_design
     from synth.cli.summary import finish
     from synth.design_file import design_path
-    from synth.designs import load
     from synth.simulation.workers import workers
 
-    made, home = load(folder), design_path(folder).parent
+    made, home = load_design(folder), design_path(folder).parent
     with workers(jobs, scheduler) as mapper, progress() as report:
         outcome = pipeline.simulate(
             made, home, runs=runs, seed=seed, compare=compare, mapper=mapper, progress=report

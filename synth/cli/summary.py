@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from reports.numbers import counted, estimate, number
+from synth.apart import counted, estimate, number
 from synth.cli.console import say, show_table
 
 if TYPE_CHECKING:
+    from synth.apart import Verification
     from synth.pipeline import Outcome
     from synth.simulation.validation import Validation
-    from verify import Verification
 
 
 def finish(outcome: "Outcome") -> None:

@@ -33,13 +33,13 @@ def sweep(
     """Trade-off curves, such as traffic against sensitivity."""
     import tomli_w
 
-    from reports.numbers import number
+    from synth.apart import number
     from synth.files import write_files
     from synth.pipeline import default_folder
-    from synth.simulation import sweep as sweeping
-    from synth.simulation import sweep_results
     from synth.simulation.montecarlo import HEADLINES
     from synth.simulation.workers import workers
+    from synth.sweeps import grid as sweeping
+    from synth.sweeps import results as sweep_results
 
     read = open_case(case)
     variations = [sweeping.parse_variation(text) for text in vary]

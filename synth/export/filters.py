@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
+from synth.apart import exact, stable
 from synth.arrays import Flags, Floats, Integers
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.layout import Field, reals
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import spectral_radius
-from verify.exact import exact
-from verify.systems import stable
 
 _WORK = 5e9
 """Multiplications to spend on summing an impulse response term by term."""

@@ -1,4 +1,4 @@
-"""What a method supplies to get firmware. Its module in export/methods exposes `PROGRAM`."""
+"""What a method supplies to get firmware. Its package in export/methods exposes `PROGRAM`."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 RUNTIME = Path(__file__).with_name("runtime")
+SHARED = Path(__file__).with_name("methods") / "shared"
 CHECK_SOURCES = ("check.c", "check_main.c")
 
 _GENERATED = {"layout.h", "parameters.h", "vectors.h"}
@@ -22,7 +23,8 @@ def gather(headers: Iterable[Path]) -> dict[str, str]:
             continue
         found[path.name] = text = path.read_text(encoding="utf-8")
         for name in _INCLUDE.findall(text):
-            waiting.append(path.with_name(name) if path.with_name(name).is_file() else RUNTIME / name)
+            near = (folder / name for folder in (path.parent, SHARED) if (folder / name).is_file())
+            waiting.append(next(near, RUNTIME / name))
         if path.with_suffix(".c").is_file():
             waiting.append(path.with_suffix(".c"))
     return dict(sorted(found.items()))

@@ -14,8 +14,8 @@ from synth.export.builds import Build, as_readings
 from synth.export.program import Test
 from synth.export.stimulus import Stimulus
 from synth.export.text import literal
-from synth.methods.protocol import Known
 from synth.monitor import Monitor, Trace
+from synth.network.messages import Known
 from synth.network.packets import Packet, Receiver, design_id, encode, packet_size, transmit
 
 _REPEATED, _MISSING = slice(31, 34), 12

@@ -1,12 +1,4 @@
-"""The table of methods. Each is a package that exposes `METHOD`."""
-
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-from synth.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from synth.methods.protocol import Method
+"""The methods. Each is a package that exposes `METHOD`, and is imported when a case names it."""
 
 METHODS = {
     "diagnostic-observer": "synth.methods.diagnostic_observer",
@@ -16,12 +8,3 @@ METHODS = {
     "tobit": "synth.methods.tobit",
     "imm": "synth.methods.imm",
 }
-
-
-def find_method(name: str) -> "Method":
-    if name not in METHODS:
-        raise InputError(
-            f"there is no method {name!r}", key="detector.method", remedy=suggestion(name, METHODS)
-        )
-    method: Method = import_module(METHODS[name]).METHOD
-    return method

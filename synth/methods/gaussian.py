@@ -16,8 +16,6 @@ from synth.jit import kernel
 from synth.numerics.modes import spectral_radius
 
 FLOOR_SHARE = 1e-6
-WILD = 1e15
-"""Standard deviations at which a number's rounding exceeds the noise. Its square still fits in float32."""
 
 
 class Scratch(NamedTuple):

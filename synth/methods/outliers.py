@@ -1,6 +1,7 @@
-"""Readings that no sensor can have meant, such as the 9.9e37 with which an instrument reports an overload.
+"""Readings that a filter's own covariance makes unbelievable.
 
-A filter that took one in would need thousands of samples to forget it, or would overflow and never do so.
+The Tobit and IMM filters weigh a reading by its likelihood, which underflows long before the number
+itself is too large to compute with (`overload.py`). They keep such a reading out.
 """
 
 import math

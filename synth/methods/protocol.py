@@ -1,161 +1,19 @@
-"""What a method provides, and what passes between its node and its remote side.
+"""All that a method is written against, from one place."""
 
-Signals have the shape (runs, steps, ...). One `advance` takes a block of steps and the next
-continues where it stopped, so the same code serves Monte Carlo (many runs), replay (one run)
-and streaming (one step). The result must not depend on where the blocks are cut.
-"""
+from synth.contract import Detector, Effort, Feature, Findings, Method, Node, Remote, Synthesis
+from synth.network.messages import Evidence, Known, Received, Uplink
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol
-
-from synth.arrays import Flags, Floats, Integers, Record
-from synth.case.case import Case
-from synth.case.schema import DetectorSettings
-from synth.errors import Infeasible, InputError
-from synth.exhibits import Exhibit
-
-if TYPE_CHECKING:
-    from synth.designs import Design
-
-
-@dataclass(frozen=True)
-class Known:
-    """What both ends know about a block of steps, the same in every run."""
-
-    start: int
-    u: Floats
-    """(steps, inputs), finite, with the operating point subtracted."""
-    signals: Mapping[str, Floats]
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """A test's outcome, before the link's state and alarm persistence are applied."""
-
-    residual: Floats
-    statistic: Floats
-    threshold: Floats
-    exceeded: Flags
-
-
-@dataclass(frozen=True)
-class Uplink:
-    """The node's decisions. A packet carries the measurement and the flag `evidence.exceeded`."""
-
-    sent: Flags
-    evidence: Evidence | None = None
-    """Present if the node runs the test."""
-
-
-@dataclass(frozen=True)
-class Received:
-    """The link as the remote side sees it."""
-
-    y: Floats
-    """The last packet's measurement less y0. NaN in a channel the node missed, and before any packet."""
-    fresh: Flags
-    """A packet arrived at this step."""
-    flag: Flags
-    """The last packet's alarm flag."""
-    gap: Flags
-    """This step's packet shows that others were lost before it."""
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What the remote side makes of a block."""
-
-    evidence: Evidence | None = None
-    """Present if the remote side runs the test; otherwise the node's flag is the alarm."""
-    fault_estimate: Floats | None = None
-    isolated: Integers | None = None
-    """Index of the fault, or -1."""
-    suspended: Flags | None = None
-    """Samples at which the method's promise does not hold, and no alarm is raised."""
-    extras: Mapping[str, Any] = field(default_factory=dict)
-    """Further arrays by name, such as "state_estimate"."""
-
-
-class Node(Protocol):
-    def advance(self, y: Floats, known: Known) -> Uplink:
-        """`y` has the operating point subtracted, and is NaN where a reading is missing."""
-        ...
-
-
-class Remote(Protocol):
-    def advance(self, received: Received, known: Known) -> Findings: ...
-
-
-@dataclass(frozen=True)
-class Detector:
-    """A method's two ends, each in its initial state for some number of runs."""
-
-    node: Node
-    remote: Remote
-    settle: int | None = None
-    """Samples that the remote test needs to forget a lost packet; None if loss cannot mislead it."""
-
-
-@dataclass(frozen=True)
-class Synthesis:
-    parameters: Record
-    certificates: Mapping[str, Any]
-    """JSON values, for `verify`."""
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How much a method's own studies may simulate. With no runs they simulate nothing."""
-
-    runs: int
-    seed: int
-
-
-Feature = Literal[
-    "relative", "send-on-delta", "innovation", "time-varying", "uncertainty", "sensor", "published"
+__all__ = [
+    "Detector",
+    "Effort",
+    "Evidence",
+    "Feature",
+    "Findings",
+    "Known",
+    "Method",
+    "Node",
+    "Received",
+    "Remote",
+    "Synthesis",
+    "Uplink",
 ]
-
-
-@dataclass(frozen=True)
-class Method:
-    settings: type[DetectorSettings]
-    parameters: type[Record]
-    features: frozenset[Feature]
-    """What the method supports beyond a constant linear plant and a periodic link."""
-    require: Callable[[Case], None]
-    """Raise, quickly, if the plant does not meet the method's assumptions."""
-    synthesise: Callable[[Case], Synthesis]
-    detector: Callable[["Design", int], Detector]
-    exhibits: Callable[["Design", Effort], list[Exhibit]]
-    """Tables and plots for the report, beside those that every method gets."""
-    certain_amplitudes: Callable[["Design"], Floats] | None = None
-    """For each fault the least constant size that is sure to be found, or inf."""
-
-    def check(self, case: Case) -> None:
-        """Raise unless the method applies to the case."""
-        tables = case.tables
-        assert tables.detector is not None
-        name, kind = tables.detector.method, tables.trigger.kind
-        if not case.model.faults and not any(scenario.gain_fault for scenario in tables.scenario):
-            raise InputError("there is no fault to detect", key="fault", remedy="Add a [fault] table.")
-        if tables.detector.variant == "published" and "published" not in self.features:
-            raise InputError(
-                f"{name} has no published variant", key="detector.variant", remedy="Remove the key."
-            )
-        wanted = [
-            (kind, kind != "periodic", "trigger.kind", f"the {kind} trigger"),
-            (
-                "time-varying",
-                bool(case.varying),
-                min(case.varying, default=""),
-                "a plant that varies with time",
-            ),
-            ("uncertainty", bool(tables.uncertainty), "uncertainty", "stochastic uncertainty"),
-            ("sensor", bool(tables.sensor), "sensor", "a nonlinear sensor"),
-        ]
-        for feature, used, key, what in wanted:
-            if used and feature not in self.features:
-                remedy = "Run `synth check` to see which methods apply."
-                raise Infeasible(f"{name} does not support {what}", key=key, remedy=remedy)
-        self.require(case)

@@ -6,7 +6,7 @@ from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.case.scenarios import series
 from synth.jit import Extent, extents, unaliased_kernel
-from synth.methods.protocol import Received, Uplink
+from synth.network.messages import Received, Uplink
 
 
 class Channel:

@@ -10,7 +10,7 @@ import numpy as np
 from synth.arrays import Flags, Integers
 from synth.case.schema import Trigger
 from synth.jit import kernel
-from synth.methods.protocol import Received
+from synth.network.messages import Received
 from synth.network.triggers import NO_HEARTBEAT
 
 

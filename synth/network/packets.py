@@ -11,15 +11,13 @@ import struct
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
-from synth.methods.protocol import Received
-
-if TYPE_CHECKING:
-    from synth.designs import Design
+from synth.case import Case, Model
+from synth.network.messages import Received
 
 MARK, VERSION = 0xD5, 1
 _ALARM, _FIXED_POINT, _FLOAT64 = 0x01, 0x02, 0x04
@@ -42,7 +40,23 @@ class Packet:
     """`y` travels as float64."""
 
 
-def design_id(design: "Design") -> int:
+class Designed(Protocol):
+    """The parts of a design that its identifier covers."""
+
+    @property
+    def case(self) -> Case: ...
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def parameters(self) -> Any: ...
+
+    @property
+    def settings(self) -> Any: ...
+
+
+def design_id(design: Designed) -> int:
     """32 bits that change with anything that changes what either end computes."""
     tables = design.case.tables
     parts = (

@@ -5,7 +5,7 @@ import numpy as np
 from synth.arrays import Flags, Floats, Integers
 from synth.case.schema import Trigger
 from synth.jit import Extent, extents, kernel
-from synth.methods.protocol import Known, Uplink
+from synth.network.messages import Known, Uplink
 
 NO_HEARTBEAT = 2**31 - 1
 

@@ -6,13 +6,14 @@ sums are taken in the chunks' order. The figures therefore do not depend on who 
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from synth.arrays import Record
+from synth.case.fields import Methods
 from synth.case.schema import Scenario
 from synth.designs import Design, from_document
 from synth.numerics.intervals import Estimate
@@ -72,9 +73,16 @@ class ScenarioFigures(Record):
 
 
 @dataclass(frozen=True)
+class _Portable:
+    """What another process gets: the text of design.json, and the methods to read it with."""
+
+    text: str
+    methods: Methods = field(compare=False)
+
+
+@dataclass(frozen=True)
 class _Task:
-    design: Design | str
-    """Another process gets the text of design.json."""
+    design: Design | _Portable
     scenario: Scenario
     faulty: bool
     seed: int
@@ -95,7 +103,7 @@ def measure(
 ) -> ScenarioFigures:
     """Run the scenario `runs` times without its fault, and as often with it."""
     onset = fault_onset(design.case, scenario)
-    portable = design if mapper is map else json.dumps(design.document())
+    portable = design if mapper is map else _Portable(json.dumps(design.document()), design.case.methods)
     chunks = range(-(-runs // _chunk_runs(scenario)))
     firsts = chunks[::CHUNKS_PER_TASK]
     tasks = (
@@ -125,12 +133,12 @@ def _chunk_runs(scenario: Scenario) -> int:
 
 
 @lru_cache(maxsize=2)
-def _opened(text: str) -> Design:
-    return from_document(json.loads(text), "design.json")
+def _opened(portable: _Portable) -> Design:
+    return from_document(json.loads(portable.text), "design.json", portable.methods)
 
 
 def _run_task(task: _Task) -> Tally:
-    design = _opened(task.design) if isinstance(task.design, str) else task.design
+    design = _opened(task.design) if isinstance(task.design, _Portable) else task.design
     size, twins = _chunk_runs(task.scenario), (False, True) if task.faulty else (False,)
     total = Tally()
     for chunk in task.chunks:

@@ -11,10 +11,10 @@ import pytest
 from scipy.io import loadmat
 
 import synth
+from synth.catalogue import METHODS
 from synth.export import Options, export, firmware
 from synth.export.sources import RUNTIME
 from synth.files import json_bytes, write_files
-from synth.methods import METHODS, find_method
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
 from tests.export.support import STRICT, assert_check_passes, budget, example_firmware, run, runtime_of
@@ -88,7 +88,7 @@ def test_json_mat_and_headers_hold_the_same_numbers():
 def test_no_parameter_shares_its_name_with_a_table(method):
     """They stand side by side in design.h and in parameters.mat."""
     tables = json.loads(example_firmware().files["node/parameters.json"])
-    assert not tables.keys() & find_method(method).parameters.model_fields.keys()
+    assert not tables.keys() & METHODS[method].parameters.model_fields.keys()
 
 
 def test_names_stay_text(tmp_path):

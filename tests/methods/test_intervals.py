@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.case.schema import Trigger
 from synth.methods.gaussian import scratch
 from synth.methods.intervals import observe, silence, silent_box

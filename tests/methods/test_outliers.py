@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.case.schema import Scenario
 from synth.monitor import Monitor
 from synth.simulation.runs import play

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import synth
-from synth.methods.protocol import Received, Uplink
 from synth.network.channel import Channel
 from synth.network.guard import LinkGuard
+from synth.network.messages import Received, Uplink
 from synth.network.triggers import HoldTrigger
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from synth.methods.protocol import Uplink
 from synth.network.channel import Channel
+from synth.network.messages import Uplink
 from synth.network.packets import Packet, Receiver, StreamDecoder, decode, design_id, encode, transmit
 from tests.export.example.method import example_design
 from tests.support import ROOT

@@ -8,7 +8,7 @@ import pytest
 
 import synth
 import verify
-from synth.case import build_case
+from synth import build_case
 from tests.support import bundled_design
 
 CORRELATED = {

@@ -6,8 +6,8 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import Any
 
-from verify.claims import Claim, Verification
-from verify.decisions import (
+from ..claims import Claim, Verification
+from ..decisions import (
     ROUNDING,
     Decision,
     all_of,
@@ -17,9 +17,9 @@ from verify.decisions import (
     positive_definite,
     positive_semidefinite,
 )
-from verify.exact import Matrix, block, block_diagonal, diagonal, exact, identity, sqrt_above, to_float, zeros
-from verify.reading import Model, Part
-from verify.systems import detectable, fault_claims
+from ..exact import Matrix, block, block_diagonal, diagonal, exact, identity, sqrt_above, to_float, zeros
+from ..reading import Model, Part
+from ..systems import detectable, fault_claims
 
 _LEAST_SINE = Fraction(1, 10**6)
 

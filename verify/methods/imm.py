@@ -5,13 +5,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from verify.claims import Verification
-from verify.decisions import Decision, all_of, holds, negligible, positive_definite, vanishes
-from verify.exact import Matrix, exact, identity, to_float, zeros
-from verify.methods.filter_model import check_filter, distinguishable
-from verify.methods.thresholds import simulated_origin
-from verify.reading import Model, Part, read_model
-from verify.systems import stable
+from ..claims import Verification
+from ..decisions import Decision, all_of, holds, negligible, positive_definite, vanishes
+from ..exact import Matrix, exact, identity, to_float, zeros
+from ..reading import Model, Part, read_model
+from ..systems import stable
+from .filter_model import check_filter, distinguishable
+from .thresholds import simulated_origin
 
 _TYPED = Fraction(2, 10**6)
 """How far typed probabilities may be from those that add up to 1."""

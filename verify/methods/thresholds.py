@@ -7,9 +7,9 @@ from typing import Any
 
 from flint import arb, ctx, fmpq
 
-from verify.claims import Verification
-from verify.decisions import Decision, all_of, at_most, holds
-from verify.reading import Part
+from ..claims import Verification
+from ..decisions import Decision, all_of, at_most, holds
+from ..reading import Part
 
 _TOLERANCE = 1e-6
 _LARGEST_ERROR = 0.2

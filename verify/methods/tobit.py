@@ -5,12 +5,12 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any
 
-from verify.claims import Verification
-from verify.decisions import Decision, all_of, holds, vanishes
-from verify.exact import Matrix, exact, to_float, zeros
-from verify.methods.filter_model import check_filter, step_responses
-from verify.methods.thresholds import check_threshold
-from verify.reading import Part, read_model
+from ..claims import Verification
+from ..decisions import Decision, all_of, holds, vanishes
+from ..exact import Matrix, exact, to_float, zeros
+from ..reading import Part, read_model
+from .filter_model import check_filter, step_responses
+from .thresholds import check_threshold
 
 _UNLIMITED = Fraction(1e30)
 _SLACK = Fraction(3, 10**7)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc
 
-from reports.numbers import percent
+from synth.apart import percent
 from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate

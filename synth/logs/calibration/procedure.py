@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from synth import pipeline
 from synth.case import Case
 from synth.case.signals import Calibrate
-from synth.designs import Design
+from synth.designs import Design, synthesise
 from synth.errors import blaming
 from synth.logs.calibration.findings import findings
 from synth.logs.calibration.fitting import Fit
@@ -30,7 +29,7 @@ def stated_rate(case: Case) -> float:
 def calibrate(case: Case, log: Recording, rate: float, progress: Progress = silently) -> Design:
     """Fit offsets, parameters and noise to the log, and set the threshold on held-out blocks."""
     if case.tables.detector is None:
-        pipeline.design(case)  # Says what is missing.
+        synthesise(case)  # Says what is missing.
     assert case.tables.detector is not None
     # The log now judges false alarms, which a simulation with made-up inputs cannot.
     changes: dict[str, object] = {"requirements.false_alarm_rate": None}

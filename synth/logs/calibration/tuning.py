@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from synth import pipeline
 from synth.arrays import Flags, Floats
 from synth.case import Case
-from synth.designs import Design
+from synth.designs import Design, synthesise
 from synth.errors import Infeasible, InputError
 from synth.logs.calibration.rates import Level, safe_level
 from synth.logs.calibration.unknowns import COMMON_LEVEL, scaled_noise
@@ -57,7 +56,7 @@ Knob = Callable[[Case, float], Case]
 
 def tune(case: Case, folds: Sequence[Fold], log: Recording, rate: float, margin: float) -> Tuned:
     """Turn the threshold itself if the method takes one, and else the noise that it follows from."""
-    derived = pipeline.design(case)
+    derived = synthesise(case)
     whole = _play([(derived, slice(0, len(log)))], log)
     start = float(np.median(whole.threshold))
     if np.mean(whole.share > _DIVERGED) > rate:
@@ -67,13 +66,11 @@ def tune(case: Case, folds: Sequence[Fold], log: Recording, rate: float, margin:
 
     def search(knob: Knob, first: float, least: float) -> tuple[Design, Played, Level, float]:
         def trial(setting: float) -> tuple[Played, Level]:
-            played = _play(
-                [(pipeline.design(knob(fold.case, setting)), fold.held_out) for fold in folds], log
-            )
+            played = _play([(synthesise(knob(fold.case, setting)), fold.held_out) for fold in folds], log)
             return played, safe_level(_deciding(played.share, derived), rate)
 
         setting, played, level = _search(trial, first, least, margin)
-        return pipeline.design(knob(case, setting)), played, level, setting
+        return synthesise(knob(case, setting)), played, level, setting
 
     if _accepts(case, 1e6):
         try:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from synth.case import Case, build_case
+from synth.case import Case
+from synth.catalogue import build_case
 from synth.errors import InputError
 from synth.logs.calibration.fitting import FEWEST_READINGS, Fit, check_readings
 from synth.logs.clock import sample_time

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reports.numbers import percent
+from synth.apart import percent
 from synth.case import Model
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.logs.outline import Outline

@@ -10,8 +10,8 @@ from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.logs.reading.reader import LABEL, LogReader
 from synth.logs.samples import Sampler, read_steps
-from synth.methods.protocol import Received
 from synth.monitor import Monitor, Trace
+from synth.network.messages import Received
 from synth.network.packets import Packet, Receiver
 
 NODE_ALARM = "alarm"

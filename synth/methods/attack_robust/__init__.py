@@ -4,12 +4,11 @@ After Sensors 2018, 18, 321, whose equation numbers the modules cite.
 """
 
 from synth.case import Case
+from synth.contract import Method, Synthesis
 from synth.methods.attack_robust import published, synthesis
 from synth.methods.attack_robust.detector import detector
-from synth.methods.attack_robust.exhibits import exhibits
 from synth.methods.attack_robust.parameters import Parameters
 from synth.methods.attack_robust.settings import Settings, settings_of
-from synth.methods.protocol import Method, Synthesis
 
 
 def _require(case: Case) -> None:
@@ -29,5 +28,4 @@ METHOD = Method(
     require=_require,
     synthesise=_synthesise,
     detector=detector,
-    exhibits=exhibits,
 )

@@ -1,23 +1,21 @@
 """The method at work. One step serves the node's detector, the remote estimator and the published variant."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Model
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.jit import kernel
 from synth.methods.attack_robust.filters import can_coast
 from synth.methods.attack_robust.parameters import Filter, Parameters
 from synth.methods.attack_robust.published import Blocks, stacked_gains
-from synth.methods.gaussian import WILD
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
+from synth.methods.overload import OVERLOAD
+from synth.network.messages import Evidence, Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 LONG_GAP = 3
 """A run of missing readings is waited out for at most this many times the recovery from one."""
@@ -95,7 +93,7 @@ class _Blackout:
 
 
 class _Node:
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         parameters, trigger = design.parameters, design.case.tables.trigger
         self._parameters, self._published = parameters, parameters.node is None
         if self._published and trigger.kind == "send-on-delta":
@@ -123,7 +121,7 @@ class _Node:
 
 
 class _Remote:
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         parameters, model = design.parameters, design.model
         self._parameters, self._model, self._blackout = parameters, model, _Blackout(parameters, runs)
         self._suspect, self._streak = np.full(runs, -1, dtype=np.int64), np.zeros(runs, dtype=np.int64)
@@ -153,11 +151,11 @@ class _Remote:
         return Findings(fault_estimate=estimate, isolated=isolated, suspended=suspended)
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     return Detector(_Node(design, runs), _Remote(design, runs), settle=0)
 
 
-def _realisation(design: "Design", parts: Filter | None) -> Realisation:
+def _realisation(design: Design, parts: Filter | None) -> Realisation:
     if parts:
         return realise(parts, design.model)
     return realise_published(design.parameters, design.model, design.case.tables.channel.attack_probability)
@@ -223,8 +221,8 @@ def _filter(
                 for j in range(residuals if believed else 0):
                     total += gains[now, i, j] * residual[run, k, j]
                 x[run, i] = total
-            if present and believed and not size <= WILD**2:
-                # Forgetting a wild number could take hundreds of time constants, and NaN for ever.
+            if present and believed and not size <= OVERLOAD**2:
+                # Forgetting an overloaded number could take hundreds of time constants, and NaN for ever.
                 _assign(x[run], x0)
                 _assign(accepted[run], y0)
             for i in range(0 if present else residuals):

@@ -16,11 +16,11 @@ from scipy.linalg import block_diag
 from synth.arrays import Floats, symmetric
 from synth.case import Case, Model
 from synth.case.scenarios import script
+from synth.contract import Synthesis
 from synth.errors import Infeasible
 from synth.methods.attack_robust.parameters import Parameters
 from synth.methods.attack_robust.settings import positive_sizes, settings_of
 from synth.methods.attack_robust.synthesis import chi_square_limit, design_detector
-from synth.methods.protocol import Synthesis
 from synth.numerics.covariance import factor
 
 MAX_STATES = 24

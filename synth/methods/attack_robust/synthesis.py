@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from synth.arrays import Floats
 from synth.case import Case, Model
+from synth.contract import Synthesis
 from synth.errors import Infeasible
 from synth.methods.attack_robust import compensation, faults, transforms
 from synth.methods.attack_robust.filters import (
@@ -26,7 +27,6 @@ from synth.methods.attack_robust.filters import (
 from synth.methods.attack_robust.parameters import Defence, Estimation, Parameters, Treatment
 from synth.methods.attack_robust.settings import MAX_STARTUP, positive_sizes, settings_of
 from synth.methods.attack_robust.transforms import Split, Subsystem, recent_sum
-from synth.methods.protocol import Synthesis
 
 _STARTUP = 10
 _FLOOR = 1e-3

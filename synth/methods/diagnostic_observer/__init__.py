@@ -1,11 +1,10 @@
 """The event-triggered optimal diagnostic observer of Wu, Wu, Wang and Qiu (2022)."""
 
+from synth.contract import Method
 from synth.methods.diagnostic_observer.detector import certain_amplitudes, detector
-from synth.methods.diagnostic_observer.exhibits import exhibits
 from synth.methods.diagnostic_observer.parameters import Parameters
 from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.synthesis import require, synthesise
-from synth.methods.protocol import Method
 
 METHOD = Method(
     settings=Settings,
@@ -14,6 +13,5 @@ METHOD = Method(
     require=require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=exhibits,
     certain_amplitudes=certain_amplitudes,
 )

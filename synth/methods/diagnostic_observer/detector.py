@@ -1,25 +1,23 @@
 """The running observer, judged by its envelope or by the paper's threshold (35)."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.jit import kernel, unaliased_kernel
 from synth.methods import residuals
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.amplitudes import parity_amplitudes
 from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
+from synth.network.messages import Evidence, Known, Received
 from synth.network.triggers import HoldTrigger
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 _FORGOTTEN = 1e-4
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     parameters = design.parameters
     if not design.settings.windowed:
         return residuals.detector(design.case, parameters.observer, parameters.envelope, runs)
@@ -30,7 +28,7 @@ def detector(design: "Design", runs: int) -> Detector:
     return Detector(node, _WindowRemote(design, settle, runs), settle)
 
 
-def certain_amplitudes(design: "Design") -> Floats:
+def certain_amplitudes(design: Design) -> Floats:
     """(35) bounds no window of a healthy run, so nothing is certain under it."""
     if design.settings.windowed:
         return np.full(len(design.model.faults), np.inf)
@@ -38,7 +36,7 @@ def certain_amplitudes(design: "Design") -> Floats:
     return np.minimum(residuals.certain_amplitudes(*parts).min(axis=0), parity_amplitudes(*parts)[1])
 
 
-def window_level(design: "Design") -> float:
+def window_level(design: Design) -> float:
     """The part of (35) that does not depend on the inputs."""
     parameters, window = design.parameters, design.settings.window
     return float(
@@ -46,7 +44,7 @@ def window_level(design: "Design") -> float:
     )
 
 
-def _window_settle(design: "Design") -> int:
+def _window_settle(design: Design) -> int:
     """Samples until a wrong reading has left the observer, and then the window."""
     slowest = design.parameters.envelope.decay**2
     return int(math.ceil(math.log(_FORGOTTEN) / math.log(slowest)) + design.settings.window)
@@ -55,7 +53,7 @@ def _window_settle(design: "Design") -> int:
 class _WindowRemote:
     """The residual's RMS over a window against (35). Before k = 0 every signal counts as zero."""
 
-    def __init__(self, design: "Design", settle: int, runs: int) -> None:
+    def __init__(self, design: Design, settle: int, runs: int) -> None:
         self._stepper = stepper(design.model, design.parameters.observer, settle, runs)
         self._level, self._gamma2 = window_level(design), design.parameters.gamma2
         self._residuals = np.zeros((runs, design.settings.window + 1))

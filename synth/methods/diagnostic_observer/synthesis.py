@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from synth.case import Case
+from synth.contract import Synthesis
 from synth.errors import Infeasible, blaming
 from synth.methods.diagnostic_observer import lmis
 from synth.methods.diagnostic_observer.observer import (
@@ -17,7 +18,6 @@ from synth.methods.diagnostic_observer.observer import (
 from synth.methods.diagnostic_observer.parameters import Parameters
 from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.unknowns import Unknowns
-from synth.methods.protocol import Synthesis
 from synth.methods.residuals import bound_residuals
 from synth.numerics.coordinates import in_coordinates, stability_certificate, stored_storage
 from synth.numerics.gains import MARGINS, GainProblem, storage_for

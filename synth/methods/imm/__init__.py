@@ -1,11 +1,10 @@
 """Event-triggered interacting multiple models, after Jin, Hu, Li and Sun (IEEE Access, 2019)."""
 
+from synth.contract import Method
 from synth.methods.imm.detector import detector
-from synth.methods.imm.exhibits import exhibits
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.synthesis import require, synthesise
-from synth.methods.protocol import Method
 
 METHOD = Method(
     settings=Settings,
@@ -14,5 +13,4 @@ METHOD = Method(
     require=require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=exhibits,
 )

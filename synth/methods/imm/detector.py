@@ -4,11 +4,13 @@ With the innovation trigger both run the filter on what the link carries, and th
 the alarm. With any other trigger the node only sends, and the remote side tests.
 """
 
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.methods.gaussian import scratch
 from synth.methods.imm.link import DECIDING, HOLDING, MIRRORED, PERIODIC, Link, Packets, first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
@@ -17,11 +19,8 @@ from synth.methods.imm.signatures import distinct, with_twins_merged
 from synth.methods.imm.step import Space, run_filters
 from synth.methods.imm.verdict import Output, empty_output, first_memory
 from synth.methods.intervals import silence
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received, Uplink
+from synth.network.messages import Evidence, Known, Received, Uplink
 from synth.network.triggers import NO_HEARTBEAT, HoldTrigger
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 
 class Filter(Protocol):
@@ -35,7 +34,7 @@ class Filter(Protocol):
 
 
 class RecommendedFilter:
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         parameters, trigger, model = (
             with_twins_merged(design.parameters),
             design.case.tables.trigger,
@@ -122,7 +121,7 @@ class RemoteTest:
         return _findings(out, _evidence(out, self._threshold))
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     trigger, channel = design.case.tables.trigger, design.case.tables.channel
     threshold = design.parameters.threshold
     make = PublishedFilter if design.settings.variant == "published" else RecommendedFilter

@@ -18,7 +18,7 @@ not share confirms whatever the mirror believes, and drives it further away."""
 SURELY_INSIDE = 0.95
 """The share of the box within which rounding cannot explain a packet."""
 
-_WILD = 50.0
+_LEAP = 50.0
 
 
 class Link(NamedTuple):
@@ -52,9 +52,9 @@ def inside(reading: Floats, reference: Floats, reach: Floats, share: float) -> b
 
 
 @kernel
-def is_wild(reading: Floats, reference: Floats, reach: Floats, deviation: Floats) -> bool:
+def is_leap(reading: Floats, reference: Floats, reach: Floats, deviation: Floats) -> bool:
     """So far from the prediction that, just after silence, only a huge fault or a dropout explains it."""
-    wild = False
+    leap = False
     for h in range(len(reading)):
-        wild |= abs(reading[h] - reference[h]) > reach[h] + _WILD * deviation[h]
-    return wild
+        leap |= abs(reading[h] - reference[h]) > reach[h] + _LEAP * deviation[h]
+    return leap

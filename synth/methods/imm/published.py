@@ -3,21 +3,17 @@
 Only the arithmetic differs: the weights are logarithms, since (29) as printed underflows.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import softmax
 
 from synth.arrays import Flags, Floats, symmetric, transposed
+from synth.designs import Design
 from synth.jit import kernel
 from synth.methods.imm.modes import Bank, first_bank, modes_of
 from synth.methods.imm.verdict import Memory, Output, empty_output, first_memory, judge
-from synth.methods.protocol import Known, Received
+from synth.network.messages import Known, Received
 from synth.network.triggers import NO_HEARTBEAT
 from synth.numerics.truncated import LOG_ROOT_TWO_PI, truncated
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 _TINY = 1e-150
 """The least probability kept, so that the marginals of (14) and (16) stay defined."""
@@ -28,7 +24,7 @@ _HUGE = 1e50
 class PublishedFilter:
     """Arrays are (runs, modes, ...). A sample that a hold trigger keeps back counts as missing."""
 
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         model, trigger = design.model, design.case.tables.trigger
         self._parameters, self._theta = design.parameters, trigger.theta
         self._heartbeat = trigger.max_interval or NO_HEARTBEAT

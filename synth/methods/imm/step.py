@@ -16,7 +16,7 @@ from synth.methods.imm.link import (
     Link,
     Packets,
     inside,
-    is_wild,
+    is_leap,
 )
 from synth.methods.imm.modes import (
     Bank,
@@ -116,7 +116,7 @@ def _take_in(
         share = 1.0 if role == DECIDING else SURELY_INSIDE
         send = memory.age[run] >= link.heartbeat or not inside(reading, reference, reach, share)
     if in_step and arrived and memory.age[run] > 1:
-        memory.doubts[run] = (memory.doubts[run] + 1) * is_wild(reading, reference, reach, deviation)
+        memory.doubts[run] = (memory.doubts[run] + 1) * is_leap(reading, reference, reach, deviation)
     while True:
         copy(mixed, bank)
         least, most = (reading, reading) if send else (low, high)

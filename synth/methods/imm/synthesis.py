@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from synth.arrays import Floats
 from synth.case import Case
 from synth.case.shapes import shaped, vector
+from synth.contract import Synthesis
 from synth.designs import Design
 from synth.errors import InputError
 from synth.methods.evaluation.thresholds import Healthy, Threshold, simulated_threshold
@@ -24,7 +25,6 @@ from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.signatures import plain_amplitudes, rarity
 from synth.methods.imm.verdict import MAJORITY
-from synth.methods.protocol import Synthesis
 
 _DRIFT_SHARE = 1 / 200
 _SUREST = 1 - 1e-12

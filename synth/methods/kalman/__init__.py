@@ -1,10 +1,9 @@
 """A Kalman filter and a test of its innovations, after Zhang et al., Neurocomputing 2020."""
 
+from synth.contract import Method
 from synth.methods.kalman.detector import detector
-from synth.methods.kalman.exhibits import exhibits
 from synth.methods.kalman.settings import Parameters, Settings
 from synth.methods.kalman.synthesis import require, synthesise
-from synth.methods.protocol import Method
 
 METHOD = Method(
     settings=Settings,
@@ -13,5 +12,4 @@ METHOD = Method(
     require=require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=exhibits,
 )

@@ -5,23 +5,20 @@ a trigger the node does, because only it sees every sample: testing held values,
 happened to be sent, would not give the stated false-alarm rate.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from synth.arrays import Floats
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.methods.kalman.filter import Filter
-from synth.methods.protocol import Detector, Findings, Known, Received, Uplink
+from synth.network.messages import Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 
 class TestingNode:
     """Sends what the trigger asks for, every alarmed sample, and the one that ends an alarm."""
 
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         self._filter = Filter(design.case, design.parameters, runs)
         self._trigger = HoldTrigger(design.case.tables.trigger, len(design.model.outputs), runs)
         self._alarmed = np.zeros((runs, 1), dtype=bool)
@@ -36,7 +33,7 @@ class TestingNode:
 class Estimator:
     """Filters the samples that arrive and names the fault. It also tests, unless the node does."""
 
-    def __init__(self, design: "Design", runs: int, *, tests: bool) -> None:
+    def __init__(self, design: Design, runs: int, *, tests: bool) -> None:
         self._filter, self._tests = Filter(design.case, design.parameters, runs, isolate=True), tests
 
     def advance(self, received: Received, known: Known) -> Findings:
@@ -49,7 +46,7 @@ class Estimator:
         return Findings(evidence, None, found.isolated, suspended, {"state_estimate": found.prediction})
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     trigger = design.case.tables.trigger
     if trigger.kind == "periodic":
         node = HoldTrigger(trigger, len(design.model.outputs), runs)

@@ -14,7 +14,7 @@ from synth.methods.kalman.memory import Options, Results, Room, State
 from synth.methods.kalman.moments import Moments, is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
 from synth.methods.kalman.step import advance
-from synth.methods.protocol import Evidence, Known
+from synth.network.messages import Evidence, Known
 from synth.numerics.modes import spectral_radius
 
 

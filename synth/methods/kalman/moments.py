@@ -12,7 +12,7 @@ from synth.case.schedule import schedule
 from synth.jit import kernel
 from synth.methods import gaussian
 from synth.methods.kalman.settings import Parameters, output_order
-from synth.methods.protocol import Known
+from synth.network.messages import Known
 
 _STRETCH_ENTRIES = 2**17
 """About how many entries of a varying plant's matrices are held at once, so that they stay in the cache."""

@@ -6,7 +6,6 @@ with the parameter a^2 T, where T is the statistic of a run with a unit fault an
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chndtrinc
@@ -15,15 +14,13 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.scenarios import Script, script
 from synth.case.schedule import schedule
+from synth.designs import Design
 from synth.methods.kalman.filter import Filter
 from synth.methods.kalman.moments import is_constant
 from synth.methods.kalman.settings import settings_of
 from synth.methods.kalman.threshold import experiment
-from synth.methods.protocol import Known
+from synth.network.messages import Known
 from synth.numerics.modes import spectral_radius
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 POWER = 0.99
 _HOLD = 300
@@ -52,7 +49,7 @@ def has_closed_form(case: Case) -> bool:
     return settings.evaluation in ("chi-square", "score") and not (settings.watch or settings.published)
 
 
-def minimum_amplitudes(design: "Design") -> Amplitudes:
+def minimum_amplitudes(design: Design) -> Amplitudes:
     case, parameters, settings = design.case, design.parameters, settings_of(design.case)
     if is_constant(case):
         parameters = parameters.model_copy(update={"P0": parameters.H})

@@ -4,8 +4,8 @@ The covariance depends on the data only through missing readings and frozen step
 therefore share one recursion, which stops once it has converged, and a run has its own only from
 such an event until the two agree again.
 
-Overflow never lasts. A WILD reading alarms and stays out of the filter, and a filter whose own
-state is wild, or whose covariance is not finite, starts again.
+Overflow never lasts. An overloaded reading alarms and stays out of the filter, and a filter whose own
+state is overloaded, or whose covariance is not finite, starts again.
 """
 
 import math
@@ -15,11 +15,11 @@ from synth.jit import kernel
 from synth.methods import gaussian
 from synth.methods.evaluation import signatures
 from synth.methods.evaluation.statistics import GLR, Sample, Test, evaluate, level_for
-from synth.methods.gaussian import WILD
 from synth.methods.kalman import isolation
 from synth.methods.kalman.gains import agree, copy, find_gains
 from synth.methods.kalman.memory import Options, Results, Room, State
 from synth.methods.kalman.moments import Plant, now
+from synth.methods.overload import OVERLOAD
 
 
 @kernel
@@ -59,7 +59,7 @@ def advance(
                 find_gains(state.P[run], A, C, Q, R, S, y[run, k], fused, room.own, room.spare, room.work)
             W = room.own.W if state.apart[run] else state.common.W
             G = room.own.G if state.apart[run] else state.common.G
-            wild = _whiten(W, r, options.tested, z, sample)
+            overloaded = _whiten(W, r, options.tested, z, sample)
 
             if test.kind == GLR:
                 signatures.renew(bank, run, start + k, test.spacing)
@@ -74,7 +74,7 @@ def advance(
             # A statistic that has overflowed to NaN must not pass for health.
             out.exceeded[run, k], out.blind[run, k] = not statistic <= level, freedom == 0
             alarm = alarms[run, k] if len(alarms) else out.exceeded[run, k]
-            used = 0 if wild or (alarm and options.freeze) else fused
+            used = 0 if overloaded or (alarm and options.freeze) else fused
 
             if test.kind == GLR:
                 _follow(bank, run, used, G, A, Bf)
@@ -89,7 +89,9 @@ def advance(
 
             _predict(x[run], A, B, G, u[step], z, used, out.prediction[run, k])
             _move_own(state, run, used < fused, A, Q, options, room)
-            if (wild and not _any_wild(W, y[run, k])) or (state.apart[run] and _overflowed(state.P[run])):
+            if (overloaded and not _any_overloaded(W, y[run, k])) or (
+                state.apart[run] and _overflowed(state.P[run])
+            ):
                 _restart(state, run, options)
         if not state.settled[0]:
             _move_shared(state, options)
@@ -128,11 +130,11 @@ def _overflowed(P: Floats) -> bool:
 
 
 @kernel
-def _any_wild(W: Floats, y: Floats) -> bool:
-    wild = False
+def _any_overloaded(W: Floats, y: Floats) -> bool:
+    overloaded = False
     for i in range(len(y)):
-        wild = wild or abs(y[i]) * W[i, i] > WILD / 2
-    return wild
+        overloaded = overloaded or abs(y[i]) * W[i, i] > OVERLOAD / 2
+    return overloaded
 
 
 @kernel
@@ -168,19 +170,19 @@ def _innovate(x: Floats, C: Floats, D: Floats, u: Floats, y: Floats, r: Floats, 
 
 @kernel
 def _whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> bool:
-    """z = W r, cut off at WILD. Returns whether any was."""
-    wild = False
+    """z = W r, cut off at OVERLOAD. Returns whether any was."""
+    overloaded = False
     for i in range(len(r)):
         total = 0.0
         for j in range(i + 1):
             total += W[i, j] * r[j]
-        if not abs(total) <= WILD:
-            wild, total = True, WILD
+        if not abs(total) <= OVERLOAD:
+            overloaded, total = True, OVERLOAD
         z[i] = total
         if i >= tested:
             sample.residual[i], sample.score[i] = r[i], total
             sample.information[i] = sample.deviation[i] = 1.0 if W[i, i] > 0 else 0.0
-    return wild
+    return overloaded
 
 
 @kernel

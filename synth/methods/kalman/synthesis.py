@@ -4,13 +4,13 @@ import numpy as np
 
 from synth.arrays import Floats, symmetric
 from synth.case import Case, Model
+from synth.contract import Synthesis
 from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
 from synth.methods.filter_model import filter_certificate, require_faults_shown
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
 from synth.methods.kalman.threshold import find_threshold
-from synth.methods.protocol import Synthesis
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes, unstable_modes
 from synth.numerics.riccati import solve_predictor

@@ -20,7 +20,7 @@ from synth.methods.evaluation.thresholds import (
 from synth.methods.kalman.filter import Filter
 from synth.methods.kalman.moments import is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
-from synth.methods.protocol import Known
+from synth.network.messages import Known
 from synth.numerics.covariance import factor
 from synth.numerics.modes import spectral_radius
 from synth.simulation.plant import draw, respond

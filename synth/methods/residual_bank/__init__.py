@@ -1,8 +1,7 @@
 """A bank of decoupled residuals of least order, which says which fault it is."""
 
 from synth.case import Case
-from synth.methods.protocol import Method
-from synth.methods.residual_bank.exhibits import exhibits
+from synth.contract import Method
 from synth.methods.residual_bank.isolation import certain_amplitudes, detector
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import tasks_of
@@ -21,6 +20,5 @@ METHOD = Method(
     require=_require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=exhibits,
     certain_amplitudes=certain_amplitudes,
 )

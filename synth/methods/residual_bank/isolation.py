@@ -6,17 +6,15 @@ its envelope, the true fault is never ruled out and no other is ever named.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.jit import kernel
 from synth.methods import residuals
-from synth.methods.protocol import Detector, Findings, Known, Received
-
-if TYPE_CHECKING:
-    from synth.designs import Design
+from synth.network.messages import Known, Received
 
 
 class Isolation:
@@ -33,7 +31,7 @@ class Isolation:
 
 
 class IsolatingRemote:
-    def __init__(self, design: "Design", inner: residuals.ResidualRemote, runs: int) -> None:
+    def __init__(self, design: Design, inner: residuals.ResidualRemote, runs: int) -> None:
         self._inner = inner
         self._isolation = Isolation(design.parameters.structure, design.settings.memory, runs)
 
@@ -46,7 +44,7 @@ class IsolatingRemote:
         return replace(findings, isolated=isolated, extras=extras)
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     plain = residuals.detector(design.case, design.parameters.generator, design.parameters.envelope, runs)
     assert isinstance(plain.remote, residuals.ResidualRemote)
     return replace(plain, remote=IsolatingRemote(design, plain.remote, runs))
@@ -75,7 +73,7 @@ def _isolate(
                 isolated[run, k] = -1
 
 
-def amplitudes(design: "Design") -> tuple[Floats, Floats]:
+def amplitudes(design: Design) -> tuple[Floats, Floats]:
     """The least constant size at which each fault is sure to be detected, and to rule out each other one.
 
     The second is (faults, faults) and holds once the residuals have settled. It is inf where no
@@ -95,7 +93,7 @@ def amplitudes(design: "Design") -> tuple[Floats, Floats]:
     return ever.min(axis=0), np.where(against, lasting[:, :, None], np.inf).min(axis=0)
 
 
-def certain_amplitudes(design: "Design") -> Floats:
+def certain_amplitudes(design: Design) -> Floats:
     """What is sure to be detected, and narrowed down as far as any size would be."""
     detection, ruling_out = amplitudes(design)
     return np.maximum(detection, np.where(np.isfinite(ruling_out), ruling_out, 0).max(axis=1))

@@ -11,8 +11,8 @@ from synth.analysis.patterns import Enumeration, Pattern, as_row
 from synth.analysis.relations import HIGHEST_DEGREE
 from synth.arrays import Floats
 from synth.case import Case
+from synth.contract import Synthesis
 from synth.errors import Infeasible
-from synth.methods.protocol import Synthesis
 from synth.methods.residual_bank.nuisance import transmission_error
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import Task, tasks_of

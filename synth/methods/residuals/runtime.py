@@ -7,11 +7,12 @@ import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
 from synth.case import Case, Model
+from synth.contract import Detector, Findings
 from synth.jit import kernel, unaliased_kernel
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
+from synth.network.messages import Evidence, Known, Received
 from synth.network.triggers import HoldTrigger
 
 _SMALLEST = 1e-100

@@ -1,8 +1,7 @@
 """A filter for sensors with dead zones and saturation, after Huang and He (J. Control Sci. Eng., 2017)."""
 
-from synth.methods.protocol import Method
+from synth.contract import Method
 from synth.methods.tobit.detector import detector
-from synth.methods.tobit.exhibits import exhibits
 from synth.methods.tobit.parameters import Parameters
 from synth.methods.tobit.settings import Settings
 from synth.methods.tobit.synthesis import require, synthesise
@@ -14,5 +13,4 @@ METHOD = Method(
     require=require,
     synthesise=synthesise,
     detector=detector,
-    exhibits=exhibits,
 )

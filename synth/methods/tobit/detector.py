@@ -1,24 +1,22 @@
 """The Tobit detector's two ends: a node that only sends, and the remote filter and test."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synth.contract import Detector, Findings
+from synth.designs import Design
 from synth.methods.evaluation.statistics import GLR, prepare
 from synth.methods.gaussian import scratch
 from synth.methods.intervals import silence
-from synth.methods.protocol import Detector, Evidence, Findings, Known, Received
 from synth.methods.tobit.sensor import Curve
 from synth.methods.tobit.step import Constants, Output, State, run_filter
+from synth.network.messages import Evidence, Known, Received
 from synth.network.triggers import HoldTrigger
-
-if TYPE_CHECKING:
-    from synth.designs import Design
 
 
 class Remote:
-    def __init__(self, design: "Design", runs: int) -> None:
+    def __init__(self, design: Design, runs: int) -> None:
         given, trigger, settings = design.parameters, design.case.tables.trigger, design.settings.in_effect
         (p, n), faults = given.C.shape, len(design.model.faults)
         self._B, self._D, self._model = given.B, given.D, design.model
@@ -71,7 +69,7 @@ class Remote:
         return found
 
 
-def detector(design: "Design", runs: int) -> Detector:
+def detector(design: Design, runs: int) -> Detector:
     trigger = design.case.tables.trigger
     node = HoldTrigger(trigger, len(design.model.outputs), runs)
     return Detector(node, Remote(design, runs), settle=None if trigger.kind == "periodic" else 0)

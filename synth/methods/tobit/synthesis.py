@@ -3,11 +3,11 @@
 import numpy as np
 
 from synth.case import Case
+from synth.contract import Synthesis
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.evaluation.thresholds import Threshold, refuse_unused
 from synth.methods.filter_model import detectability_certificate, early_effect, filter_model, require_visible
-from synth.methods.protocol import Synthesis
 from synth.methods.tobit.parameters import Parameters
 from synth.methods.tobit.sensor import curve_of
 from synth.methods.tobit.settings import Settings

@@ -5,11 +5,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from synth import Design
 from synth.arrays import Array, Record
-from synth.case.loading import parse_case
 from synth.case.schema import DetectorSettings
-from synth.designs import Design
-from synth.methods.protocol import Detector, Evidence, Findings
+from synth.catalogue import parse_case
+from synth.contract import Detector, Findings
+from synth.network.messages import Evidence
 from synth.network.triggers import HoldTrigger
 from tests.support import CASES
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from synth.methods.protocol import Effort
+from synth.contract import Effort
 from tests.methods.attack_robust.plants import battery, errors, played, rmse, simulate
 
 ATTACKS = (0.0, 0.02, 0.1, 0.2)

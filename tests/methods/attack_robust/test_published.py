@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from synth.contract import Effort
 from synth.export import firmware_files
-from synth.methods.protocol import Effort
 from tests.methods.attack_robust.plants import battery, claims, designed, played, random_tables, simulate
 
 TUNED = {"tau": "auto", "rho": "auto"}

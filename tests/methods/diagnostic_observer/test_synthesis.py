@@ -9,10 +9,10 @@ from scipy.signal import tf2ss
 
 import synth
 import verify
+from synth.contract import Effort
 from synth.methods.diagnostic_observer import lmis
-from synth.methods.diagnostic_observer.exhibits import exhibits, to_residual, trade_off
-from synth.methods.protocol import Effort
 from synth.numerics.norms import System
+from synth.studies.diagnostic_observer import exhibits, to_residual, trade_off
 from tests.benchmarks.lmi_speed import plain_gammas, random_case
 from tests.support import CASES, bundled_design, cli, edited_case
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.case.schema import Scenario
 from synth.errors import Infeasible, InputError
 from synth.methods.gaussian import scratch

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from synth.methods.imm.detector import RecommendedFilter
-from synth.methods.protocol import Known, Received
 from synth.monitor import Monitor
+from synth.network.messages import Known, Received
 from synth.simulation.runs import play
 from tests.methods.imm.tracking import scenario, tracking
 from tests.support import bundled_design

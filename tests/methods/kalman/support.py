@@ -6,8 +6,8 @@ import numpy as np
 
 import synth
 from synth.case.case import with_keys
-from synth.case.loading import parse_case
 from synth.case.schema import Scenario
+from synth.catalogue import parse_case
 from synth.simulation.runs import play
 
 PLAIN = {

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import synth
 import verify
+from synth.contract import Effort
 from synth.methods.kalman.sensitivity import minimum_amplitudes
-from synth.methods.protocol import Effort
 from synth.simulation.runs import play
 from tests.methods.kalman.support import simulate
 from tests.support import bundled_design

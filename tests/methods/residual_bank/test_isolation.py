@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import synth
-from synth.methods.protocol import Effort
+from synth.contract import Effort
 from synth.methods.residual_bank.isolation import Isolation, amplitudes
 from synth.simulation.runs import play
 from synth.simulation.scenarios import with_step

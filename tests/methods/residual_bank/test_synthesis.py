@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 import synth
 import verify
-from synth.methods.protocol import Effort
+from synth.contract import Effort
 from synth.methods.residual_bank.isolation import amplitudes
 from synth.methods.residual_bank.residual import Designer
 from synth.numerics.norms import System

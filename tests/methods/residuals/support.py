@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import synth
-from synth.case import build_case, read_case
+from synth import build_case, read_case
 from synth.methods.residuals.amplitudes import input_peaks
 from synth.monitor import Monitor
 from tests.support import CASES

@@ -10,7 +10,7 @@ import pytest
 from scipy.signal import tf2ss
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.errors import Infeasible
 from synth.methods.residuals import Generator, bound_residuals, certain_amplitudes
 from tests.methods.residuals.support import envelope_verdict, hostile_runs, random_case, two_speeds, vehicle

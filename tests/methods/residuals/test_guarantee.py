@@ -8,10 +8,10 @@ import pytest
 from scipy.stats import binomtest
 
 import synth
-from synth.case import build_case
-from synth.methods.residuals.worst_case import closest_approach
+from synth import build_case
 from synth.monitor import Monitor
 from synth.simulation.runs import play
+from synth.studies.worst_case import closest_approach
 from tests.methods.residuals.support import (
     envelope_verdict,
     generator_of,

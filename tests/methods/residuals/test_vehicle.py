@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from synth.methods.protocol import Effort
+from synth.contract import Effort
 from synth.monitor import Monitor
 from synth.simulation.runs import play
 from tests.methods.residuals.support import vehicle

@@ -8,14 +8,14 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.case.schema import Scenario
 from synth.errors import Infeasible, InputError
-from synth.methods.protocol import Known, Received
 from synth.methods.tobit.detector import Remote
 from synth.methods.tobit.published import reading_moments
 from synth.methods.tobit.sensor import curve_of, latent_interval
 from synth.monitor import Monitor
+from synth.network.messages import Known, Received
 from synth.simulation.plant import read_sensor
 from synth.simulation.runs import play
 from tests.support import bundled_design

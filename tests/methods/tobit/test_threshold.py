@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 import synth
-from synth.case import build_case
+from synth import build_case
 from synth.case.schema import Scenario
 from synth.simulation.runs import play
 

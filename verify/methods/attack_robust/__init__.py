@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from verify.claims import Verification
-from verify.methods.attack_robust import published, recommended
-from verify.methods.attack_robust.structure import read_design
+from ...claims import Verification
+from . import published, recommended
+from .structure import read_design
 
 
 def check(design: Mapping[str, Any]) -> Verification:

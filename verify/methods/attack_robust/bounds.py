@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from verify.claims import Malformed, Verification
-from verify.decisions import Decision, all_of, at_most, holds, positive_semidefinite
-from verify.exact import Matrix, block, diagonal, exact, sqrt_above, to_float, zeros
-from verify.methods.attack_robust.structure import Design, Filter, fault_rows, reciprocal
-from verify.reading import Part
-from verify.systems import stable
+from ...claims import Malformed, Verification
+from ...decisions import Decision, all_of, at_most, holds, positive_semidefinite
+from ...exact import Matrix, block, diagonal, exact, sqrt_above, to_float, zeros
+from ...reading import Part
+from ...systems import stable
+from .structure import Design, Filter, fault_rows, reciprocal
 
 _MOST_LAGS = 2**15
 _TINY = 2.0**-300

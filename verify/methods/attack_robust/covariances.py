@@ -4,9 +4,9 @@ from fractions import Fraction
 
 from flint import arb, fmpq
 
-from verify.decisions import Decision, all_of, holds, positive_definite, positive_semidefinite
-from verify.exact import Matrix, identity
-from verify.methods.attack_robust.structure import Filter
+from ...decisions import Decision, all_of, holds, positive_definite, positive_semidefinite
+from ...exact import Matrix, identity
+from .structure import Filter
 
 TIGHT = Fraction(999, 1000)
 """A bound may be this much looser than it need be. More would cost sensitivity, and is taken for damage."""

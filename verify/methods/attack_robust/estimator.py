@@ -2,14 +2,14 @@
 
 from fractions import Fraction
 
-from verify.claims import Claim, Verification
-from verify.decisions import all_of, at_most, holds, vanishes
-from verify.exact import Matrix, block, block_diagonal, diagonal, exact, zeros
-from verify.methods.attack_robust.bounds import bound_claims
-from verify.methods.attack_robust.covariances import TIGHT, covariance_holds, decreases, tail_is, tail_of
-from verify.methods.attack_robust.inversion import inversion_claims
-from verify.methods.attack_robust.structure import Design, Filter, decoupled, fault_rows, follows_plant
-from verify.systems import stable
+from ...claims import Claim, Verification
+from ...decisions import all_of, at_most, holds, vanishes
+from ...exact import Matrix, block, block_diagonal, diagonal, exact, zeros
+from ...systems import stable
+from .bounds import bound_claims
+from .covariances import TIGHT, covariance_holds, decreases, tail_is, tail_of
+from .inversion import inversion_claims
+from .structure import Design, Filter, decoupled, fault_rows, follows_plant
 
 
 def check_estimator(design: Design, noise: Matrix) -> Verification:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from flint import fmpz_poly
 
-from verify.claims import Claim
-from verify.decisions import holds
-from verify.exact import Matrix, block, block_diagonal, exact, identity, zeros
-from verify.reading import Model
+from ...claims import Claim
+from ...decisions import holds
+from ...exact import Matrix, block, block_diagonal, exact, identity, zeros
+from ...reading import Model
 
 _MOST_STATES = 12
 _PENCIL = "[A - zI, Bf, Bd; C, Df, Dd]"

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from verify.claims import Claim, Verification
-from verify.decisions import Decision, all_of, at_most, holds, negligible, vanishes
-from verify.exact import Matrix, block, block_diagonal, exact, identity, to_float, zeros
-from verify.methods.attack_robust.inversion import inversion_claims
-from verify.methods.attack_robust.structure import Design, structure_claims
-from verify.systems import stable
+from ...claims import Claim, Verification
+from ...decisions import Decision, all_of, at_most, holds, negligible, vanishes
+from ...exact import Matrix, block, block_diagonal, exact, identity, to_float, zeros
+from ...systems import stable
+from .inversion import inversion_claims
+from .structure import Design, structure_claims
 
 _TOLERANCE = Fraction(1, 10**7)
 

@@ -5,10 +5,12 @@ from fractions import Fraction
 import numpy as np
 from flint import arb_mat, ctx
 
-from verify.claims import Claim, Verification
-from verify.decisions import Decision, all_of, holds
-from verify.exact import Matrix, block, diagonal, exact, identity, to_float
-from verify.methods.attack_robust.covariances import (
+from ...claims import Claim, Verification
+from ...decisions import Decision, all_of, holds
+from ...exact import Matrix, block, diagonal, exact, identity, to_float
+from ...systems import fault_claims, stable
+from ..filter_model import noise_stated
+from .covariances import (
     TIGHT,
     ball,
     covariance_holds,
@@ -16,10 +18,8 @@ from verify.methods.attack_robust.covariances import (
     tail_is,
     tail_of,
 )
-from verify.methods.attack_robust.estimator import check_estimator
-from verify.methods.attack_robust.structure import Design, Filter, structure_claims, without_rounding
-from verify.methods.filter_model import noise_stated
-from verify.systems import fault_claims, stable
+from .estimator import check_estimator
+from .structure import Design, Filter, structure_claims, without_rounding
 
 _FADED = Fraction(1, 20)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from verify.claims import Claim
-from verify.decisions import Decision, all_of, holds, vanishes
-from verify.exact import Matrix, block, exact, identity, zeros
-from verify.reading import Model, Part, read_model
+from ...claims import Claim
+from ...decisions import Decision, all_of, holds, vanishes
+from ...exact import Matrix, block, exact, identity, zeros
+from ...reading import Model, Part, read_model
 
 _SPILL = Fraction(1, 1000)
 """Rounding spills from a row's large entries into its small ones. This share of them counts for all."""

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from verify.claims import Claim, Verification
-from verify.decisions import all_of, holds, vanishes
-from verify.exact import identity
-from verify.luenberger import conditions, symbolic_proof
-from verify.methods.diagnostic_observer.design import ObserverDesign
-from verify.methods.diagnostic_observer.gains import gain_claims, window_threshold
-from verify.methods.diagnostic_observer.optimum import optimum_claims
-from verify.methods.envelope import check_envelope
-from verify.systems import detectable, fault_claims, stable
+from ...claims import Claim, Verification
+from ...decisions import all_of, holds, vanishes
+from ...exact import identity
+from ...luenberger import conditions, symbolic_proof
+from ...systems import detectable, fault_claims, stable
+from ..envelope import check_envelope
+from .design import ObserverDesign
+from .gains import gain_claims, window_threshold
+from .optimum import optimum_claims
 
 
 def check(design: Mapping[str, Any]) -> Verification:

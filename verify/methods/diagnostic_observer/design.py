@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from verify.exact import Matrix, block, exact, identity, zeros
-from verify.luenberger import Observer
-from verify.reading import Part, read_model
+from ...exact import Matrix, block, exact, identity, zeros
+from ...luenberger import Observer
+from ...reading import Part, read_model
 
 
 class ObserverDesign:

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 from flint import arb, ctx, fmpq
 
-from verify.claims import Claim, Verification
-from verify.decisions import Decision, all_of, at_most, holds, positive_definite
-from verify.exact import Matrix, block, block_diagonal, identity, sqrt_below, to_float, zeros
-from verify.gains import dissipates, sinusoidal_gain
-from verify.methods.diagnostic_observer.design import ObserverDesign
-from verify.systems import responds
+from ...claims import Claim, Verification
+from ...decisions import Decision, all_of, at_most, holds, positive_definite
+from ...exact import Matrix, block, block_diagonal, identity, sqrt_below, to_float, zeros
+from ...gains import dissipates, sinusoidal_gain
+from ...systems import responds
+from .design import ObserverDesign
 
 _NO_CERTIFICATE = Decision("undecided", "none", detail="Synthesis found no certificate.")
 

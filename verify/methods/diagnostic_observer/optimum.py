@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from verify.claims import Claim
-from verify.decisions import Decision, all_of, holds, negligible, vanishes
-from verify.exact import Matrix, block, diagonal, exact, identity, sqrt_above
-from verify.methods.diagnostic_observer.design import ObserverDesign
+from ...claims import Claim
+from ...decisions import Decision, all_of, holds, negligible, vanishes
+from ...exact import Matrix, block, diagonal, exact, identity, sqrt_above
+from .design import ObserverDesign
 
 _TOLERANCE = Fraction(1, 10**6)
 

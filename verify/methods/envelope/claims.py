@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from verify.claims import Claim, Verification
-from verify.decisions import Decision, all_of, holds
-from verify.methods.envelope.parity import relation_bounds
-from verify.methods.envelope.reading import (
+from ...claims import Claim, Verification
+from ...decisions import Decision, all_of, holds
+from ...reading import Part
+from .parity import relation_bounds
+from .reading import (
     Envelope,
     Generator,
     Plant,
@@ -26,8 +27,8 @@ from verify.methods.envelope.reading import (
     read_generator,
     read_plant,
 )
-from verify.methods.envelope.signals import PRECISION, Signals, Trigger, reach
-from verify.methods.envelope.sums import (
+from .signals import PRECISION, Signals, Trigger, reach
+from .sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
     UNIT,
@@ -41,7 +42,6 @@ from verify.methods.envelope.sums import (
     blocks,
     lengths,
 )
-from verify.reading import Part
 
 _METHOD = "floating point with a bound on every rounding error"
 _RATES = (

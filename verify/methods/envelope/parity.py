@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from verify.methods.envelope.reading import Plant, Relation
-from verify.methods.envelope.signals import Signals
-from verify.methods.envelope.sums import RUNTIME_UNDERFLOW, UNIT, Floats, ball, lengths
+from .reading import Plant, Relation
+from .signals import Signals
+from .sums import RUNTIME_UNDERFLOW, UNIT, Floats, ball, lengths
 
 
 def relation_bounds(

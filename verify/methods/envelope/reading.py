@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from verify.methods.envelope.sums import Ball, Floats, ball, covariance_root
-from verify.reading import Part, read_model
+from ...reading import Part, read_model
+from .sums import Ball, Floats, ball, covariance_root
 
 _LONGEST_SPAN = 1000
 

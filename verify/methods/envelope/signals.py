@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from verify.methods.envelope.reading import Plant
-from verify.methods.envelope.sums import (
+from ...reading import Part
+from .reading import Plant
+from .sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
     UNIT,
@@ -18,7 +19,6 @@ from verify.methods.envelope.sums import (
     lengths,
     side_by_side,
 )
-from verify.reading import Part
 
 PRECISION = 2.0**-20
 """A reading or an input is taken to be within this share of its true value."""

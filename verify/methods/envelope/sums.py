@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import matrix_balance, schur
 from scipy.sparse.csgraph import connected_components
 
-from verify.exact import exact
+from ...exact import exact
 
 Floats = NDArray[np.floating]
 

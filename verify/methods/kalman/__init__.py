@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from verify.claims import Claim, Verification
-from verify.exact import Matrix, diagonal, identity
-from verify.methods.filter_model import deviations, distinguishable, noise_assumptions, noise_stated
-from verify.methods.kalman.moments import check_uncertainty
-from verify.methods.kalman.steady import SteadyFilter, read_filter, steady_claims
-from verify.methods.kalman.varying import varying_keys
-from verify.methods.thresholds import check_threshold
-from verify.reading import Model, Part, read_model
-from verify.systems import fault_claims
+from ...claims import Claim, Verification
+from ...exact import Matrix, diagonal, identity
+from ...reading import Model, Part, read_model
+from ...systems import fault_claims
+from ..filter_model import deviations, distinguishable, noise_assumptions, noise_stated
+from ..thresholds import check_threshold
+from .moments import check_uncertainty
+from .steady import SteadyFilter, read_filter, steady_claims
+from .varying import varying_keys
 
 
 def check(design: Mapping[str, Any]) -> Verification:

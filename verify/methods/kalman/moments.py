@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from verify.claims import Verification
-from verify.decisions import Decision, all_of, holds, positive_definite
-from verify.exact import Matrix, diagonal, exact
-from verify.methods.filter_model import nearly_semidefinite
-from verify.methods.kalman.varying import entry_range, varying_keys
-from verify.reading import Model, Part
+from ...claims import Verification
+from ...decisions import Decision, all_of, holds, positive_definite
+from ...exact import Matrix, diagonal, exact
+from ...reading import Model, Part
+from ..filter_model import nearly_semidefinite
+from .varying import entry_range, varying_keys
 
 _MOST_VARYING = 6
 _METHOD = "second-moment Lyapunov inequality"

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from verify.claims import Claim
-from verify.decisions import (
+from ...claims import Claim
+from ...decisions import (
     Decision,
     all_of,
     at_most,
@@ -12,10 +12,10 @@ from verify.decisions import (
     negligible,
     positive_definite,
 )
-from verify.exact import Matrix, block, diagonal, exact, to_float
-from verify.methods.filter_model import Noise, deviations, nearly_semidefinite, noise_of
-from verify.reading import Model, Part
-from verify.systems import detectable, stable
+from ...exact import Matrix, block, diagonal, exact, to_float
+from ...reading import Model, Part
+from ...systems import detectable, stable
+from ..filter_model import Noise, deviations, nearly_semidefinite, noise_of
 
 _TOLERANCE = Fraction(1, 10**6)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb
 
-from verify.reading import Part
+from ...reading import Part
 
 _OPERATORS: dict[type, Callable[..., arb]] = {
     ast.Add: operator.add,

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_poly
 
-from verify.claims import Claim, Verification
-from verify.decisions import Decision, all_of, at_most, holds, negligible, vanishes
-from verify.exact import Matrix, block, block_diagonal, exact
-from verify.methods.envelope import check_envelope
-from verify.methods.residual_bank.design import BankDesign, Residual
-from verify.methods.residual_bank.gaps import gap_claims
-from verify.reading import Model
-from verify.systems import responds, responds_at_zero_frequency, stable
+from ...claims import Claim, Verification
+from ...decisions import Decision, all_of, at_most, holds, negligible, vanishes
+from ...exact import Matrix, block, block_diagonal, exact
+from ...reading import Model
+from ...systems import responds, responds_at_zero_frequency, stable
+from ..envelope import check_envelope
+from .design import BankDesign, Residual
+from .gaps import gap_claims
 
 _PLACEMENT, _TRACKING = Fraction(1, 10**7), Fraction(1, 10**6)
 

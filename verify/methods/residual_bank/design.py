@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
 
-from verify.luenberger import Generator
-from verify.reading import Part, read_model
+from ...luenberger import Generator
+from ...reading import Part, read_model
 
 
 @dataclass(frozen=True)

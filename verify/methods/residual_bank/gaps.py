@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import block_diag, schur, solve_triangular
 
-from verify.claims import Claim
-from verify.decisions import Decision, all_of, holds
-from verify.exact import Floats, block
-from verify.methods.residual_bank.design import BankDesign, Residual
+from ...claims import Claim
+from ...decisions import Decision, all_of, holds
+from ...exact import Floats, block
+from .design import BankDesign, Residual
 
 _METHOD = "recomputed in floating point, on a grid that resolves every pole"
 _AGREEMENT = 0.01

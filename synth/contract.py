@@ -1,0 +1,122 @@
+"""What a method provides.
+
+Signals have the shape (runs, steps, ...). One `advance` takes a block of steps and the next
+continues where it stopped, so the same code serves Monte Carlo (many runs), replay (one run)
+and streaming (one step). The result must not depend on where the blocks are cut.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, Protocol, TypeVar
+
+from synth.arrays import Flags, Floats, Integers, Record
+from synth.case.case import Case
+from synth.case.schema import DetectorSettings
+from synth.errors import Infeasible, InputError
+from synth.exhibits import Exhibit
+from synth.network.messages import Evidence, Known, Received, Uplink
+
+Design = TypeVar("Design")
+"""Stands for `synth.designs.Design`, which in turn holds its method."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the remote side makes of a block."""
+
+    evidence: Evidence | None = None
+    """Present if the remote side runs the test; otherwise the node's flag is the alarm."""
+    fault_estimate: Floats | None = None
+    isolated: Integers | None = None
+    """Index of the fault, or -1."""
+    suspended: Flags | None = None
+    """Samples at which the method's promise does not hold, and no alarm is raised."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Further arrays by name, such as "state_estimate"."""
+
+
+class Node(Protocol):
+    def advance(self, y: Floats, known: Known) -> Uplink:
+        """`y` has the operating point subtracted, and is NaN where a reading is missing."""
+        ...
+
+
+class Remote(Protocol):
+    def advance(self, received: Received, known: Known) -> Findings: ...
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A method's two ends, each in its initial state for some number of runs."""
+
+    node: Node
+    remote: Remote
+    settle: int | None = None
+    """Samples that the remote test needs to forget a lost packet; None if loss cannot mislead it."""
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    parameters: Record
+    certificates: Mapping[str, Any]
+    """JSON values, for `verify`."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much a method's own studies may simulate. With no runs they simulate nothing."""
+
+    runs: int
+    seed: int
+
+
+Feature = Literal[
+    "relative", "send-on-delta", "innovation", "time-varying", "uncertainty", "sensor", "published"
+]
+
+
+@dataclass(frozen=True)
+class Method(Generic[Design]):
+    settings: type[DetectorSettings]
+    parameters: type[Record]
+    features: frozenset[Feature]
+    """What the method supports beyond a constant linear plant and a periodic link."""
+    require: Callable[[Case], None]
+    """Raise, quickly, if the plant does not meet the method's assumptions."""
+    synthesise: Callable[[Case], Synthesis]
+    detector: Callable[[Design, int], Detector]
+    exhibits: Callable[[Design, Effort], list[Exhibit]] | None = None
+    """Tables and plots for the report, beside those that every method gets.
+
+    If absent, the catalogue takes them from the method's module in `studies`.
+    """
+    certain_amplitudes: Callable[[Design], Floats] | None = None
+    """For each fault the least constant size that is sure to be found, or inf."""
+
+    def check(self, case: Case) -> None:
+        """Raise unless the method applies to the case."""
+        tables = case.tables
+        assert tables.detector is not None
+        name, kind = tables.detector.method, tables.trigger.kind
+        if not case.model.faults and not any(scenario.gain_fault for scenario in tables.scenario):
+            raise InputError("there is no fault to detect", key="fault", remedy="Add a [fault] table.")
+        if tables.detector.variant == "published" and "published" not in self.features:
+            raise InputError(
+                f"{name} has no published variant", key="detector.variant", remedy="Remove the key."
+            )
+        wanted = [
+            (kind, kind != "periodic", "trigger.kind", f"the {kind} trigger"),
+            (
+                "time-varying",
+                bool(case.varying),
+                min(case.varying, default=""),
+                "a plant that varies with time",
+            ),
+            ("uncertainty", bool(tables.uncertainty), "uncertainty", "stochastic uncertainty"),
+            ("sensor", bool(tables.sensor), "sensor", "a nonlinear sensor"),
+        ]
+        for feature, used, key, what in wanted:
+            if used and feature not in self.features:
+                remedy = "Run `synth check` to see which methods apply."
+                raise Infeasible(f"{name} does not support {what}", key=key, remedy=remedy)
+        self.require(case)

@@ -1,0 +1,39 @@
+/* A Kalman filter and the test of its innovations. A step is synth_kalman_test, then synth_kalman_move. */
+#ifndef SYNTH_KALMAN_FILTER_H
+#define SYNTH_KALMAN_FILTER_H
+
+#include "evaluation.h"
+#include "kalman_gains.h"
+
+typedef struct {
+    synth_real v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then this step's u and y */
+    synth_real z[SYNTH_OUTPUTS];                               /* this step's whitened innovation */
+    int present;                                               /* how many readings it has */
+    bool overloaded;                                           /* whether one is too large to take in */
+    synth_real covariance[SYNTH_STATES * SYNTH_STATES];
+    synth_gains gains;
+    synth_test test;
+#if SYNTH_CONSTANT
+    bool steady; /* the covariance is H, and the step is two constant matrices */
+#else
+    synth_kalman_plant plant;
+#endif
+} synth_kalman;
+
+void synth_kalman_start(synth_kalman *filter, const synth_parameters *p);
+
+/* Returns false if the test had no reading to go on. */
+bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const synth_real *y,
+                       const synth_known *known, synth_evidence *evidence);
+
+/* Predicts the next step. An alarm keeps the readings out if the design freezes.
+ * Overflow never lasts: an overloaded reading is kept out too, and a filter whose own numbers overflow starts again. */
+void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm);
+
+/* Between the two: compares candidates with the innovations from `first` on, and moves them as the filter will. */
+void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
+                        int first);
+void synth_kalman_follow(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
+                         bool alarm);
+
+#endif

@@ -1,0 +1,1 @@
+"""The C, and its parameters, that several methods use."""

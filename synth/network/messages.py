@@ -1,0 +1,49 @@
+"""What passes between node, link and remote side. Signals have the shape (runs, steps, ...)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from synth.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Known:
+    """What both ends know about a block of steps, the same in every run."""
+
+    start: int
+    u: Floats
+    """(steps, inputs), finite, with the operating point subtracted."""
+    signals: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A test's outcome, before the link's state and alarm persistence are applied."""
+
+    residual: Floats
+    statistic: Floats
+    threshold: Floats
+    exceeded: Flags
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """The node's decisions. A packet carries the measurement and the flag `evidence.exceeded`."""
+
+    sent: Flags
+    evidence: Evidence | None = None
+    """Present if the node runs the test."""
+
+
+@dataclass(frozen=True)
+class Received:
+    """The link as the remote side sees it."""
+
+    y: Floats
+    """The last packet's measurement less y0. NaN in a channel the node missed, and before any packet."""
+    fresh: Flags
+    """A packet arrived at this step."""
+    flag: Flags
+    """The last packet's alarm flag."""
+    gap: Flags
+    """This step's packet shows that others were lost before it."""
