@@ -18,7 +18,7 @@ from tests.methods.imm.tracking import scenario
 from tests.numerics.test_truncated import exact, intervals
 from tests.support import bundled_design
 
-HERE = Path(__file__).parent / "programs"
+HERE = Path(__file__).parents[1] / "programs"
 SCALAR = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 0.01, "R": 0.1}, "fault": {"B": 1}}
 GENERAL = {
     "plant": {"A": [[0.8, 0.2], [0, 0.7]], "B": [0, 1], "C": [[1, 0], [1, 1]], "D": [0.5, 0], "y0": [20, 0]},

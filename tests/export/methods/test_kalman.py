@@ -14,7 +14,7 @@ from tests.export.support import assert_check_passes, budget, compile_with, run
 from tests.export.test_link import Link
 from tests.methods.kalman.support import UNSTABLE, design, stabilised_log
 
-PROGRAMS = Path(__file__).with_name("programs")
+PROGRAMS = Path(__file__).parents[1] / "programs"
 TRIGGERED = {"trigger": {"kind": "send-on-delta", "delta": 0.5}}
 SCALAR = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 0.1, "R": 0.1}, "fault": {"D": 1}}
 SCHEDULED = {
