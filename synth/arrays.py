@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 Floats = NDArray[np.floating]
 Flags = NDArray[np.bool_]
@@ -38,6 +38,16 @@ class Record(BaseModel):
     """An immutable value that is stored as JSON."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings", defer_build=True)
+
+
+def added(default: Any = None) -> Any:
+    """A field that a released record did not have. It is left out of the JSON while it has its default.
+
+    A stored design's identifier is a digest of its records, and nodes in the field carry it.
+    """
+    if default is None:
+        return Field(default=None, exclude_if=lambda value: value is None)
+    return Field(default=default, exclude_if=lambda value: value == default)
 
 
 def transposed(matrices: Floats) -> Floats:

@@ -1,15 +1,20 @@
 """Finding and opening design.json, with none of the mathematics imported."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from synth.errors import InputError
 from synth.files import read_json
 
-FORMAT = 1
+FORMAT = 2
 MAX_MEGABYTES = 512
 _PARTS = {"method": str, "case": dict, "model": dict, "parameters": dict, "certificates": dict}
 _OPTIONAL_PARTS = {"formulas": dict, "calibration": dict}
+_IMPLIED_BY_FORMAT_1: dict[str, dict[str, Any]] = {
+    "detector": {"start": "known"},
+    "disturbance": {"held": True},
+}
 
 
 def design_path(place: Path) -> Path:
@@ -22,13 +27,24 @@ def design_path(place: Path) -> Path:
     return path
 
 
+def migrated(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The design in the current format, with what an earlier one took for granted written out."""
+    if document["format"] != 1:
+        return document
+    case = dict(document["case"])
+    for table, implied in _IMPLIED_BY_FORMAT_1.items():
+        if isinstance(case.get(table), dict):
+            case[table] = case[table] | implied
+    return {**document, "format": FORMAT, "case": case}
+
+
 def read_design_file(path: Path) -> dict[str, Any]:
     document = read_json(path, MAX_MEGABYTES)
     remedy = "Restore the file, or run `synth design` again."
     if not isinstance(document, dict) or "format" not in document:
         raise InputError("this is not a design", file=path, remedy=remedy)
-    if document["format"] != FORMAT:
-        problem = f"this release reads format {FORMAT}, not {document['format']!r:.20}"
+    if document["format"] not in range(1, FORMAT + 1):
+        problem = f"this release reads formats up to {FORMAT}, not {document['format']!r:.20}"
         raise InputError(problem, file=path, key="format", remedy="Upgrade detector-synth.")
     present = {key: kind for key, kind in _OPTIONAL_PARTS.items() if key in document}
     for key, kind in (_PARTS | present).items():

@@ -13,7 +13,7 @@ from synth.case.fields import Methods
 from synth.case.loading import parse_case
 from synth.case.mistakes import validated
 from synth.contract import Method
-from synth.design_file import FORMAT
+from synth.design_file import FORMAT, migrated
 from synth.errors import InputError, blaming
 
 
@@ -75,6 +75,7 @@ def _method_of(case: Case) -> Method[Design]:
 
 
 def from_document(document: Mapping[str, Any], source: str, methods: Methods) -> Design:
+    document = migrated(document)
     with blaming(source):
         case = parse_case(
             with_keys(document["case"], document.get("formulas", {})), Path(source).parent, source, methods

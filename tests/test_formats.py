@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import synth
+from synth.network.packets import design_id
 from tests.support import ROOT, cli
 
 SAMPLES = sorted(path.parent for path in (ROOT / "tests/fixtures").glob("*/*/design.json"))
@@ -36,3 +37,24 @@ def test_a_stored_case_and_design_open_whole(sample, tmp_path):
         run["alarms"],
         run["packets"],
     ]
+
+
+# As the release that wrote format 1 computed them.
+IDENTIFIERS = {
+    "battery": 886780841,
+    "ltv_sensors": 1388318062,
+    "roll_rate": 387370655,
+    "three_tank": 3592236794,
+    "tracking": 3727819576,
+    "uncertain_start": 7906649,
+    "vehicle": 2856386399,
+    "vehicle_physical": 2609065323,
+}
+
+
+@pytest.mark.parametrize("name", IDENTIFIERS)
+def test_a_stored_design_still_accepts_the_packets_of_its_nodes(name):
+    design = synth.load(ROOT / "tests/fixtures/format1" / name)
+    assert design_id(design) == IDENTIFIERS[name]
+    assert not design.settings.starts_anywhere
+    assert not design.case.moves_between_samples

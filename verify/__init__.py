@@ -30,6 +30,7 @@ def check(design: Mapping[str, Any]) -> Verification:
         raise Malformed("a design must be a table")
     method = Part(design).text("method", *METHODS)
     Part(design)["case"]["detector"].text("method", method)
+    design = _as_format_2(design) if design.get("format") == 1 else design
     claims_of = import_module(f".methods.{method.replace('-', '_')}", __name__).check
     try:
         # Floating point only guesses here, and a guess that overflows costs a verdict, not soundness.
@@ -38,3 +39,12 @@ def check(design: Mapping[str, Any]) -> Verification:
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise Malformed(f"its parts do not fit together ({type(error).__name__}: {error})") from error
     return verification + Verification((), simulated=(_CALIBRATED,) if design.get("calibration") else ())
+
+
+def _as_format_2(design: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Format 1 claims less: it is for a known start, and for disturbances that are held between samples."""
+    case = dict(design["case"])
+    case["detector"] = {**case["detector"], "start": "known"}
+    if isinstance(case.get("disturbance"), Mapping):
+        case["disturbance"] = {**case["disturbance"], "held": True}
+    return {**design, "case": case}

@@ -13,6 +13,7 @@ from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import Model
 from synth.case.schema import CaseFile, Document
 from synth.case.signals import nominal_values
+from synth.case.tolerances import Box
 from synth.errors import InputError
 
 
@@ -22,6 +23,8 @@ class Case:
     formulas: Mapping[str, Any]
     """The values that were written with names in them, as written, by dotted key."""
     model: Model
+    box: Box | None
+    """The [tolerances] in numbers."""
     source: str
     """The file to name in messages."""
     methods: Methods = field(repr=False)
@@ -32,6 +35,12 @@ class Case:
     @property
     def name(self) -> str:
         return self.tables.name
+
+    @property
+    def moves_between_samples(self) -> bool:
+        """Whether a disturbance that drives the state may change within a sample."""
+        table = self.tables.disturbance
+        return bool(self.tables.plant.time == "continuous" and table and not table.held and np.any(table.B))
 
     @cached_property
     def varying(self) -> frozenset[str]:

@@ -67,7 +67,7 @@ class Table(Record):
         return given
 
 
-def _numbers(value: Any, info: ValidationInfo, *, infinite: bool = False) -> Floats:
+def evaluated(value: Any, info: ValidationInfo, *, infinite: bool = False) -> Floats:
     scope = info.context or Scope()
     try:
         if is_reference(value):
@@ -87,11 +87,11 @@ def _numbers(value: Any, info: ValidationInfo, *, infinite: bool = False) -> Flo
 
 
 def _limits(value: Any, info: ValidationInfo) -> Floats:
-    return _numbers(value, info, infinite=True)
+    return evaluated(value, info, infinite=True)
 
 
 def _number(value: Any, info: ValidationInfo) -> float:
-    numbers = _numbers(value, info)
+    numbers = evaluated(value, info)
     if numbers.size != 1:
         raise Rejected(InputError(f"there are {numbers.size} numbers here", remedy="Give one."))
     return float(numbers.item())
@@ -105,7 +105,7 @@ def _formulas(value: Any) -> tuple[str, ...]:
         raise Rejected(error) from None
 
 
-def _whole(value: Any) -> Any:
+def whole(value: Any) -> Any:
     if isinstance(value, bool):
         raise Rejected(InputError(f"{str(value).lower()} is not a number", remedy="Give a whole number."))
     return value
@@ -114,7 +114,7 @@ def _whole(value: Any) -> Any:
 _ARRAY_SCHEMA = WithJsonSchema({"type": ["array", "string", "number"]})
 
 # A Matrix keeps the dimensions it was typed with (0, 1 or 2) until `shapes` fits it to the plant.
-Matrix = Annotated[Floats, PlainValidator(_numbers), PlainSerializer(to_lists), _ARRAY_SCHEMA]
+Matrix = Annotated[Floats, PlainValidator(evaluated), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Limits = Annotated[Floats, PlainValidator(_limits), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Formulas = Annotated[tuple[str, ...], BeforeValidator(_formulas), _ARRAY_SCHEMA]
 
@@ -125,4 +125,4 @@ Positive = Annotated[float, Field(gt=0), _EVALUATED, _NUMBER_SCHEMA]
 NonNegative = Annotated[float, Field(ge=0), _EVALUATED, _NUMBER_SCHEMA]
 Probability = Annotated[float, Field(ge=0, le=1), _EVALUATED, _NUMBER_SCHEMA]
 Rate = Annotated[float, Field(gt=0, lt=1), _EVALUATED, _NUMBER_SCHEMA]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]

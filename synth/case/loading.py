@@ -23,6 +23,7 @@ from synth.case.scenarios import check_scenarios
 from synth.case.schedule import SCHEDULABLE
 from synth.case.schema import CaseFile, DetectorSettings, Document
 from synth.case.signals import nominal_values
+from synth.case.tolerances import Box, box_of
 from synth.errors import InputError, blaming, suggestion
 from synth.files import read_text
 
@@ -69,7 +70,7 @@ def parse_case(document: Document, folder: Path, source: str, methods: Methods) 
             tables = tables.model_copy(update={"detector": _settings(document["detector"], scope)})
         formulas = dict(_formulas(document, tables, ""))
         reparse = partial(parse_case, folder=Path(source).parent, source=source, methods=methods)
-        case = Case(tables, formulas, build_model(tables), source, methods, reparse)
+        case = Case(tables, formulas, build_model(tables), _box(tables), source, methods, reparse)
         for key in sorted(case.varying):
             if key not in SCHEDULABLE or tables.controller:
                 remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
@@ -77,6 +78,11 @@ def parse_case(document: Document, folder: Path, source: str, methods: Methods) 
         check_names(case)
         check_scenarios(case)
     return case
+
+
+def _box(tables: CaseFile) -> Box | None:
+    inputs, outputs = tables.plant.inputs or (), tables.plant.outputs or ()
+    return box_of(tables.tolerances, tables.parameters, inputs, outputs) if tables.tolerances else None
 
 
 def _settings(table: Any, scope: Scope) -> DetectorSettings:

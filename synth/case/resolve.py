@@ -140,7 +140,15 @@ def _fault(table: Fault, n: int, p: int) -> Fault:
     entry = _entry_pair(table.B, table.D, n, p, "fault", "faults")
     if entry["B"].size == 0:
         raise InputError("no fault enters the plant", key="fault", remedy="Give B, D or both.")
-    return _with(table, **entry, names=named(table.names, entry["B"].shape[1], "f", "fault.names"))
+    count, size = entry["B"].shape[1], table.size
+    if size is not None and ((size := vector(size, count, "fault.size", "fault")) <= 0).any():
+        remedy = "Give the magnitude; both signs are covered."
+        raise InputError(f"{size.min():g} is not positive", key="fault.size", remedy=remedy)
+    if table.within and size is None:
+        raise InputError(
+            "there is no size to find in this time", key="fault.within", remedy="Add fault.size."
+        )
+    return _with(table, **entry, names=named(table.names, count, "f", "fault.names"), size=size)
 
 
 def _noise(table: Noise, n: int, p: int) -> Noise:

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, SerializeAsAny
 
+from synth.arrays import added
 from synth.case.fields import (
     Count,
     Formulas,
@@ -16,6 +17,7 @@ from synth.case.fields import (
     Table,
 )
 from synth.case.signals import Calibrate, Log, Signal
+from synth.case.tolerances import Tolerances
 
 MAX_STATES = 500
 MAX_STEPS = 10_000_000
@@ -50,6 +52,8 @@ class Plant(Table):
     """Offset subtracted from the inputs."""
     y0: Matrix | None = None
     """Offset subtracted from the measurements."""
+    units: dict[str, str] | None = None
+    """Labels for any named signal or fault, such as `{ yaw_rate = "rad/s" }`. Nothing is converted."""
 
 
 class Disturbance(Table):
@@ -61,6 +65,8 @@ class Disturbance(Table):
     """Outputs x disturbances."""
     bound: Matrix | None = None
     """Peak of each component; 1 if absent."""
+    held: bool = False
+    """Constant between samples. Otherwise a continuous plant's may do anything within its bound."""
 
 
 class Noise(Table):
@@ -111,6 +117,10 @@ class Fault(Table):
     """States x faults."""
     D: Matrix | None = None
     """Outputs x faults."""
+    size: Matrix | None = None
+    """For each fault, the least constant size that must be found."""
+    within: Positive | None = None
+    """Seconds from its onset in which a fault of that size must be found."""
 
 
 class Controller(Table):
@@ -180,10 +190,17 @@ class DetectorSettings(Table):
     """Which design to make."""
     variant: Literal["recommended", "published"] = "recommended"
     """`published` runs the paper's own algorithm, for comparison."""
+    start: Literal["anywhere", "known"] | None = added()
+    """Take the state from the first readings, or trust `x0`, `x0_bound` and `P0`. `anywhere` if absent,
+    except in a published variant."""
     persistence: Count = 1
     """Consecutive samples over the threshold that raise the alarm."""
     release: Count = 1
     """Consecutive samples under the threshold that clear it."""
+
+    @property
+    def starts_anywhere(self) -> bool:
+        return self.start == "anywhere" if self.start else self.variant != "published"
 
 
 class Scenario(Table):
@@ -237,6 +254,7 @@ class CaseFile(Table):
     plant: Plant
     disturbance: Disturbance | None = None
     noise: Noise | None = None
+    tolerances: Tolerances | None = None
     uncertainty: Uncertainty | None = None
     sensor: Sensor | None = None
     fault: Fault | None = None

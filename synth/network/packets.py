@@ -67,7 +67,12 @@ def design_id(design: Designed) -> int:
         tables.sensor,
         tables.uncertainty,
     )
-    content = [part.model_dump(mode="json") if part else None for part in parts]
+    # Format 1 had no `start` and meant "known". Its designs keep the identifiers that their nodes send.
+    implied = None if design.settings.starts_anywhere else {"start"}
+    content = [
+        part.model_dump(mode="json", exclude=implied if part is tables.detector else None) if part else None
+        for part in parts
+    ]
     varying = {key: design.case.formulas[key] for key in design.case.varying}
     return zlib.crc32(json.dumps([content, varying], sort_keys=True).encode())
 

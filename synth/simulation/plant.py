@@ -30,7 +30,8 @@ def true_case(case: Case, scenario: Scenario) -> Case:
     """The plant as the scenario has it, under the controller made for the nominal one."""
     if not scenario.parameters:
         return case
-    changed = case.replace({f"parameters.{name}": value for name, value in scenario.parameters.items()})
+    values = {f"parameters.{name}": value for name, value in scenario.parameters.items()}
+    changed = case.replace(values | {"tolerances": None})  # A scenario may go beyond them.
     return replace(changed, model=build_model(changed.tables, case.model.control_law))
 
 
