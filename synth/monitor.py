@@ -69,7 +69,7 @@ class Monitor:
         self._alarmed, self._streak = np.zeros(runs, dtype=bool), np.zeros(runs, dtype=np.int64)
 
     def advance(self, y: Floats, u: Floats, signals: Mapping[str, Floats] | None = None) -> Trace:
-        """The next block, from measurements (runs, steps, outputs) and inputs (steps, inputs)."""
+        """The next block, from measurements (runs, steps, outputs) and inputs shaped as `Known.u`."""
         known, y0 = self._known(u, signals), self._design.model.y0
         y = np.ascontiguousarray(y - y0 if y0.any() else y)
         uplink = self._detector.node.advance(y, known)
@@ -83,7 +83,7 @@ class Monitor:
 
     def _known(self, u: Floats, signals: Mapping[str, Floats] | None) -> Known:
         known = Known(self._start, np.ascontiguousarray(u - self._design.model.u0), signals or {})
-        self._start += len(u)
+        self._start += known.steps
         return known
 
     def _conclude(self, received: Received, known: Known, sent: Flags, on_node: Evidence | None) -> Trace:

@@ -8,12 +8,24 @@ from synth.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class Known:
-    """What both ends know about a block of steps, the same in every run."""
+    """What both ends know about a block of steps."""
 
     start: int
     u: Floats
-    """(steps, inputs), finite, with the operating point subtracted."""
+    """(steps, inputs), finite, with the operating point subtracted.
+
+    It is (runs, steps, inputs) where a simulated controller applies another input in each run.
+    """
     signals: Mapping[str, Floats]
+
+    @property
+    def inputs(self) -> Floats:
+        """`u` as (runs or 1, steps, inputs). A kernel reads `inputs[min(run, len(inputs) - 1)]`."""
+        return self.u if self.u.ndim == 3 else self.u[None]
+
+    @property
+    def steps(self) -> int:
+        return int(self.u.shape[-2])
 
 
 @dataclass(frozen=True)

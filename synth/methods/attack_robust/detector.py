@@ -75,7 +75,7 @@ class _Running:
         gains = system.gains[min(known.start, len(system.gains) - 1) :]
         rules = (self._gate, self._patience, self._coasts, shown.start, system.x0, system.y0)
         state = (self._x, self._accepted, self._strikes, np.empty(system.measure.shape[1]))
-        _filter(y, known.u, system.measure, system.predict, gains, *rules, *state, residual, states)
+        _filter(y, known.inputs, system.measure, system.predict, gains, *rules, *state, residual, states)
         return residual, states
 
 
@@ -186,7 +186,7 @@ def _filter(
     states: Floats,
 ) -> None:
     runs, steps, p = y.shape
-    n, m, residuals = x.shape[1], u.shape[1], len(measure)
+    n, m, residuals = x.shape[1], u.shape[2], len(measure)
     for run in range(runs):
         for k in range(steps):
             present = True
@@ -197,7 +197,7 @@ def _filter(
             for i in range(p):
                 v[n + i] = y[run, k, i] if present else accepted[run, i]
             for i in range(m):
-                v[n + p + i] = u[k, i]
+                v[n + p + i] = u[min(run, len(u) - 1), k, i]
 
             size = 0.0
             for i in range(residuals):

@@ -57,24 +57,24 @@ class _WindowRemote:
         self._stepper = stepper(design.model, design.parameters.observer, settle, runs)
         self._level, self._gamma2 = window_level(design), design.parameters.gamma2
         self._residuals = np.zeros((runs, design.settings.window + 1))
-        self._inputs = np.zeros((1, design.settings.window + 1))
+        self._inputs = np.zeros((runs, design.settings.window + 1))
 
     def advance(self, received: Received, known: Known) -> Findings:
-        shape, sizes = received.fresh.shape, sizes_of(self._stepper, received.y, known.u)
+        shape, sizes = received.fresh.shape, sizes_of(self._stepper, received.y, known.inputs)
         residual, suspended = np.empty((*shape, len(sizes[3]))), np.empty(shape, dtype=bool)
-        statistic, inputs = np.empty(shape), np.empty(shape[1])
+        statistic, inputs = np.empty(shape), np.empty(known.inputs.shape[:2])
         _watch(
             sizes,
             self._stepper,
             received.y,
-            known.u,
+            known.inputs,
             known.start,
             self._residuals,
             residual,
             statistic,
             suspended,
         )
-        _input_rms(known.u, known.start, self._inputs, inputs)
+        _input_rms(known.inputs, known.start, self._inputs, inputs)
         threshold = np.broadcast_to(self._level + self._gamma2 * inputs, shape)
         return Findings(Evidence(residual, statistic, threshold, statistic > threshold), suspended=suspended)
 
@@ -93,7 +93,7 @@ def _watch(
 ) -> None:
     for run in range(len(y)):
         slot = start % (squares.shape[1] - 1)
-        for k in range(len(u)):
+        for k in range(y.shape[1]):
             take_in(sizes, observer, y, u, run, k)
             step(sizes, observer, run, k, residual)
             square = 0.0
@@ -106,12 +106,13 @@ def _watch(
 
 @kernel
 def _input_rms(u: Floats, start: int, squares: Floats, rms: Floats) -> None:
-    slot = start % (squares.shape[1] - 1)
-    for k in range(len(u)):
-        square = 0.0
-        for i in range(u.shape[1]):
-            square += u[k, i] ** 2
-        rms[k], slot = _slide(squares, 0, slot, square)
+    for run in range(len(u)):
+        slot = start % (squares.shape[1] - 1)
+        for k in range(u.shape[1]):
+            square = 0.0
+            for i in range(u.shape[2]):
+                square += u[run, k, i] ** 2
+            rms[run, k], slot = _slide(squares, run, slot, square)
 
 
 @kernel

@@ -69,7 +69,7 @@ class RecommendedFilter:
 
     def _run(self, link: Link, packets: Packets, known: Known) -> Output:
         out = empty_output(packets.sent.shape, self._model)
-        signals = (packets, known.u @ self._B.T, known.u @ self._D.T)
+        signals = (packets, known.inputs @ self._B.T, known.inputs @ self._D.T)
         run_filters(self._modes, link, *signals, self._banks, self._memory, out, self._space)
         return out
 

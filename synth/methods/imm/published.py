@@ -37,7 +37,7 @@ class PublishedFilter:
         """One link must carry a sample that any mode asks for."""
         sent, out = np.empty(y.shape[:2], dtype=bool), empty_output(y.shape[:2], self._model)
         age, alarm = self._memory.age, self._memory.alarm
-        for k, u in enumerate(known.u):
+        for k, u in enumerate(known.inputs.swapaxes(0, 1)):
             asked = self._step(y[:, k], np.zeros(len(y), dtype=bool), u, out, k)
             exceeded = out.statistic[:, k] > self._parameters.threshold
             sent[:, k] = (
@@ -48,7 +48,7 @@ class PublishedFilter:
 
     def follow(self, received: Received, known: Known) -> Output:
         out = empty_output(received.fresh.shape, self._model)
-        for k, u in enumerate(known.u):
+        for k, u in enumerate(known.inputs.swapaxes(0, 1)):
             fresh = received.fresh[:, k]
             y = np.where(fresh[:, None], received.y[:, k], np.nan)
             self._step(y, ~fresh & bool(self._theta), u, out, k)
@@ -64,7 +64,7 @@ class PublishedFilter:
         P[..., -1, -1] += modes.drift_variance
 
         H = modes.H * present[:, None, :, None]
-        z = np.nan_to_num((y - self._parameters.D @ u)[:, None] - _apply(H, x)).clip(-_HUGE, _HUGE)
+        z = np.nan_to_num((y - u @ self._parameters.D.T)[:, None] - _apply(H, x)).clip(-_HUGE, _HUGE)
         R = np.where(present, modes.r, 1.0)[:, None, :, None] * np.eye(len(modes.r))
         variances, U = np.linalg.eigh(H @ P @ transposed(H) + R)  # (9)
         W = U / np.sqrt(np.maximum(variances, 1e-15 * variances[..., -1:]))[..., None, :]
@@ -85,7 +85,7 @@ class PublishedFilter:
         _judge_each(Bank(x, P, mu), self._memory, out, k, blind)
         sustained = self._memory.history.min(axis=1)
         out.statistic[:, k] = np.delete(sustained, 1, axis=1).max(axis=1)
-        Bu = np.append(self._parameters.B @ u, 0.0)
+        Bu = np.pad(u @ self._parameters.B.T, ((0, 0), (0, 1)))[:, None]
         self._bank = Bank(x @ modes.A.T + Bu, modes.A @ P @ modes.A.T + modes.Q, mu)  # (19)
         return np.asarray(gamma.any(axis=1))
 

@@ -61,6 +61,7 @@ def run_filters(
     runs, steps, p = packets.y.shape
     role, reference, work = link.role, space.reference, space.gaussian
     for run in range(runs):
+        driven = min(run, len(Bu) - 1)
         bank = Bank(banks.x[run, 0], banks.P[run, 0], banks.mu[run, 0])
         fallback = Bank(banks.x[run, 1], banks.P[run, 1], banks.mu[run, 1])
         for k in range(steps):
@@ -69,18 +70,18 @@ def run_filters(
                 copy(fallback, bank)
                 _copy_window(memory.history_sent, memory.judged_sent, memory.history, memory.judged, run)
                 memory.doubts[run] = ASTRAY
-            send = _take_in(modes, link, packets, bank, Du[k], memory, out, space, run, k)
+            send = _take_in(modes, link, packets, bank, Du[driven, k], memory, out, space, run, k)
             for h in range(p):
                 known = (send or role == DECIDING) and not math.isnan(packets.y[run, k, h])
                 out.residual[run, k, h] = packets.y[run, k, h] - reference[h] if known else 0.0
             out.in_step[run, k] = role != MIRRORED or memory.doubts[run] < ASTRAY
-            begin_prediction(modes, bank, Bu[k], work)
+            begin_prediction(modes, bank, Bu[driven, k], work)
             if wary and send:
                 copy(bank, fallback)
                 _copy_window(memory.history, memory.judged, memory.history_sent, memory.judged_sent, run)
             elif wary:
                 finish_prediction(modes, fallback)
-                begin_prediction(modes, fallback, Bu[k], work)
+                begin_prediction(modes, fallback, Bu[driven, k], work)
 
 
 @kernel

@@ -47,13 +47,14 @@ class Moments:
 
     def stretches(self, known: Known) -> Iterator[tuple[int, Plant, Floats]]:
         """A block in parts of bounded memory: each one's first index, plant and inputs."""
-        states, steps = len(self._mean), len(known.u)
+        states, steps = len(self._mean), known.steps
         entries = states ** (4 if self._case.tables.uncertainty else 2)
         length = max(steps if is_constant(self._case) else _STRETCH_ENTRIES // max(entries, 16), 64)
         for first in range(0, steps, length):
             part = slice(first, first + length)
             signals = {name: values[part] for name, values in known.signals.items()}
-            yield first, self.advance(Known(known.start + first, known.u[part], signals)), known.u[part]
+            u = np.ascontiguousarray(known.inputs[:, part])
+            yield first, self.advance(Known(known.start + first, u, signals)), u
 
     def advance(self, known: Known) -> Plant:
         if self._plant is None or not is_constant(self._case):
@@ -61,7 +62,7 @@ class Moments:
         return self._plant
 
     def _next_block(self, known: Known) -> Plant:
-        case, parameters, steps = self._case, self._parameters, len(known.u)
+        case, parameters, steps = self._case, self._parameters, known.steps
         given = schedule(case, known.start, steps, known.signals)
         Q, R, S = given.Q, given.R, given.S
         if case.model.bound.size:
@@ -70,8 +71,9 @@ class Moments:
         if case.tables.uncertainty:
             Q, R = (np.broadcast_to(M, (steps, *M.shape[1:])).copy() for M in (Q, R))
             errors = (given.Sigma_A, given.Sigma_B, given.Sigma_C)
-            drive = np.einsum("...ij,...j->...i", given.B, known.u, order="C")
-            _add_uncertainty(given.A, *errors, known.u, drive, self._mean, self._covariance, Q, R, self._work)
+            u = known.inputs[0]  # A case with [uncertainty] has no controller, so all runs share it.
+            drive = np.einsum("...ij,...j->...i", given.B, u, order="C")
+            _add_uncertainty(given.A, *errors, u, drive, self._mean, self._covariance, Q, R, self._work)
         order, fused = output_order(case)
         C, D, Df = given.C, given.D, given.Df
         if fused < len(order):

@@ -44,7 +44,7 @@ def advance(
     `alarms` may be empty.
     """
     (runs, _, p), x, r, z, fused = y.shape, state.x, room.r, room.z, options.fused
-    for step in range(len(u)):
+    for step in range(u.shape[1]):
         k = first + step
         A, B, C = plant.A[now(plant.A, step)], plant.B[now(plant.B, step)], plant.C[now(plant.C, step)]
         D, Bf, Df = plant.D[now(plant.D, step)], plant.Bf[now(plant.Bf, step)], plant.Df[now(plant.Df, step)]
@@ -52,7 +52,8 @@ def advance(
         if not state.settled[0]:
             find_gains(state.shared, A, C, Q, R, S, room.complete, fused, state.common, room.spare, room.work)
         for run in range(runs):
-            present = _innovate(x[run], C, D, u[step], y[run, k], r, out.residual[run, k])
+            applied = u[min(run, len(u) - 1), step]
+            present = _innovate(x[run], C, D, applied, y[run, k], r, out.residual[run, k])
             if present < p:
                 _set_apart(state, run)
             if state.apart[run]:
@@ -87,7 +88,7 @@ def advance(
             else:
                 isolation.rest(suspects, run, z, present)
 
-            _predict(x[run], A, B, G, u[step], z, used, out.prediction[run, k])
+            _predict(x[run], A, B, G, applied, z, used, out.prediction[run, k])
             _move_own(state, run, used < fused, A, Q, options, room)
             if (overloaded and not _any_overloaded(W, y[run, k])) or (
                 state.apart[run] and _overflowed(state.P[run])

@@ -93,8 +93,8 @@ class ResidualRemote:
         residual, envelope = np.empty((2, *shape, len(self._limits.gains)))
         found = Assessment(residual, envelope, np.empty(shape), np.empty(shape, dtype=bool))
         parts = (self._stepper, self._link, self._limits, self._parity)
-        sizes = sizes_of(self._stepper, received.y, known.u)
-        _assess(sizes, *parts, received.y, received.fresh, received.gap, known.u, found)
+        sizes = sizes_of(self._stepper, received.y, known.inputs)
+        _assess(sizes, *parts, received.y, received.fresh, received.gap, known.inputs, found)
         return found
 
     def advance(self, received: Received, known: Known) -> Findings:

@@ -37,7 +37,7 @@ def stepper(model: Model, generator: Generator, settle: int, runs: int) -> Stepp
 
 
 def sizes_of(stepping: Stepper, y: Floats, u: Floats) -> Sizes:
-    (runs, steps, p), m = y.shape, u.shape[1]
+    (runs, steps, p), m = y.shape, u.shape[2]
     order = stepping.matrix.shape[1] - p - m
     return extents(runs * steps, p, m, order, len(stepping.matrix) - order)
 
@@ -52,7 +52,7 @@ def take_in(sizes: Sizes, s: Stepper, y: Floats, u: Floats, run: int, k: int) ->
         else:
             s.signals[run, i] = min(max(y[run, k, i], -_LARGEST), _LARGEST)
     for i in range(m):
-        s.signals[run, p + i] = u[k, i]
+        s.signals[run, p + i] = u[min(run, len(u) - 1), k, i]
     s.wait[run] = s.settle + 1 if missing else max(s.wait[run] - 1, 0)
     return missing
 

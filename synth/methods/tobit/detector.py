@@ -47,8 +47,8 @@ class Remote:
             received.y,
             received.fresh,
             received.gap,
-            known.u @ self._B.T,
-            known.u @ self._D.T,
+            known.inputs @ self._B.T,
+            known.inputs @ self._D.T,
         )
         run_filter(
             self._constants,

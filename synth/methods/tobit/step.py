@@ -70,6 +70,7 @@ def run_filter(
     runs, steps, p = y.shape
     low, high = state.low, state.high
     for run in range(runs):
+        driven = min(run, len(Bu) - 1)
         for k in range(steps):
             arrived = fresh[run, k]
             if constants.holding and gap[run, k]:
@@ -80,7 +81,7 @@ def run_filter(
                 for h in range(p):
                     low[h] = high[h] = y[run, k, h] if arrived else math.nan
             renew(candidates, run, start + k, test.spacing)
-            _take_in(constants, curve, y[run, k], Du[k], state, sample, candidates, run, work)
+            _take_in(constants, curve, y[run, k], Du[driven, k], state, sample, candidates, run, work)
             out.statistic[run, k], freedom = evaluate(test, sample, candidates, run, start + k)
             out.threshold[run, k] = level_for(constants.levels, freedom)
             for h in range(p):
@@ -89,7 +90,7 @@ def run_filter(
                 out.state[run, k, i] = state.x[run, i]
             if test.kind == GLR:
                 _name_fault(test, candidates, out, run, k)
-            _predict(constants, Bu[k], state, candidates, run, work)
+            _predict(constants, Bu[driven, k], state, candidates, run, work)
             if constants.holding and arrived:
                 _copy(state, test, candidates, run, runs + run)
             elif constants.holding:
@@ -97,7 +98,7 @@ def run_filter(
                     _describe(sample, h, 0.0, 0.0, 0.0, 0.0)
                 renew(candidates, runs + run, start + k, test.spacing)
                 evaluate(test, sample, candidates, runs + run, start + k)
-                _predict(constants, Bu[k], state, candidates, runs + run, work)
+                _predict(constants, Bu[driven, k], state, candidates, runs + run, work)
 
 
 @kernel
