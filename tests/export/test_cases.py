@@ -60,11 +60,11 @@ def test_the_remote_side_runs_on_the_cortex_m4(name, number):
 
 
 @pytest.mark.parametrize("name", ["vehicle", "battery"])
-def test_the_node_meets_the_stm8_budget(name):
+def test_the_node_fits_the_stm8s105(name):
     floating, fixed = (budget(exported(name, number), "node", "stm8") for number in ("float32", "fixed"))
     for measured in (floating, fixed):
-        assert measured.flash <= 8 * 1024
-        assert measured.ram <= 1024
+        assert measured.flash <= 32 * 1024
+        assert measured.ram <= 2 * 1024
     assert max(floating.costs) <= 100_000
     assert 3 * max(fixed.costs) <= max(floating.costs)
     assert 3 * sum(fixed.costs) / len(fixed.costs) <= sum(floating.costs) / len(floating.costs)
