@@ -31,6 +31,8 @@ class Case:
     """Those that it was read with, by name."""
     reparse: Callable[[Document], "Case"] = field(repr=False)
     """Checks other tables as these were checked."""
+    warnings: tuple[str, ...] = ()
+    """What is allowed but looks like an oversight."""
 
     @property
     def name(self) -> str:

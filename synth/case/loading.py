@@ -3,6 +3,7 @@
 import keyword
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,14 @@ def parse_case(document: Document, folder: Path, source: str, methods: Methods) 
                 raise InputError("this value cannot depend on k, t or a signal", key=key, remedy=remedy)
         check_names(case)
         check_scenarios(case)
-    return case
+    return replace(case, warnings=tuple(_oversights(document, case)))
+
+
+def _oversights(document: Document, case: Case) -> Iterator[str]:
+    if case.looks_continuous:
+        yield 'plant.time is absent, so the plant is discrete; but A looks like that of time = "continuous".'
+    if case.model.bound.size and dict(document["disturbance"]).get("bound") is None:
+        yield "disturbance.bound is absent, so each disturbance may reach 1 in its units. Give its peak."
 
 
 def _box(tables: CaseFile) -> Box | None:

@@ -41,10 +41,7 @@ def open_case(path: Path) -> "Case":
         if error.problem == "no such file":
             error.remedy = _nearly_named(path) or error.remedy
         raise
-    if case.looks_continuous:
-        warn(
-            ['plant.time is absent, so the plant is discrete; but A looks like that of time = "continuous".']
-        )
+    warn(case.warnings)
     return case
 
 

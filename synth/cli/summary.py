@@ -79,7 +79,7 @@ def _show_simulation(validation: "Validation") -> None:
     for caveat in validation.caveats:
         say(f"  note: {caveat}", style="yellow")
     for judged in validation.requirements:
-        shown = estimate(judged.estimate.model_dump()) if judged.estimate else "no run gives this figure"
+        shown = estimate(judged.estimate.model_dump()) if judged.estimate else judged.reason
         where = f" in {judged.scenario}" if judged.scenario else ""
         line = f"{judged.name} {judged.relation} {number(judged.limit)}: {shown}{where}"
         say(

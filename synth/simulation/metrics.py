@@ -7,6 +7,7 @@ import numpy as np
 from synth.arrays import Flags, Floats, Integers
 from synth.jit import kernel, unaliased_kernel
 from synth.numerics.intervals import Ratio
+from synth.simulation.credit import Credit
 from synth.simulation.runs import Runs
 
 SETTLING_STEPS = 10
@@ -18,7 +19,9 @@ class Tally:
     healthy_peak: float = 0.0
     """The largest statistic of a healthy run, as a share of its threshold."""
     verdicts: tuple[int, ...] = ()
-    """Faulty runs by the fault they named most often; then those that named none, and those with no alarm."""
+    """Faulty runs by the fault they named most; then those that named none, and those that missed it."""
+    false_onsets: int = 0
+    """How often an alarm began in a healthy run."""
 
     def __add__(self, other: "Tally") -> "Tally":
         if not self.ratios:
@@ -27,6 +30,7 @@ class Tally:
             {name: ratio + other.ratios[name] for name, ratio in self.ratios.items()},
             max(self.healthy_peak, other.healthy_peak),
             tuple(mine + theirs for mine, theirs in zip(self.verdicts, other.verdicts, strict=True)),
+            self.false_onsets + other.false_onsets,
         )
 
 
@@ -41,7 +45,8 @@ class Scorer:
         self._isolates = self._gain_faults = False
         self._false, self._watched, self._sent, self._faulty_sent = np.zeros((4, runs), dtype=np.int64)
         self._missed, self._lingering = np.zeros((2, runs), dtype=np.int64)
-        self._first_alarm, self._first_isolation = np.full((2, runs), -1, dtype=np.int64)
+        self._credit, self._first_isolation = Credit(runs), np.full(runs, -1, dtype=np.int64)
+        self._false_onsets, self._alarmed = 0, np.zeros(runs, dtype=bool)
         self._by_chance, self._clearing, self._wrong = np.zeros((3, runs), dtype=bool)
         self._named = np.zeros((runs, faults), dtype=np.int64)
         self._occurred = np.zeros(faults, dtype=bool)
@@ -54,6 +59,9 @@ class Scorer:
             trace.alarm, trace.suspended, trace.sent, trace.statistic, trace.threshold, *counts
         )
         self._peak = max(self._peak, peak)
+        self._false_onsets += int(np.count_nonzero(trace.alarm[:, 0] > self._alarmed))
+        self._false_onsets += int(np.count_nonzero(trace.alarm[:, 1:] > trace.alarm[:, :-1]))
+        self._alarmed = trace.alarm[:, -1]
         self._steps += trace.alarm.shape[1]
         if faulty is not None:
             self._add_faulty(healthy, faulty)
@@ -66,9 +74,9 @@ class Scorer:
         after = slice(0 if self._since_onset else int(active.argmax()), None)
         active, fault = active[after], faulty.script.fault[after]
         self._by_chance |= healthy.trace.alarm[:, after].any(axis=1)
-        self._note_first(self._first_alarm, trace.alarm[:, after])
         ended = ~active & np.concatenate([[self._was_active], active[:-1]])
         alarm = np.ascontiguousarray(trace.alarm[:, after])
+        self._credit.add(alarm, healthy.trace.alarm[:, after])
         _score_episodes(alarm, active, ended, self._clearing, self._missed, self._lingering)
         if trace.isolates:
             # A gain fault is none of the named faults, so no name is right or wrong during one.
@@ -98,11 +106,8 @@ class Scorer:
             right |= named & occurred[:, index]
             self._named[:, index] += np.count_nonzero(named, axis=1)
         self._wrong |= ((isolated >= 0) & ~right).any(axis=1)
-        self._note_first(self._first_isolation, right)
-
-    def _note_first(self, first: Integers, events: Flags) -> None:
-        new = (first < 0) & events.any(axis=1)
-        first[new] = self._since_onset + events.argmax(axis=1)[new]
+        new = (self._first_isolation < 0) & right.any(axis=1)
+        self._first_isolation[new] = self._since_onset + right.argmax(axis=1)[new]
 
     def tally(self) -> Tally:
         ratios = {
@@ -112,28 +117,29 @@ class Scorer:
             "suspended_rate": Ratio.of(self._steps - self._watched, self._steps),
         }
         if not self._active:
-            return Tally(ratios, self._peak)
-        detected = self._first_alarm >= 0
+            return Tally(ratios, self._peak, (), self._false_onsets)
+        detected = self._credit.found
         ratios |= {
             "detection_rate": Ratio.of(detected),
             "chance_detection_rate": Ratio.of(self._by_chance),
-            "detection_delay": Ratio.of(self._first_alarm, detected),
+            "detection_delay": Ratio.of(self._credit.delay, detected),
             "missed_alarm_rate": Ratio.of(self._missed, self._active),
             "clearing_delay": Ratio.of(self._lingering, self._episodes_ended),
             "faulty_send_rate": Ratio.of(self._faulty_sent, self._steps),
             "estimate_rmse": Ratio.of(self._squared_error, self._scored),
         }
         if not self._isolates:
-            return Tally(ratios, self._peak)
+            return Tally(ratios, self._peak, (), self._false_onsets)
         faults = len(self._occurred)
-        verdict = np.where(self._named.any(axis=1), self._named.argmax(axis=1), faults + ~detected)
+        verdict = np.where(self._named.any(axis=1) & detected, self._named.argmax(axis=1), faults + ~detected)
         ratios |= {
             "isolation_rate": Ratio.of(np.append(self._occurred, [False, False])[verdict]),
             "wrong_isolation_rate": Ratio.of(self._wrong),
         }
         if not self._gain_faults:
             ratios["isolation_delay"] = Ratio.of(self._first_isolation, self._first_isolation >= 0)
-        return Tally(ratios, self._peak, tuple(np.bincount(verdict, minlength=faults + 2).tolist()))
+        verdicts = tuple(np.bincount(verdict, minlength=faults + 2).tolist())
+        return Tally(ratios, self._peak, verdicts, self._false_onsets)
 
 
 @unaliased_kernel

@@ -30,9 +30,9 @@ Kind = Literal["share", "mean", "root"]
 FIGURES: dict[str, tuple[Kind, str]] = {
     "false_alarm_rate": ("share", "False alarms per healthy sample"),
     "runs_with_false_alarm": ("share", "Healthy runs with any alarm"),
-    "detection_rate": ("share", "Faulty runs that alarm after the onset"),
-    "chance_detection_rate": ("share", "Healthy twins that do so by chance"),
-    "detection_delay": ("mean", "Mean delay to the first alarm, samples"),
+    "detection_rate": ("share", "Faulty runs that find the fault, luck left out"),
+    "chance_detection_rate": ("share", "Healthy twins that alarm after the onset"),
+    "detection_delay": ("mean", "Mean delay to that alarm, samples"),
     "missed_alarm_rate": ("share", "Faulty samples without an alarm"),
     "clearing_delay": ("mean", "Mean alarms after a fault ends, samples"),
     "isolation_rate": ("share", "Runs that mostly name the right fault"),
@@ -47,7 +47,7 @@ FIGURES: dict[str, tuple[Kind, str]] = {
 HEADLINES = {
     "false_alarm_rate": "false alarms",
     "detection_rate": "detected",
-    "chance_detection_rate": "by chance",
+    "chance_detection_rate": "twin alarms",
     "detection_delay": "delay",
     "missed_alarm_rate": "missed",
     "isolation_rate": "isolated",
@@ -69,7 +69,9 @@ class ScenarioFigures(Record):
     healthy_peak: float
     """The largest statistic of a healthy run, as a share of its threshold."""
     verdicts: tuple[int, ...]
-    """Faulty runs by the fault they named most often; then those that named none, and those with no alarm."""
+    """Faulty runs by the fault they named most; then those that named none, and those that missed it."""
+    false_onsets: int = 0
+    """How often an alarm began in the healthy runs."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,7 @@ def measure(
         figures=_estimates(total),
         healthy_peak=min(total.healthy_peak, 1e300),
         verdicts=total.verdicts,
+        false_onsets=total.false_onsets,
     )
 
 

@@ -17,18 +17,27 @@ _SCAN_STEPS = 100_000
 
 
 def scenarios_of(design: Design) -> list[Scenario]:
-    """The case's own, all named; or, if it has none, one step for each fault."""
+    """The case's own, all named; or, if it has none, one step for each fault, of its stated size if any."""
     if given := design.case.tables.scenario:
         return [
             each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
         ]
     lasting = max(steps_to_grow(design.model.A, _DEFAULT_GROWTH), _FEWEST_STEPS)
-    steps = int(min(_DEFAULT_ONSET + _settling_steps(design.model), lasting))
+    table = design.case.tables.fault
+    allowed = min(table.within / design.model.dt + 1, _SCAN_STEPS) if table and table.within else 0
+    steps = int(min(_DEFAULT_ONSET + max(_settling_steps(design.model), allowed), lasting))
+    stated = table.size if table else None
+    sizes = [float(f"{size:.2g}") for size in plain_amplitudes(design)] if stated is None else stated
     scenarios, onset = [], min(_DEFAULT_ONSET, steps // 2)
-    for index, size in enumerate(plain_amplitudes(design)):
-        named = Scenario(name=f"{design.model.faults[index]} = {size:.2g}", steps=steps)
-        scenarios.append(with_step(named, design.model, index, float(f"{size:.2g}"), onset))
+    for index, size in enumerate(sizes):
+        named = Scenario(name=f"{design.model.faults[index]} = {size:g}", steps=steps)
+        scenarios.append(with_step(named, design.model, index, size, onset))
     return scenarios
+
+
+def is_self_sized(case: Case) -> bool:
+    """Whether the simulated faults have sizes that the tool chose so as to find them."""
+    return not case.tables.scenario and (not case.tables.fault or case.tables.fault.size is None)
 
 
 def _settling_steps(model: Model) -> int:

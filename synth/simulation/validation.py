@@ -5,13 +5,14 @@ from functools import partial
 from typing import Literal
 
 from synth.arrays import Record
-from synth.case.schema import Requirements
+from synth.case import Case
 from synth.designs import Design
 from synth.exhibits import Exhibit
-from synth.numerics.intervals import Estimate
+from synth.numerics.intervals import Estimate, Ratio
 from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
-from synth.simulation.scenarios import affordable_runs, scenarios_of
+from synth.simulation.scenarios import affordable_runs, is_self_sized, scenarios_of
+from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 from synth.simulation.workers import Mapper
 
 Progress = Callable[[str, float], None]
@@ -33,6 +34,8 @@ class Judgement(Record):
     estimate: Estimate | None = None
     confident: bool = False
     """The whole confidence interval lies on the same side of the limit as the estimate."""
+    reason: str = ""
+    """Why there is no estimate."""
 
 
 class Validation(Record):
@@ -62,7 +65,9 @@ def validate(
         report(0.0)
         count = runs or affordable_runs(design.model, scenario)
         results.append(measure(design, scenario, count, seed, stream=stream, mapper=mapper, progress=report))
-    judgements = judge(design.case.tables.requirements, results)
+    judgements = judge(design.case, results)
+    if results:
+        judgements += tuple(_stated_sizes(design, runs, seed))
     missed = any(judgement.verdict == "missed" for judgement in judgements)
     return Validation(
         verdict="not simulated"
@@ -78,7 +83,7 @@ def validate(
         legend={
             name: label for name, (_, label) in FIGURES.items() if any(name in r.figures for r in results)
         },
-        caveats=tuple(_runaways(design, results)),
+        caveats=(*design.case.warnings, *_runaways(design, results), *_misses(results)),
     )
 
 
@@ -92,8 +97,42 @@ def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
             )
 
 
-def judge(requirements: Requirements, results: list[ScenarioFigures]) -> tuple[Judgement, ...]:
-    return tuple(_judge(name, limit, results) for name, limit in requirements if limit is not None)
+def _misses(results: list[ScenarioFigures]) -> Iterator[str]:
+    faulty = [result for result in results if result.judged and "detection_rate" in result.figures]
+    missed = [result.name for result in faulty if result.figures["detection_rate"].value < 0.5]
+    if missed and 2 * len(missed) >= len(faulty):
+        yield f"The detector misses the fault in most runs of: {', '.join(missed)}."
+
+
+def judge(case: Case, results: list[ScenarioFigures]) -> tuple[Judgement, ...]:
+    limits = {name: limit for name, limit in case.tables.requirements if limit is not None}
+    return tuple(_judge(name, limit, results, is_self_sized(case)) for name, limit in limits.items())
+
+
+def _stated_sizes(design: Design, runs: int | None, seed: int) -> Iterator[Judgement]:
+    """Each `fault.size`, of either sign. Few runs are played, so only a clear shortfall is a miss."""
+    table = design.case.tables.fault
+    if not table or table.size is None:
+        return
+    limit = design.case.tables.requirements.detection_rate or WANTED_RATE
+    trials = [Trial.of(design, backdrop, seed, runs) for backdrop in backdrops(design)]
+    for fault, (name, size) in enumerate(zip(design.model.faults, table.size, strict=True)):
+        rates = [
+            (Ratio.of(trial.play(fault, sign * size).found).proportion(), trial.scenario.name)
+            for trial in trials
+            for sign in (1, -1)
+        ]
+        estimate, where = min(((rate, where) for rate, where in rates if rate), key=lambda it: it[0].value)
+        assert estimate.low is not None and estimate.high is not None
+        yield Judgement(
+            name=f"runs that find {name} = {size:g} in time",
+            relation="at least",
+            limit=limit,
+            verdict="met" if estimate.high >= limit else "missed",
+            scenario=where,
+            estimate=estimate,
+            confident=not estimate.low < limit <= estimate.high,
+        )
 
 
 def worst(name: str, results: Sequence[ScenarioFigures]) -> ScenarioFigures | None:
@@ -109,15 +148,20 @@ def worst(name: str, results: Sequence[ScenarioFigures]) -> ScenarioFigures | No
     )
 
 
-def _judge(name: str, limit: float, results: list[ScenarioFigures]) -> Judgement:
+def _judge(name: str, limit: float, results: list[ScenarioFigures], self_sized: bool) -> Judgement:
     at_least = name == "detection_rate"
     verdict = partial(Judgement, name=name, limit=limit, relation="at least" if at_least else "at most")
     if not results:
         return verdict(verdict="not simulated")
+    if self_sized and name.startswith("detection"):
+        reason = "the case states no fault to judge this on; add fault.size or a [[scenario]]"
+        return verdict(verdict="missed", reason=reason)
     result = worst(name, [each for each in results if each.judged])
     if result is None or name not in result.figures:
         # A requirement that no scenario could show has not been met.
-        return verdict(verdict="missed", scenario=result.name if result else None)
+        return verdict(
+            verdict="missed", scenario=result.name if result else None, reason="no run gives this figure"
+        )
     estimate = result.figures[name]
 
     def meets(value: float) -> bool:

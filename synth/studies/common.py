@@ -11,8 +11,9 @@ from synth.monitor import Trace
 from synth.simulation.montecarlo import HEADLINES
 from synth.simulation.runs import play_blocks
 from synth.simulation.scenarios import affordable_runs, certain_amplitudes, plain_amplitudes, scenarios_of
+from synth.simulation.trials import backdrops
 from synth.simulation.validation import Validation
-from synth.studies.sensitivity import STUDIED_FAULTS, backdrops, sensitivity
+from synth.studies.sensitivity import STUDIED_FAULTS, sensitivity
 
 _SHOWN_SCENARIOS = 6
 _SHOWN_STEPS = 2000
@@ -102,7 +103,7 @@ def _amplitudes(design: Design, validation: Validation, scenarios: list[Scenario
             curves.append(
                 Curve(label=label, x=list(found.rates), y=list(found.rates.values()), style="line-points")
             )
-            rows.append((label, found.smallest or "none found", found.wait, found.chance, found.runs))
+            rows.append((label, found.smallest or "none found", found.trial.wait, found.trial.runs))
     if rows:
         title = "Detection rate against amplitude"
         return [
@@ -117,9 +118,9 @@ def _amplitudes(design: Design, validation: Validation, scenarios: list[Scenario
             Listing(
                 title="Smallest constant faults found in 95% of runs",
                 basis="simulated",
-                columns=("Fault", "Amplitude", "Within samples", "By chance", "Runs"),
+                columns=("Fault", "Amplitude", "Within samples", "Runs"),
                 rows=tuple(rows),
-                note="Positive steps. Runs that would have alarmed by chance are discounted.",
+                note="Positive steps. Alarms that the healthy twin raises too do not count.",
             ),
             *exhibits,
         ]

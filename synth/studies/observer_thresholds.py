@@ -11,7 +11,8 @@ from synth.methods.diagnostic_observer.detector import certain_amplitudes, windo
 from synth.methods.residuals.amplitudes import parity_amplitudes
 from synth.simulation.runs import play
 from synth.simulation.scenarios import affordable_runs, plain_amplitudes
-from synth.studies.sensitivity import backdrops, sensitivity
+from synth.simulation.trials import backdrops
+from synth.studies.sensitivity import sensitivity
 from synth.studies.worst_case import closest_approach, provoke, row_patterns
 
 _LONGEST_RUN = 2000

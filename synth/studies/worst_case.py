@@ -12,7 +12,7 @@ from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.sums import horizon, impulse_rows
 from synth.methods.residuals.window import Window
 from synth.monitor import Monitor, Trace
-from synth.studies.sensitivity import backdrops
+from synth.simulation.trials import backdrops
 
 _LONGEST_PATTERN, _REPEATS, _FEWEST_STEPS = 1000, 3, 300
 

@@ -17,9 +17,10 @@ from synth.checking import verified
 from synth.designs import Design, synthesise
 from synth.errors import Infeasible, InputError, suggestion
 from synth.simulation.scenarios import plain_amplitudes
+from synth.simulation.trials import backdrops
 from synth.simulation.validation import Progress, silently, validate, worst
 from synth.simulation.workers import Mapper
-from synth.studies.sensitivity import STUDIED_FAULTS, backdrops, sensitivity
+from synth.studies.sensitivity import STUDIED_FAULTS, sensitivity
 
 MAX_POINTS = 2000
 FIGURES = (

@@ -1,0 +1,64 @@
+"""A design is credited only with what its detector finds."""
+
+import numpy as np
+import pytest
+
+import synth
+from synth.simulation.credit import Credit
+from synth.simulation.validation import validate
+
+
+def judged(runs=200, **tables):
+    usual = {
+        "noise": {"Q": 0.01, "R": 0.04},
+        "fault": {"names": ["offset"], "D": 1},
+        "detector": {"method": "kalman", "false_alarm_rate": 0.01},
+    }
+    return validate(synth.design(synth.build_case({"A": 0.5, "C": 1}, **usual | tables)), runs)
+
+
+def long_run(fault):
+    return judged(scenario=[{"steps": 1500, "fault": fault}], requirements={"detection_rate": 0.95})
+
+
+@pytest.mark.parametrize("size", [1e-9, 0.02])
+def test_luck_finds_no_fault(size):
+    validation = long_run(f"{size} * (k >= 100)")
+    figures = validation.scenarios[0].figures
+    assert figures["chance_detection_rate"].value == 1
+    assert figures["detection_rate"].value < 0.5 and validation.verdict == "missed"
+    assert "misses the fault in most runs" in validation.caveats[0]
+
+
+@pytest.mark.parametrize("fault", ["3 * (k >= 100)", "1e-9 * (k >= 100) + 3 * (k >= 1300)"])
+def test_a_large_fault_is_credited_although_its_twin_alarms_too(fault):
+    validation = long_run(fault)
+    assert validation.scenarios[0].figures["detection_rate"].value == 1
+    assert validation.verdict == "met" and not validation.caveats
+
+
+@pytest.mark.parametrize(
+    ("faulty", "healthy", "delay"),
+    [
+        ("..x...", "......", 2),
+        ("..x...", "..x...", -1),
+        (".xxxx.", ".x....", 1),
+        ("x..xx.", "x.....", 3),
+        ("x..x.x", "x..x..", -1),
+    ],
+)
+def test_the_delay_is_to_the_alarm_that_outdoes_the_twin(faulty, healthy, delay):
+    alarms = np.array([[list(faulty)], [list(healthy)]]) == "x"
+    assert Credit(1).add(*alarms[..., :2]).add(*alarms[..., 2:]).delay == [delay]
+
+
+def test_a_fault_that_the_tool_sized_meets_no_requirement():
+    validation = judged(requirements={"detection_rate": 0.5, "false_alarm_rate": 0.1})
+    false_alarms, detection = validation.requirements
+    assert (false_alarms.verdict, detection.verdict) == ("met", "missed")
+    assert "fault.size" in detection.reason
+
+
+def test_a_forgotten_bound_draws_a_warning():
+    assert "disturbance.bound is absent" in judged(0, disturbance={"D": 0.1}).caveats[0]
+    assert not judged(0, disturbance={"D": 0.1, "bound": 1}).caveats
