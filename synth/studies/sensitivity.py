@@ -39,7 +39,7 @@ class Sensitivity:
     def delay(self) -> float | None:
         """The mean samples that it takes to find that amplitude."""
         credit = self.outcomes[self.smallest] if self.smallest else None
-        return credit and float(credit.delay[credit.found].mean())
+        return float(credit.delay[credit.found].mean()) if credit else None
 
 
 def sensitivity(
