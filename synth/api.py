@@ -20,6 +20,11 @@ from synth.monitor import Monitor, Trace
 class Design(designs.Design):
     """A detector for one case."""
 
+    @classmethod
+    def of(cls, record: designs.Design) -> "Design":
+        """A design as the lower layers make it, with the calls below."""
+        return cls(**{part.name: getattr(record, part.name) for part in fields(record)})
+
     def run(
         self, y: ArrayLike, u: ArrayLike | None = None, signals: Mapping[str, ArrayLike] | None = None
     ) -> Trace:
@@ -54,16 +59,12 @@ def design(case: Case | str | PathLike[str]) -> Design:
     """Synthesise a case's detector and its certificates. Writes nothing."""
     if not isinstance(case, Case | str | PathLike):
         raise InputError("this is neither a case nor a path", remedy="Make a case with synth.build_case.")
-    return _with_calls(designs.synthesise(case if isinstance(case, Case) else read_case(case)))
+    return Design.of(designs.synthesise(case if isinstance(case, Case) else read_case(case)))
 
 
 def load(folder: str | PathLike[str]) -> Design:
     """The design saved in a folder."""
-    return _with_calls(load_design(folder))
-
-
-def _with_calls(record: designs.Design) -> Design:
-    return Design(**{part.name: getattr(record, part.name) for part in fields(record)})
+    return Design.of(load_design(folder))
 
 
 def _columns(values: ArrayLike, steps: int | None, count: int, name: str) -> Floats:

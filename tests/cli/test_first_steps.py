@@ -42,7 +42,7 @@ def test_ctrl_c_is_one_line(monkeypatch):
     def pressed(case):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("synth.pipeline.design", pressed)
+    monkeypatch.setattr("synth.designs.synthesise", pressed)
     outcome = cli("design", CASES / "vehicle.toml")
     assert outcome.exit_code == 130
     assert outcome.stderr.splitlines()[-1].startswith("Interrupted.")

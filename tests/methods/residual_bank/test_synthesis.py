@@ -121,12 +121,13 @@ def test_the_last_pole_is_repeated():
     np.testing.assert_allclose(np.poly(proved(case).generator.F), np.poly([0.5, -0.2, -0.2]), atol=1e-9)
 
 
-def test_a_static_bank_survives_its_file():
+def test_a_static_bank_survives_its_file(tmp_path):
     tables = {"fault": {"D": np.eye(3)}, "noise": {"R": 1e-4}, "disturbance": {"B": 1}}
     design = synth.design(synth.build_case({"A": 1, "C": [[1], [1], [1]]}, detector=BANK, **tables))
     document = json.loads(json.dumps(design.document()))
     assert design.parameters.orders == (0, 0, 0) and verify.check(document).failures == []
-    assert synth.designs.from_document(document, "design.json").run([[5, 6, 5]]).isolated[0] == 1
+    (tmp_path / "design.json").write_text(json.dumps(document))
+    assert synth.load(tmp_path).run([[5, 6, 5]]).isolated[0] == 1
 
 
 def test_a_sampled_chain_keeps_its_sensitivity():
