@@ -8,7 +8,7 @@ from typing import Any
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.builds import Build, Options, lay_out, make_builds
-from synth.export.layout import intel_hex
+from synth.export.layout import LONGEST_IN_PIECES, intel_hex, pieces
 from synth.export.parameter_files import data_files, describe, design_header
 from synth.export.program import Program, find_program
 from synth.export.sources import RUNTIME, check_files, gather, linker_symbols
@@ -82,7 +82,8 @@ def _side_files(
 ) -> dict[str, bytes]:
     layout = lay_out(design, build, run)
     ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
-    sources = gather([RUNTIME / "block.h", *ends, *(part.header for part in build.parts.values())])
+    updates = [RUNTIME / "designed.h", RUNTIME / "pieces.h"]
+    sources = gather([*updates, *ends, *(part.header for part in build.parts.values())])
     runtime = [name for name in sources if name.endswith(".c")]
     sources |= check_files()
     block = layout.block()
@@ -110,4 +111,5 @@ def _side_files(
         **data_files({**document, "runtime": rounded}),
         "parameters.bin": block,
         "parameters.hex": intel_hex(block),
+        **({"pieces.txt": pieces(block)} if len(block) <= LONGEST_IN_PIECES else {}),
     }

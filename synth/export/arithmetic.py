@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from synth.arrays import Floats
 from synth.errors import Infeasible
-from synth.export.layout import Field, reals
+from synth.export.layout import Field, Limit, reals
 
 LARGEST = 32767
 """The largest fixed-point value, in units."""
@@ -278,10 +278,8 @@ class FixedPoint(Arithmetic):
         self._fitting(name, np.minimum(shift, 0), 0)
         counts = np.round(scaled * 2.0 ** shift[:, None])
         rounded = counts / 2.0 ** shift[:, None] * unit[:, None] / x.unit
-        fields = (
-            Field(name, counts.astype(np.int16), about),
-            Field(f"{name}_shift", shift.astype(np.uint8), f"fractional bits of each row of {name}"),
-        )
+        shifts = Field(f"{name}_shift", shift.astype(np.uint8), f"fractional bits of each row of {name}")
+        fields = (Field(name, counts.astype(np.int16), about), shifts.within(Limit(0, _MOST_SHIFT)))
         error = np.where(total > 0, unit / 2, 0.0)
         peak = np.minimum(np.abs(rounded) @ x.peak + error, LARGEST * unit)
         return Gain(fields, rounded, Signal(peak, unit, error))

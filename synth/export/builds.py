@@ -1,6 +1,7 @@
 """A design rounded for its two sides: everything that is compiled into each, or loaded by it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -10,7 +11,7 @@ from synth.arrays import Floats
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, FLOAT64, Arithmetic, Crowded, Held, Signal
-from synth.export.layout import Field, Layout, integers, reals
+from synth.export.layout import Field, Layout, Limit, integers, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
@@ -26,6 +27,8 @@ _UNNOTICED = 0.01
 """The share of a threshold that floating point may spend on more than the least headroom."""
 _TOLERATED = 0.1
 """The share beyond which float32 gives way to float64, unless it was asked for."""
+_ADVICE = re.compile(r"with --number \w+|without --number")
+_WIDER: dict[Number, tuple[Number, ...]] = {"fixed": ("float32", "float64"), "float32": ("float64",)}
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,33 @@ def make_builds(
     design: Design, program: Program, options: Options, healthy: Peaks, faulty: Peaks
 ) -> tuple[Build, Build]:
     """The node's and the remote side's, for signals that were seen to reach these peaks."""
+
+    def attempt(number: Number | None) -> tuple[Build, Build]:
+        return _first_that_fits(design, program, replace(options, number=number), healthy, faulty)
+
+    try:
+        return attempt(options.number)
+    except Infeasible as refusal:
+        if options.number in _WIDER and _ADVICE.search(refusal.remedy):
+            refusal.remedy = _tried_advice(refusal.remedy, _WIDER[options.number], attempt)
+        raise
+
+
+def _tried_advice(remedy: str, wider: tuple[Number, ...], attempt: Callable[[Number], object]) -> str:
+    """The remedy with a number format that was seen to work."""
+    for number in wider:
+        try:
+            attempt(number)
+        except Infeasible as refusal:
+            remedy_if_none = f"No wider format will do either: {refusal.problem}. {refusal.remedy}"
+        else:
+            return _ADVICE.sub(f"with --number {number}", remedy)
+    return remedy_if_none
+
+
+def _first_that_fits(
+    design: Design, program: Program, options: Options, healthy: Peaks, faulty: Peaks
+) -> tuple[Build, Build]:
     refusals: list[Infeasible] = []
     for here, there in _formats(design, program, options.number):
         try:
@@ -218,17 +248,23 @@ def lay_out(design: Design, build: Build, run: Stimulus) -> Layout:
 
 def _counts(design: Design, build: Build) -> list[Field]:
     """Numbers of samples: in 16 bits if all fit, which spares an 8-bit processor much code."""
-    counts = [integers("heartbeat", heartbeat(design.case.tables.trigger), "most samples between packets")]
+    counts = [_count("heartbeat", heartbeat(design.case.tables.trigger), 1, "most samples between packets")]
     if build.remote:
         settings, settle = design.settings, design.method.detector(design, 1).settle
         counts += [
-            integers("settle", -1 if settle is None else settle, "samples to forget a loss; -1 if harmless"),
-            integers("persistence", settings.persistence, "samples over the threshold that raise the alarm"),
-            integers("release", settings.release, "samples under it that clear the alarm"),
+            _count(
+                "settle", -1 if settle is None else settle, -1, "samples to forget a loss; -1 if harmless"
+            ),
+            _count("persistence", settings.persistence, 1, "samples over the threshold that raise the alarm"),
+            _count("release", settings.release, 1, "samples under it that clear the alarm"),
         ]
     if all(count.values <= np.iinfo(np.int16).max for count in counts):
         return [replace(count, values=count.values.astype(np.int16)) for count in counts]
     return counts
+
+
+def _count(name: str, value: int, least: int, about: str) -> Field:
+    return integers(name, value, about).within(Limit(least))
 
 
 def _common_macros(design: Design, build: Build) -> dict[str, int | str]:

@@ -3,8 +3,8 @@
 import json
 import struct
 import zlib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,24 @@ from numpy.typing import ArrayLike, NDArray
 BLOCK_VERSION = 1
 _HEAD = struct.Struct("<4s6HII")
 _FLAGS = ("FIXED", "IS_REMOTE", "FLOAT64")
+_PIECE_HEAD, _PIECE_MARK, _PIECE_DATA = struct.Struct("<BH4s"), 0xB1, 40
+LONGEST_IN_PIECES = 2**16 * _PIECE_DATA
 _HEX_RECORD = 16
 _FLOATING_TYPES = {"float32": "float", "float64": "double"}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What the loader requires of integers on which the C relies, such as a count of an array's entries.
+
+    A limit is compiled in, so it must follow from the sizes alone and not from this design's values.
+    """
+
+    least: int = 0
+    most: int | None = None
+    """If absent, whatever the type holds."""
+    total: int | None = None
+    """The most that the entries may add up to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +45,11 @@ class Field:
     values: NDArray[Any]
     """In a build, of the very type that C holds."""
     about: str
+    limits: tuple[Limit, ...] = ()
+
+    def within(self, *limits: Limit) -> "Field":
+        """With one limit for all entries, or one for each column."""
+        return replace(self, limits=limits)
 
     @property
     def declaration(self) -> str:
@@ -49,7 +70,10 @@ def reals(name: str, values: ArrayLike, about: str) -> Field:
 
 
 def integers(name: str, values: ArrayLike, about: str) -> Field:
-    """Counts, indices and switches, as int32_t. A count that does not fit becomes the largest that does."""
+    """Counts, indices and switches, as int32_t. A count that does not fit becomes the largest that does.
+
+    Give those that index an array or bound a loop their limits, with `Field.within`.
+    """
     return Field(name, np.asarray(np.minimum(np.asarray(values, dtype=float), 2**31 - 1), np.int32), about)
 
 
@@ -80,13 +104,53 @@ class Layout:
         """The offset at which the members of at least this width end."""
         return sum(len(field.content) for field in self.fields if field.values.itemsize * 8 >= bits)
 
+    @property
+    def extents(self) -> dict[str, str]:
+        """The macros that follow from the fields, each under SYNTH_<key>."""
+        ends = {f"END_OF_{bits}_BITS": self.end_of(bits) for bits in (64, 32, 16) if self.end_of(bits)}
+        extents = {key: f"{end}U" for key, end in (ends | {"PAYLOAD_SIZE": self.end_of(8)}).items()}
+        for field in self.fields:
+            if field.values.ndim == 2:
+                rows, columns = map(str, field.values.shape)
+                extents |= {f"ROWS_{field.name}": rows, f"COLUMNS_{field.name}": columns}
+        return extents
+
+    def checks(self) -> Iterator[tuple[str, int, int, int, int, int, int, int]]:
+        """For each limit: the field's name, and the arguments of `within` in runtime/block.c."""
+        offset = 0
+        for field in self.fields:
+            width, columns = field.values.itemsize, len(field.limits)
+            for column, limit in enumerate(field.limits if field.values.size else ()):
+                entries = field.values.ravel()[column::columns].astype(np.int64)
+                most = int(np.iinfo(field.values.dtype).max) if limit.most is None else limit.most
+                spare = 2**32 - 1 if limit.total is None else limit.total - limit.least * len(entries)
+                above = entries - limit.least
+                if above.min() < 0 or entries.max() > most or above.sum() > spare:
+                    raise ValueError(f"{field.name} breaks its own limit, {limit}")
+                place = (offset + column * width, width, columns * width, len(entries))
+                yield field.name, *place, limit.least, most - limit.least, spare
+            offset += len(field.content)
+
     def block(self) -> bytes:
         """parameters.bin, as runtime/block.c reads it."""
         payload = b"".join(field.content for field in self.fields)
         dimensions = (self.macros[key] for key in ("STATES", "INPUTS", "OUTPUTS", "FAULTS"))
         flags = sum(int(self.macros.get(key, 0)) << bit for bit, key in enumerate(_FLAGS))
-        body = _HEAD.pack(b"SYNB", BLOCK_VERSION, *dimensions, flags, self.identifier, len(payload)) + payload
-        return body + zlib.crc32(body).to_bytes(4, "little")
+        head = _HEAD.pack(b"SYNB", BLOCK_VERSION, *dimensions, flags, self.identifier, len(payload))
+        return _sealed(head + payload)
+
+
+def pieces(block: bytes) -> bytes:
+    """pieces.txt: the block as runtime/pieces.c takes it, one downlink to a line, in hexadecimal."""
+    bodies = (
+        _PIECE_HEAD.pack(_PIECE_MARK, index, block[-4:]) + block[start : start + _PIECE_DATA]
+        for index, start in enumerate(range(0, len(block), _PIECE_DATA))
+    )
+    return "".join(f"{_sealed(body).hex().upper()}\n" for body in bodies).encode()
+
+
+def _sealed(body: bytes) -> bytes:
+    return body + zlib.crc32(body).to_bytes(4, "little")
 
 
 def intel_hex(content: bytes) -> bytes:

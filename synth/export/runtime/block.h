@@ -11,9 +11,13 @@
 
 SYNTH_BEGIN_DECLARATIONS
 
-/* Writes to `parameters` only if the whole block is good, so that a bad one leaves the old ones at work.
+/* Writes to `parameters` only if the whole block is intact, has this build's layout and keeps every count
+ * within its array, so that a bad one leaves the old parameters at work.
  * After SYNTH_OK, start the node or the remote side again before its next step. */
 synth_status synth_block_load(synth_parameters *parameters, const uint8_t *block, size_t size);
+
+/* The CRC-32 of zlib and Ethernet. */
+uint32_t synth_crc32(const uint8_t *bytes, size_t size);
 
 SYNTH_END_DECLARATIONS
 

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "flash.h"
+#define SYNTH_DESIGNED_IN SYNTH_FLASH
 #include "parameters.h"
 #if SYNTH_HAS_NODE
 #include "node.h"
@@ -133,7 +135,9 @@ static synth_verdict play(detector *d, const synth_parameters *p, const vector *
 
 #if SYNTH_HAS_NODE
     (void)p;
-    if (v == vectors && memcmp(d->bytes, first_packet, sizeof first_packet) != 0) return SYNTH_CHECK_PACKET;
+    if ((v->flags & START_RELIABLE) && memcmp(d->bytes, first_packet, sizeof first_packet) != 0) {
+        return SYNTH_CHECK_PACKET;
+    }
 #endif
     return differs(sent, v, SENT) ? SYNTH_CHECK_SEND : SYNTH_CHECK_PASSED;
 }
@@ -165,11 +169,14 @@ synth_verdict synth_check(const uint8_t *block, size_t size, int *row)
 {
     static synth_parameters loaded; /* static because a large design would not fit a small stack */
     static detector d;
+    static vector v;
     *row = 0;
     if (synth_block_load(&loaded, block, size) != SYNTH_OK) return SYNTH_CHECK_BLOCK_REJECTED;
-    if (memcmp(&loaded, &synth_designed, SYNTH_PAYLOAD_SIZE) != 0) return SYNTH_CHECK_PARAMETERS;
+    if (SYNTH_COMPARE_WITH_FLASH(&loaded, &synth_designed, SYNTH_PAYLOAD_SIZE) != 0) return SYNTH_CHECK_PARAMETERS;
     for (; *row < (int)(sizeof vectors / sizeof *vectors); ++*row) {
-        synth_verdict verdict = check_step(&d, &loaded, &vectors[*row]);
+        synth_verdict verdict;
+        SYNTH_COPY_FROM_FLASH(&v, &vectors[*row], sizeof v);
+        verdict = check_step(&d, &loaded, &v);
         if (verdict) return verdict;
     }
     return SYNTH_CHECK_PASSED;

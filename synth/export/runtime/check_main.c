@@ -1,4 +1,6 @@
 /* `make check`: runs the checks on this computer, with the block in parameters.bin. */
+#ifndef ARDUINO /* which compiles every file of a sketch, and has its own main */
+
 #include <stdio.h>
 
 #include "check.h"
@@ -33,3 +35,5 @@ int main(void)
     }
     return verdict != SYNTH_CHECK_PASSED;
 }
+
+#endif

@@ -12,7 +12,7 @@ from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.covariances import require_digits
 from synth.export.filters import Filter, rounded_filter
-from synth.export.layout import Field, integers, reals
+from synth.export.layout import Field, Limit, integers, reals
 from synth.export.methods.kalman.plant import pack_plant
 from synth.export.methods.shared.evaluation import evaluation_fields, evaluation_sizes
 from synth.export.program import Part, Program, Side, Test, thousandth
@@ -83,10 +83,11 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
 def _filter(design: Design, side: Side, levels: Floats, steady_step: tuple[Field, ...]) -> Part:
     model, parameters, settings = design.model, design.parameters, design.settings
     (order, fused), plant = output_order(design.case), pack_plant(design)
+    outputs = integers("order", order, "the outputs that update the filter, then those that are watched")
     fields = [
         *plant.fields,
         *evaluation_fields(settings, levels, np.zeros(max(model.Df.shape))),
-        integers("order", order, "the outputs that update the filter, then those that are watched"),
+        outputs.within(Limit(0, len(model.outputs) - 1)),
         integers("freeze", settings.freeze, "whether an alarm keeps the readings out of the filter"),
         reals("inflation", inflation(model), "the factor on the covariance when an update is skipped"),
         reals("P0", parameters.P0, "the error covariance of the first state"),

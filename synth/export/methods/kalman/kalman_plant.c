@@ -97,7 +97,7 @@ static void add_uncertainty(synth_kalman_plant *plant, const synth_parameters *p
     for (int term = 0; term < SYNTH_UNCERTAIN_TERMS; term++) {
         const int32_t *where = p->uncertain + 3 * term;
         int a = (int)where[1], b = (int)where[2];
-        synth_real moment = v[a] * v[b] + (a < N ? plant->covariance[a * N + b] : 0.0f);
+        synth_real moment = v[a] * v[b] + (a < N && b < N ? plant->covariance[a * N + b] : 0.0f);
         matrices[where[0]] += matrices[SYNTH_AT_SIGMA + term] * moment;
     }
     synth_apply(drive, matrices + SYNTH_AT_B, u, N, M);

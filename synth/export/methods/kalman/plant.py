@@ -16,7 +16,7 @@ from synth.case.expressions import parse
 from synth.case.matrix_text import entries_of
 from synth.case.model import SOURCES, written_matrices
 from synth.designs import Design
-from synth.export.layout import Field, integers, reals
+from synth.export.layout import Field, Limit, integers, reals
 from synth.methods.kalman.moments import Moments, is_constant
 from synth.methods.kalman.settings import output_order
 from synth.network.messages import Known
@@ -79,13 +79,14 @@ def pack_plant(design: Design) -> PackedPlant:
         reals("plant", values, _ABOUT),
         reals("noise_floor", floors, "added to the diagonals of Q and R"),
     ]
+    place, index = Limit(0, len(values) - 1), Limit(0, sum(model.B.shape) - 1)
     if formulas:
         varying = np.column_stack([places, sources[places]])
-        fields.append(
-            integers("varying", varying, "a place in `plant`, and the scheduled value that goes there")
-        )
+        about = "a place in `plant`, and the scheduled value that goes there"
+        fields.append(integers("varying", varying, about).within(place, Limit(0, len(formulas) - 1)))
     if len(terms):
-        fields.append(integers("uncertain", terms, "a place in `plant`, and two indices into [x; u]"))
+        about = "a place in `plant`, and two indices into [x; u]"
+        fields.append(integers("uncertain", terms, about).within(place, index, index))
     if model.bound.size:
         fields.append(reals("variance", model.bound**2, "of each disturbance"))
     if sampled:

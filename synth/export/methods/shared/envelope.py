@@ -12,7 +12,7 @@ from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Gain, Held, Signal, joined
-from synth.export.layout import Field, reals
+from synth.export.layout import Field, Limit, reals
 from synth.export.methods.shared.generator import rounded_generator
 from synth.export.methods.shared.parity import ONE, Size, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
@@ -55,6 +55,7 @@ def envelope_part(
     felt = max(widening, relations.share) if arithmetic.most_room < Arithmetic.most_room else 0
     arithmetic.require_room(max(felt, (added / tolerable).max()), 1.0)
     taps = max(_FEWEST_TAPS, 1 << (envelope.taps.shape[1] - 1).bit_length())
+    weighed = small_integer("taps", envelope.taps.shape[1], "how many of the newer eb are weighed one by one")
     starts = len(errors.starts)
     return Part(
         header,
@@ -64,7 +65,7 @@ def envelope_part(
             padded(terms.fields[0], len(gains) * (starts + 2 + taps)),
             *terms.fields[1:],
             stored,
-            small_integer("taps", envelope.taps.shape[1], "how many of the newer eb are weighed one by one"),
+            weighed.within(Limit(1, taps)),
             *size.fields,
             *relations.fields,
         ),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Gain, Signal, joined
-from synth.export.layout import Field, reals
+from synth.export.layout import Field, Limit, reals
 from synth.methods.residuals import Envelope
 from synth.methods.residuals.envelope import Relation
 from synth.methods.residuals.parity import possible_lags
@@ -75,7 +75,11 @@ def rounded_relations(
     lags = small_integer(
         "lags", [r.lags for r in relations], "the packets' ages for which each relation holds"
     )
+    # The oldest packet's age sets the length of a relation's row, and the rows share one table.
+    oldest = Limit(0, max(spans) - 1, total=sum(spans) - len(room) if len(u) else None)
+    lags = lags.within(*[Limit(0, max(spans) - 1)] * (packets - 1), oldest)
     count = small_integer("relations", len(relations), "how many parity relations there are")
+    count = count.within(Limit(0, len(room)))
     sizes = {"RELATIONS": len(room), "PACKETS": packets, "SPAN": max(spans)}
     return RoundedRelations((*fields, padded(lags, len(room) * packets), count), sizes, share)
 

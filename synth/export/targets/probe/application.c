@@ -1,6 +1,6 @@
 /* The least program that uses all of one side, the loader included. It is linked to be measured, never run. */
 #include "block.h"
-#include "parameters.h"
+#include "designed.h"
 #if SYNTH_HAS_NODE
 #include "node.h"
 #endif
@@ -22,8 +22,10 @@ int main(void)
     static synth_remote remote;
 #endif
     static volatile size_t size;
-    const synth_parameters *p = synth_block_load(&parameters, bytes, size) ? &synth_designed : &parameters;
+    const synth_parameters *p = &parameters;
 
+    synth_copy_designed(&parameters);
+    synth_block_load(&parameters, bytes, size);
 #if SYNTH_HAS_NODE
     synth_node_start(&node, p);
 #endif
