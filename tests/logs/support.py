@@ -8,6 +8,7 @@ import numpy as np
 import synth
 from synth.case.signals import Log
 from synth.files import json_bytes
+from synth.logs.calibration import procedure
 from synth.logs.reading.reader import open_log
 from synth.logs.recording import Recording
 
@@ -62,3 +63,7 @@ def read(path, names, **how):
 def results(text):
     rows = list(csv.DictReader(io.StringIO(text)))
     return {key: np.array([float(row[key]) for row in rows]) for key in rows[0] if key != "stamp"}
+
+
+def calibrate(case, log, rate):
+    return synth.Design.of(procedure.calibrate(case, log, rate))

@@ -9,10 +9,10 @@ import synth
 import verify
 from synth.logs.calibration.findings import whiteness
 from synth.logs.calibration.fitting import Fit
-from synth.logs.calibration.procedure import calibrate, stated_rate
+from synth.logs.calibration.procedure import stated_rate
 from synth.logs.calibration.rates import alarm_interval, independent_samples, interval, safe_level
 from synth.logs.recording import Recording
-from tests.logs.support import NOISE, as_csv, recording, response, small_case
+from tests.logs.support import NOISE, as_csv, calibrate, recording, response, small_case
 from tests.support import cli
 
 OFFSET = np.array([20.0, -3.0])

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import synth
-from synth.logs.calibration.procedure import calibrate
 from synth.logs.recording import Recording
 from synth.logs.replay.episodes import Score
-from tests.logs.support import read, results
+from tests.logs.support import calibrate, read, results
 from tests.support import CASES, cli
 
 BIAS = np.radians(3)
