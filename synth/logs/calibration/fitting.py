@@ -18,6 +18,7 @@ from synth.logs.calibration import unknowns
 from synth.logs.calibration.innovations import Innovations, innovations, state_sizes
 from synth.logs.calibration.unknowns import COMMON_LEVEL
 from synth.logs.recording import Recording
+from synth.simulation.validation import Progress, silently
 
 FEWEST_READINGS = 30
 _ITERATIONS = 25
@@ -70,7 +71,8 @@ class _Linear:
 class Fit:
     """A case fitted to the first `steps` steps of a log."""
 
-    def __init__(self, case: Case, log: Recording) -> None:
+    def __init__(self, case: Case, log: Recording, progress: Progress = silently) -> None:
+        self._progress = progress
         self._watched, self._window = _watched(case)
         self._case, self._levels = unknowns.free_noise(case, log)
         self._bare = self._case.replace({"scenario": [], "detector": None})
@@ -122,8 +124,9 @@ class Fit:
         changes = unknowns.scaled_noise(self._case, self._levels, guess.factors)
         return changes | unknowns.set_values(self._case, self._values, guess.values)
 
-    def _innovations(self, guess: Guess) -> Innovations:
-        return innovations(self._bare.replace(self._changes(guess)), self._log, self._start, self._watched)
+    def _innovations(self, guess: Guess, *, slopes: bool = False) -> Innovations:
+        case = self._bare.replace(self._changes(guess))
+        return innovations(case, self._log, self._start, self._watched, slopes=slopes)
 
     def _optimise(self) -> None:
         self._guess = Guess(self._first, np.ones(len(self._levels)))
@@ -131,7 +134,8 @@ class Fit:
         for _ in range(3 if self._levels else 0):
             self._rescale()
         self._leave_open_offsets()
-        for _ in range(_ITERATIONS):
+        for iteration in range(_ITERATIONS):
+            self._progress("Fitting offsets and noise", 1 - 0.7**iteration)
             gain = self._search(self._linear_in_values().step(), 0.0, self._misfit(self._found.variance))
             gain += self._search(0.0, self._linear_in_levels().step(), _deviance)
             if gain < 0.5 + 1e-4 * self.steps:
@@ -196,14 +200,16 @@ class Fit:
         return np.asarray(sums / self._window)
 
     def _linear_in_values(self) -> _Linear:
-        guess, found = self._guess, self._found
+        guess = self._guess
+        found = self._innovations(guess, slopes=True)
         deviation, slopes = np.sqrt(found.variance), np.empty((*found.error.shape, len(self._values)))
         for i, value in enumerate(self._values):
-            nudge = (
-                np.eye(len(self._values))[i] * 1e-7 * value.spread * (1e4 if value.index is not None else 1)
-            )
-            moved = self._innovations(guess.moved(nudge, 0.0))
-            slopes[:, :, i] = self._smoothed((found.error - moved.error) / deviation) / nudge[i]
+            if value.index is None:
+                nudge = np.eye(len(self._values))[i] * 1e-7 * value.spread
+                slope = (self._innovations(guess.moved(nudge, 0.0)).error - found.error) / nudge[i]
+            else:
+                slope = found.slopes[:, :, value.index + (value.key == "plant.u0") * found.error.shape[1]]
+            slopes[:, :, i] = self._smoothed(-slope / deviation)
         target, free = self._smoothed(found.error / deviation), np.full(len(self._values), -np.inf)
         return _Linear(slopes, target, 1 / self._spreads, self._first - guess.values, free)
 

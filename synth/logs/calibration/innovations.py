@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Innovations:
     variance: Floats
     reach: Floats
     """How far from x0 each state is seen to go."""
+    slopes: Floats
+    """(steps, outputs, offsets): the error's derivative by each entry of [y0; u0], if asked for."""
 
 
 def state_sizes(model: Model, output_sizes: Floats) -> Floats:
@@ -46,69 +49,125 @@ def latent_readings(sensor: Sensor | None, y: Floats) -> Floats:
     return np.asarray(np.where(exact, edge + y / np.where(slope > 0, slope, 1), np.nan))
 
 
-def innovations(case: Case, log: Recording, start: Floats, watched: tuple[str, ...]) -> Innovations:
+def innovations(
+    case: Case, log: Recording, start: Floats, watched: tuple[str, ...], *, slopes: bool = False
+) -> Innovations:
     """`start` is the deviation of the first state. The `watched` outputs do not update the filter."""
     model, (p, n) = case.model, case.model.C.shape
     order = sorted(range(p), key=lambda i: model.outputs[i] in watched)
-    work, spare = gaussian.scratch(n, p), (np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, p)), np.zeros(n))
-    x, P, reach, parts = model.x0.copy(), np.zeros((n, n)), np.zeros(n), []
+    offsets = np.eye(p + len(model.inputs), (p + len(model.inputs)) * slopes)
+    memory, parts = _memory(model, offsets.shape[1]), []
     for since, block in log.samples(case):
         if not since:
-            x[:], P[:] = model.x0, np.diag(start**2)
+            memory.x[:], memory.P[:], memory.x_slopes[:] = model.x0, np.diag(start**2), 0
         M, u = schedule(case, since, len(block.y), block.signals), (block.u - model.u0)[:, :, None]
         Q, R, S = gaussian.with_disturbance(M.Q, M.R, M.S, M.Bd, M.Dd, model.bound)
         y = latent_readings(case.tables.sensor, block.y - model.y0) - (M.D @ u)[:, :, 0]
-        C, R, S = map(np.ascontiguousarray, (M.C[:, order], R[:, order][:, :, order], S[:, :, order]))
-        pushed, y = map(np.ascontiguousarray, ((M.B @ u)[:, :, 0], y[:, order]))
-        found, fused = np.full((2, *y.shape), np.nan), p - len(watched)
-        _filter(M.A, C, Q, R, S, pushed, y, fused, model.x0, x, P, work, *spare, found[0], found[1], reach)
-        found[:, : max(math.ceil(n / p) - since, 0)] = np.nan
+        matrices = (M.A, M.C[:, order], Q, R[:, order][:, :, order], S[:, :, order])
+        signals = ((M.B @ u)[:, :, 0], y[:, order])
+        derivatives = (-M.B @ offsets[p:], (M.D @ offsets[p:] - offsets[:p])[:, order])
+        plant = _Plant(*map(np.ascontiguousarray, (*matrices, *signals, *derivatives)))
+        found = np.full((*y.shape, 2 + offsets.shape[1]), np.nan)
+        _filter(plant, p - len(watched), memory, found)
+        found[: max(math.ceil(n / p) - since, 0)] = np.nan
         parts.append(found)
-    error, variance = np.concatenate(parts, axis=1)
-    return Innovations(error, variance, reach + 3 * np.sqrt(np.abs(np.diag(P))))
+    found, reach = np.concatenate(parts), memory.reach + 3 * np.sqrt(np.abs(np.diag(memory.P)))
+    return Innovations(found[:, :, 0], found[:, :, 1], reach, found[:, :, 2:])
+
+
+class _Plant(NamedTuple):
+    """Stacks with one entry for each step, or a single one for all."""
+
+    A: Floats
+    C: Floats
+    Q: Floats
+    R: Floats
+    S: Floats
+    pushed: Floats
+    """B u."""
+    y: Floats
+    """With D u taken off."""
+    push_slopes: Floats
+    y_slopes: Floats
+
+
+class _Memory(NamedTuple):
+    x0: Floats
+    x: Floats
+    P: Floats
+    reach: Floats
+    x_slopes: Floats
+    """(offsets, states). The gains do not depend on the offsets, so one pass gives every derivative."""
+    work: gaussian.Scratch
+    A: Floats
+    Q: Floats
+    J: Floats
+    drive: Floats
+
+
+def _memory(model: Model, offsets: int) -> _Memory:
+    p, n = model.C.shape
+    state = map(np.zeros, (n, (n, n), n, (offsets, n)))
+    spare = map(np.zeros, ((n, n), (n, n), (n, p), n))
+    return _Memory._make((model.x0.copy(), *state, gaussian.scratch(n, p), *spare))
 
 
 @kernel
-def _filter(
-    A: Floats,
-    C: Floats,
-    Q: Floats,
-    R: Floats,
-    S: Floats,
-    pushed: Floats,
-    y: Floats,
-    fused: int,
-    x0: Floats,
-    x: Floats,
-    P: Floats,
-    work: gaussian.Scratch,
-    A_now: Floats,
-    Q_now: Floats,
-    J: Floats,
-    drive: Floats,
-    error: Floats,
-    variance: Floats,
-    reach: Floats,
-) -> None:
-    """`y` has D u taken off, and `pushed` is B u. The first `fused` outputs update the state."""
+def _now(stack: Floats, k: int) -> int:
+    return min(k, len(stack) - 1)
+
+
+@kernel
+def _filter(plant: _Plant, fused: int, memory: _Memory, found: Floats) -> None:
+    """The first `fused` outputs update the state. `found` takes each error, its variance and its slopes."""
+    x, P, work, y = memory.x, memory.P, memory.work, plant.y
     (steps, p), n = y.shape, len(x)
     for k in range(steps):
-        gaussian.decorrelate(C[min(k, len(C) - 1)], R[min(k, len(R) - 1)], y[k], work)
+        y_slopes = plant.y_slopes[_now(plant.y_slopes, k)]
+        gaussian.decorrelate(plant.C[_now(plant.C, k)], plant.R[_now(plant.R, k)], y[k], work)
         for i in range(p):
             c, noise = work.rows[i], work.noise[i]
             spread = gaussian.spread(P, c, noise, work)
             if spread > 0:
-                error[k, i], variance[k, i] = work.values[i] - gaussian.dot(c, x), spread
+                found[k, i, 0], found[k, i, 1] = work.values[i] - gaussian.dot(c, x), spread
+                _correct_slopes(memory, i, y_slopes, 1 / spread if i < fused else 0.0, found[k, i])
                 if i < fused:
-                    gaussian.correct(x, P, c, noise, spread, error[k, i] / spread, 0.0, work)
+                    gaussian.correct(x, P, c, noise, spread, found[k, i, 0] / spread, 0.0, work)
+        A, Q = plant.A[_now(plant.A, k)], plant.Q[_now(plant.Q, k)]
         for a in range(n):
-            reach[a] = max(reach[a], abs(x[a] - x0[a]) - 3 * math.sqrt(abs(P[a, a])))
+            memory.reach[a] = max(memory.reach[a], abs(x[a] - memory.x0[a]) - 3 * math.sqrt(abs(P[a, a])))
             for b in range(n):
-                A_now[a, b], Q_now[a, b] = A[min(k, len(A) - 1), a, b], Q[min(k, len(Q) - 1), a, b]
-        gaussian.reveal_noise(A_now, Q_now, S[min(k, len(S) - 1)], fused, J, work)
+                memory.A[a, b], memory.Q[a, b] = A[a, b], Q[a, b]
+        gaussian.reveal_noise(memory.A, memory.Q, plant.S[_now(plant.S, k)], fused, memory.J, work)
+        _predict_slopes(memory, plant.push_slopes[_now(plant.push_slopes, k)], y_slopes)
         for a in range(n):
-            drive[a] = pushed[k, a]
+            memory.drive[a] = plant.pushed[k, a]
             for i in range(fused):
                 if not math.isnan(y[k, i]):
-                    drive[a] += J[a, i] * y[k, i]
-        gaussian.predict(x, P, A_now, drive, Q_now, work)
+                    memory.drive[a] += memory.J[a, i] * y[k, i]
+        gaussian.predict(x, P, memory.A, memory.drive, memory.Q, work)
+
+
+@kernel
+def _correct_slopes(memory: _Memory, i: int, y_slopes: Floats, information: float, found: Floats) -> None:
+    work = memory.work
+    for offset in range(len(memory.x_slopes)):
+        x = memory.x_slopes[offset]
+        slope = -gaussian.dot(work.rows[i], x)
+        for j in range(i + 1):
+            slope += work.unmix[i, j] * y_slopes[j, offset]
+        found[2 + offset] = slope
+        for a in range(len(x)):
+            x[a] += work.Pc[a] * slope * information
+
+
+@kernel
+def _predict_slopes(memory: _Memory, push_slopes: Floats, y_slopes: Floats) -> None:
+    for offset in range(len(memory.x_slopes)):
+        x = memory.x_slopes[offset]
+        for a in range(len(x)):
+            memory.drive[a] = push_slopes[a, offset] + gaussian.dot(memory.A[a], x)
+            for i in range(len(y_slopes)):
+                memory.drive[a] += memory.J[a, i] * y_slopes[i, offset]
+        for a in range(len(x)):
+            x[a] = memory.drive[a]
