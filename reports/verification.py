@@ -18,6 +18,7 @@ def markdown(document: Mapping[str, Any], name: str) -> str:
         f"# Verification of {_plain(name)}: {document['verdict']}",
         "",
         f"{required['proved']} of {required.total()} required claims are proved.",
+        *(["", f"Design digest: `{document['design_digest']}`"] if "design_digest" in document else []),
     ]
     failures = [claim for claim in claims if _blocks(claim)]
     lines += _section("Not proved", [f"{claim['name']}: {_explanation(claim)}" for claim in failures])
@@ -49,6 +50,9 @@ def junit(document: Mapping[str, Any], name: str) -> str:
     }
     root = ElementTree.Element("testsuites", counts, name="synth verify")
     suite = ElementTree.SubElement(root, "testsuite", counts, name=name)
+    if "design_digest" in document:
+        properties = ElementTree.SubElement(suite, "properties")
+        ElementTree.SubElement(properties, "property", name="design_digest", value=document["design_digest"])
     for claim in claims:
         case = ElementTree.SubElement(suite, "testcase", classname=name, name=claim["name"])
         if claim["verdict"] != "proved":

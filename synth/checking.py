@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from synth.apart import Malformed, Verification, check, junit, markdown
+from synth.digests import naming_design
 from synth.errors import InputError
 from synth.files import json_bytes
 
@@ -17,8 +18,8 @@ def verified(document: Mapping[str, Any], source: str) -> Verification:
         ) from None
 
 
-def verification_files(verification: Verification, name: str) -> dict[str, bytes]:
-    document = verification.document()
+def verification_files(verification: Verification, name: str, digest: str) -> dict[str, bytes]:
+    document = naming_design(verification.document(), digest)
     return {
         "verification.json": json_bytes(document),
         "verification.md": markdown(document, name).encode(),

@@ -12,9 +12,13 @@ from synth.case import Case
 from synth.checking import verification_files, verified
 from synth.contract import Effort
 from synth.designs import Design, synthesise
+from synth.digests import design_digest, naming_design
 from synth.errors import Infeasible, SynthError, blaming
 from synth.exhibits import Exhibit, Listing
+from synth.export import FOLDERS, firmware
+from synth.export.packages import kinds_in
 from synth.files import json_bytes, write_files
+from synth.shipping import saved_form
 from synth.simulation.scenarios import DEFAULT_RUNS, scenarios_of
 from synth.simulation.validation import Progress, Validation, silently, validate
 from synth.simulation.workers import Mapper
@@ -58,8 +62,6 @@ def deliver(
     A design that fails is not exported. If the folder holds an accepted design, that one stays and
     the evidence against the new one goes to a folder beside it.
     """
-    from synth.export import firmware
-
     document = made.document()
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
@@ -71,13 +73,13 @@ def deliver(
         progress("Exporting", 0.0)
         with blaming(made.case.source):
             exported = firmware(made)
-        files |= exported.files
+        files |= exported.files | exported.packaged(kinds_in(folder))
         outcome = replace(outcome, obstacle=exported.obstacle, formats=exported.formats)
     elif _holds_accepted_design(folder):
         place = folder if folder.name not in ("", "..") else folder.resolve()
         folder = place.with_name(f"{place.name}.rejected")
-    files |= _evidence(outcome, document, progress)
-    write_files(folder, files, supersede=("node/", "remote/"))
+    files |= _evidence(outcome, document, design_digest(document), progress)
+    write_files(folder, files, supersede=FOLDERS)
     return replace(outcome, folder=folder, files=tuple(files))
 
 
@@ -108,7 +110,7 @@ def simulate(
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
     outcome = Outcome(made, verification, _examined(made, runs, seed, compare, mapper, progress), folder, ())
-    files = _evidence(outcome, document, progress)
+    files = _evidence(outcome, document, design_digest(saved_form(made, folder) or document), progress)
     write_files(folder, files)
     return replace(outcome, files=tuple(files))
 
@@ -147,12 +149,14 @@ def _comparison(made: Design, validation: Validation, runs: int | None, mapper: 
         )
 
 
-def _evidence(outcome: Outcome, document: Mapping[str, Any], progress: Progress) -> dict[str, bytes]:
+def _evidence(
+    outcome: Outcome, document: Mapping[str, Any], digest: str, progress: Progress
+) -> dict[str, bytes]:
     from synth.apart import design_page
 
     progress("Writing the report", 0.0)
-    validation = json.loads(outcome.validation.model_dump_json())
-    return verification_files(outcome.verification, outcome.design.case.name) | {
+    validation = naming_design(json.loads(outcome.validation.model_dump_json()), digest)
+    return verification_files(outcome.verification, outcome.design.case.name, digest) | {
         "validation.json": json_bytes(validation),
         "report.html": design_page(document, outcome.verification.document(), validation).encode(),
     }

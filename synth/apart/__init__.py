@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from reports.plots import image as image
     from reports.verification import junit as junit
     from reports.verification import markdown as markdown
+    from verify import Claim as Claim
     from verify import Malformed as Malformed
     from verify import Verification as Verification
     from verify import check as check
@@ -33,7 +34,7 @@ _NAMES = {
     "reports.page": ("design_page", "exhibits_page"),
     "reports.plots": ("image",),
     "reports.verification": ("junit", "markdown"),
-    "verify": ("Malformed", "Verification", "check"),
+    "verify": ("Claim", "Malformed", "Verification", "check"),
     "verify.exact": ("exact",),
     "verify.systems": ("stable",),
 }

@@ -1,21 +1,23 @@
 import math
 import re
+from collections.abc import Mapping
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from synth.cli.console import progress, say, show_table
+from synth.cli.console import progress, say, show_table, warn
 from synth.cli.options import FolderArgument
-from synth.errors import Infeasible, InputError, blaming
+from synth.errors import InputError
 
 if TYPE_CHECKING:
-    from synth.export import Firmware
     from synth.export.targets import Budget
 
 
 class Target(StrEnum):
     STM8 = "stm8"
+    AVR = "avr"
     CORTEX_M0 = "cortex-m0"
     CORTEX_M4 = "cortex-m4"
     HOST = "host"
@@ -25,6 +27,12 @@ class Number(StrEnum):
     FLOAT32 = "float32"
     FLOAT64 = "float64"
     FIXED = "fixed"
+
+
+class Package(StrEnum):
+    ARDUINO = "arduino"
+    ZEPHYR = "zephyr"
+    PLATFORMIO = "platformio"
 
 
 def export(
@@ -48,47 +56,51 @@ def export(
     ] = None,
     prefix: Annotated[
         str | None,
-        typer.Option(metavar="WORD", help="Starts every linker symbol. [default: the case's name]"),
+        typer.Option(
+            metavar="WORD",
+            help="Starts linker symbols and the header's name. [default: the case's name]",
+        ),
     ] = None,
+    packages: Annotated[
+        list[Package] | None,
+        typer.Option("--package", help="Also write each side as a library of this kind."),
+    ] = None,
+    fielded: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="DIR",
+            help="Refuse unless firmware built from this earlier export can load the new blocks.",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Export a design that was rejected.")] = False,
 ) -> None:
-    """Write node/ and remote/ again, for another target or number format."""
-    from synth import export as exporting
-    from synth.catalogue import METHODS
-    from synth.checking import verified
-    from synth.design_file import design_path, read_design_file
-    from synth.designs import from_document
-    from synth.files import write_files
+    """Write node/ and remote/ again, for another target, number format or build system."""
+    from synth.export import Options
+    from synth.shipping import Order, ship_saved
 
     if prefix is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", prefix):
         remedy = "Use up to 24 letters, digits and underscores, starting with a letter."
         raise InputError(f"{prefix!r} cannot start a C name", key="--prefix", remedy=remedy)
-    options = exporting.Options(number.value if number else None, dict(map(_range, ranges or ())), prefix)
-    path = design_path(folder)
-    document = read_design_file(path)
-    with blaming(path), progress() as stage:
-        stage("Verifying", 0.0)
-        if failures := verified(document, str(path)).failures:
-            claims = ", ".join(claim.name for claim in failures)
-            problem = f"not exported, because these claims are not proved: {claims}"
-            raise Infeasible(problem, remedy="Run `synth verify` to see why.")
-        stage("Rounding", 0.0)
-        design = from_document(document, str(path), METHODS)
-        firmware = exporting.export(design, options)
-        if target:
-            stage(f"Building for {target}", 0.0)
-        budgets = _measure(firmware, target) if target else {}
-    write_files(path.parent, firmware.files, supersede=("node/", "remote/"))
+    options = Options(number.value if number else None, dict(map(_range, ranges or ())), prefix)
+    kinds = tuple(package.value for package in packages or ())
+    order = Order(options, target.value if target else None, kinds, tuple(fielded or ()), force)
+    with progress() as stage:
+        shipment = ship_saved(folder, order, stage)
 
+    design, firmware = shipment.design, shipment.firmware
     node, names = firmware.builds[0].own, (*design.model.outputs, *design.model.inputs)
     peaks = zip(names, (*node.y.peak, *node.u.peak), strict=True)
     say("Ranges: " + ", ".join(f"{name} +-{peak:.3g}" for name, peak in peaks))
     for note in dict.fromkeys(note for build in firmware.builds for note in build.notes):
         say(note)
-    if isinstance(budgets, str):
-        say(f"Nothing was measured for {target}: {budgets}", style="yellow")
-    elif budgets:
-        _show(budgets)
-    say(f"Wrote {path.parent}: {firmware.formats}")
+    if shipment.budgets:
+        _show(shipment.budgets)
+    warn(shipment.warnings)
+    for place in order.fielded:
+        say(f"Firmware built from {place} can load the new parameters.")
+    say(f"Wrote {shipment.folder}: {firmware.formats}")
+    for kind in shipment.packages:
+        say(f"Libraries for {kind} are in {shipment.folder / 'packages' / kind}.")
 
 
 def _range(text: str) -> tuple[str, float]:
@@ -102,17 +114,7 @@ def _range(text: str) -> tuple[str, float]:
     raise InputError(f"{text!r} is not a range", key="--range", remedy=remedy)
 
 
-def _measure(firmware: "Firmware", target: str) -> "dict[str, Budget] | str":
-    """The budget of each side, or why there is none."""
-    from synth.export.targets import NoToolchain, measure, sides_for
-
-    try:
-        return {side: measure(firmware.files, side, target) for side in sides_for(target)}
-    except NoToolchain as missing:
-        return str(missing)
-
-
-def _show(budgets: "dict[str, Budget]") -> None:
+def _show(budgets: "Mapping[str, Budget]") -> None:
     def count(value: float | None, unit: str) -> str:
         return "not measured" if value is None else f"{value:,.0f} {unit}"
 

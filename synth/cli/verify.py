@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from synth.cli.console import say, show_table
+from synth.cli.console import say, show_table, warn
 from synth.cli.options import FolderArgument
 
 
@@ -16,15 +16,15 @@ def verify(
         ),
     ] = None,
 ) -> None:
-    """Judge a design again from design.json alone."""
-    from synth.checking import verification_files, verified
+    """Judge a design again from design.json, and check that the firmware beside it is its own."""
+    from synth.audit import audit
+    from synth.checking import verification_files
     from synth.cli.summary import show_proofs
-    from synth.design_file import design_path, read_design_file
+    from synth.design_file import design_path
     from synth.files import write_files
 
-    path = design_path(folder)
-    document = read_design_file(path)
-    verification = verified(document, str(path))
+    found, place = audit(folder), output or design_path(folder).parent
+    verification = found.verification
     rows = [
         (
             claim.name,
@@ -36,8 +36,9 @@ def verify(
     show_table(("claim", "verdict", "margin"), rows)
     say()
     show_proofs(verification)
-    write_files(
-        output or path.parent, verification_files(verification, str(document["case"].get("name", "")))
-    )
-    say(f"Wrote verification.json, .md and .xml to {output or path.parent}")
+    if found.firmware:
+        say(f"This design's firmware is in {', '.join(found.firmware)}.")
+    warn(found.warnings)
+    write_files(place, verification_files(verification, found.name, found.digest))
+    say(f"Wrote verification.json, .md and .xml to {place}")
     raise typer.Exit(0 if verification.verdict == "proved" else 1)

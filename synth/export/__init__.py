@@ -1,14 +1,16 @@
 """node/ and remote/: parameter files, and the C runtime with its test vectors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 from synth.designs import Design
+from synth.digests import design_digest, with_records
 from synth.errors import Infeasible
 from synth.export.builds import Build, Options, lay_out, make_builds
 from synth.export.layout import LONGEST_IN_PIECES, intel_hex, pieces
+from synth.export.packages import FOLDER, Library, package_files
 from synth.export.parameter_files import data_files, describe, design_header
 from synth.export.program import Program, find_program
 from synth.export.sources import RUNTIME, check_files, gather, linker_symbols
@@ -16,8 +18,10 @@ from synth.export.stimulus import Stimulus, Survey
 from synth.export.text import identifier, render
 from synth.export.vectors import clearest, make_vectors
 
-__all__ = ["Firmware", "Options", "export", "firmware", "firmware_files"]
+__all__ = ["FOLDERS", "Firmware", "Options", "export", "firmware", "firmware_files"]
 
+FOLDERS = ("node/", "remote/", f"{FOLDER}/")
+"""What an export replaces in a design's folder."""
 _ATTEMPTS = 6
 _LINKER_TAGS = {"node": "tx", "remote": "rx"}
 
@@ -26,9 +30,18 @@ _LINKER_TAGS = {"node": "tx", "remote": "rx"}
 class Firmware:
     files: dict[str, bytes]
     """By their paths below the design's folder, such as "node/Makefile"."""
-    builds: tuple[Build, ...] = ()
+    libraries: tuple[Library, ...] = ()
     obstacle: str | None = None
     """Why there are parameter files but no C, if so."""
+
+    @property
+    def builds(self) -> tuple[Build, ...]:
+        return tuple(library.build for library in self.libraries)
+
+    def packaged(self, kinds: Iterable[str]) -> dict[str, bytes]:
+        """The further files that make each side a library of these kinds."""
+        packages = (package_files(kind, library, self.files) for kind in kinds for library in self.libraries)
+        return {path: content for package in packages for path, content in package.items()}
 
     @property
     def formats(self) -> str | None:
@@ -41,8 +54,19 @@ class Firmware:
         return f"{which}, because {shortfall}." if (shortfall := self.builds[0].shortfall) else f"{which}."
 
 
-def export(design: Design, options: Options | None = None, program: Program | None = None) -> Firmware:
-    """Both sides with their C. Raises Infeasible if that would break one of the design's promises."""
+def export(
+    design: Design,
+    options: Options | None = None,
+    program: Program | None = None,
+    *,
+    digest: str | None = None,
+    rejection: str | None = None,
+) -> Firmware:
+    """Both sides with their C. Raises Infeasible if that would break one of the design's promises.
+
+    `digest` is that of the design.json that was read, if one was. `rejection` marks a forced export.
+    """
+    digest = digest or design_digest(design.document())
     options, program = options or Options(), program or find_program(design)
     survey = Survey(design)
     first = survey.stimulus(0)
@@ -51,8 +75,10 @@ def export(design: Design, options: Options | None = None, program: Program | No
     run = clearest(design, builds, chain([first], map(survey.stimulus, range(1, _ATTEMPTS))))
     document, prefix = describe(design), options.prefix or identifier(design.case.name)
     shared = {"design.h": design_header(document, prefix)}
-    sides = {build.side: shared | _side_files(design, build, run, document, prefix) for build in builds}
-    return Firmware(_in_folders(sides), builds)
+    values = {"document": document, "digest": digest, "rejection": rejection}
+    libraries = tuple(_library(design, build, prefix) for build in builds)
+    sides = {each.build.side: shared | _side_files(design, each, run, values) for each in libraries}
+    return Firmware(with_records(sides, digest, rejection), libraries)
 
 
 def firmware(design: Design) -> Firmware:
@@ -66,36 +92,40 @@ def firmware(design: Design) -> Firmware:
         "design.h": design_header(document, identifier(design.case.name)),
         "README.md": render("no_runtime.md", name=design.case.name, obstacle=obstacle),
     }
-    return Firmware(_in_folders({"node": files, "remote": files}), obstacle=obstacle)
+    recorded = with_records({"node": files, "remote": files}, design_digest(design.document()))
+    return Firmware(recorded, obstacle=obstacle)
 
 
 def firmware_files(design: Design) -> dict[str, bytes]:
     return firmware(design).files
 
 
-def _in_folders(sides: Mapping[Any, Mapping[str, bytes]]) -> dict[str, bytes]:
-    return {f"{side}/{name}": content for side, files in sides.items() for name, content in files.items()}
+def _library(design: Design, build: Build, prefix: str) -> Library:
+    ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
+    updates = [RUNTIME / "designed.h", RUNTIME / "pieces.h"]
+    runtime = gather([*updates, *ends, *(part.header for part in build.parts.values())])
+    name = f"{prefix}_{build.side}"
+    if f"{name}.h".lower() in runtime:  # As for a case that is called after its method.
+        name += "_side"
+    return Library(name, f"{prefix}_{_LINKER_TAGS[build.side]}", build, design.model.dt, runtime)
 
 
 def _side_files(
-    design: Design, build: Build, run: Stimulus, document: Mapping[str, Any], prefix: str
+    design: Design, library: Library, run: Stimulus, given: Mapping[str, Any]
 ) -> dict[str, bytes]:
+    build, sources = library.build, {**library.runtime, **check_files()}
     layout = lay_out(design, build, run)
-    ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
-    updates = [RUNTIME / "designed.h", RUNTIME / "pieces.h"]
-    sources = gather([*updates, *ends, *(part.header for part in build.parts.values())])
-    runtime = [name for name in sources if name.endswith(".c")]
-    sources |= check_files()
     block = layout.block()
     values = {
+        **given,
         "name": design.case.name,
         "model": design.model,
-        "document": document,
+        "library": library,
         "build": build,
         "layout": layout,
         "block_size": len(block),
-        "runtime": runtime,
-        "prefix": f"{prefix}_{_LINKER_TAGS[build.side]}",
+        "runtime": library.compiled,
+        "prefix": library.prefix,
         "symbols": linker_symbols(sources.values()),
         "vectors": make_vectors(design, build, run),
     }
@@ -104,11 +134,12 @@ def _side_files(
         "layout": layout.identifier,
         "values": {field.name: field.values.tolist() for field in layout.fields},
     }
-    generated = ("layout.h", "parameters.h", "vectors.h", "Makefile", "README.md")
+    generated = ("layout.h", "parameters.h", "vectors.h", "Makefile", "CMakeLists.txt", "README.md")
     return {
         **{name: text.encode() for name, text in sources.items()},
         **{name: render(name, **values) for name in generated},
-        **data_files({**document, "runtime": rounded}),
+        f"{library.name}.h": render("library.h", **values),
+        **data_files({**given["document"], "runtime": rounded}),
         "parameters.bin": block,
         "parameters.hex": intel_hex(block),
         **({"pieces.txt": pieces(block)} if len(block) <= LONGEST_IN_PIECES else {}),

@@ -140,6 +140,14 @@ class Layout:
         return _sealed(head + payload)
 
 
+def block_identity(block: bytes) -> tuple[str, int]:
+    """The side and the layout that a block is for. Raises ValueError unless it is an intact block."""
+    if len(block) < _HEAD.size or not block.startswith(b"SYNB") or _sealed(block[:-4]) != block:
+        raise ValueError("this is not an intact parameter block")
+    *_, flags, identifier, _ = _HEAD.unpack_from(block)
+    return "remote" if flags >> _FLAGS.index("IS_REMOTE") & 1 else "node", identifier
+
+
 def pieces(block: bytes) -> bytes:
     """pieces.txt: the block as runtime/pieces.c takes it, one downlink to a line, in hexadecimal."""
     bodies = (

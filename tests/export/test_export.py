@@ -140,6 +140,6 @@ def test_a_published_variant_gets_parameters_and_the_reason():
     )
     assert "for comparison" in exported.obstacle
     assert exported.obstacle in exported.files["node/README.md"].decode()
-    names = ("README.md", "design.h", "parameters.json", "parameters.mat")
+    names = ("README.md", "design.h", "firmware.json", "parameters.json", "parameters.mat")
     assert set(exported.files) == {f"{side}/{name}" for side in ("node", "remote") for name in names}
     assert loadmat(io.BytesIO(exported.files["remote/parameters.mat"]))["K1"].ndim == 3

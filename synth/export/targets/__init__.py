@@ -5,13 +5,14 @@ from functools import partial
 
 from synth.errors import blaming
 from synth.export.program import Side
-from synth.export.targets import cortex, host, stm8
+from synth.export.targets import avr, cortex, host, stm8
 from synth.export.targets.bench import Bench, Budget, NoToolchain, bench
 
 __all__ = ["Budget", "NoToolchain", "measure", "sides_for"]
 
 _TARGETS: dict[str, Callable[[Bench], Budget]] = {
     "stm8": stm8.measure,
+    "avr": avr.measure,
     "cortex-m0": partial(cortex.measure, core="M0"),
     "cortex-m4": partial(cortex.measure, core="M4"),
     "host": host.measure,
@@ -20,7 +21,7 @@ _TARGETS: dict[str, Callable[[Bench], Budget]] = {
 
 def sides_for(target: str) -> tuple[Side, ...]:
     """An 8-bit processor is only ever the node."""
-    return ("node",) if target == "stm8" else ("node", "remote")
+    return ("node",) if target in ("stm8", "avr") else ("node", "remote")
 
 
 def measure(files: Mapping[str, bytes], side: Side, target: str) -> Budget:

@@ -67,7 +67,7 @@ class Bench:
             raise Infeasible(problem, remedy="Choose a larger target.") from None
         if done.returncode:
             raise Infeasible(f"{name} failed: {(done.stderr or done.stdout).strip()[:1500]}")
-        return done.stdout
+        return done.stdout + done.stderr
 
 
 @contextmanager
@@ -87,6 +87,18 @@ def require_tools(names: Sequence[str], remedy: str) -> None:
     for name in names:
         if not shutil.which(name):
             raise NoToolchain(f"{name} is not installed. {remedy}")
+
+
+def require_short_numbers(bench: Bench, compiler: str) -> None:
+    if "#define SYNTH_FLOAT64" in (bench.folder / "layout.h").read_text():
+        remedy = "Choose a larger target, or see what --number float32 costs."
+        raise Infeasible(f"the node is in float64, which {compiler} does not have", remedy=remedy)
+
+
+def require_fit(part: str, memory: str, needed: int, present: int) -> None:
+    if needed > present:
+        problem = f"it needs at least {needed:,} bytes of {memory}, and the {part} has {present:,}"
+        raise Infeasible(problem, remedy="Choose a larger target.")
 
 
 def require_agreement(verdict: int, row: int) -> None:

@@ -4,20 +4,26 @@ import re
 import struct
 
 from synth.errors import Infeasible
-from synth.export.targets.bench import PROBE, Bench, Budget, require_agreement, require_tools
+from synth.export.targets.bench import (
+    PROBE,
+    Bench,
+    Budget,
+    require_agreement,
+    require_fit,
+    require_short_numbers,
+    require_tools,
+)
 
-FLASH, RAM = 32 * 1024, 2 * 1024
+PART, FLASH, RAM = "STM8S105", 32 * 1024, 2 * 1024
 _STACK_TOP = 0x17FF
 _SDCC = ("sdcc", "-mstm8", "--std-c99", "--opt-code-size", "--Werror", "-I.")
 _FLASH_AREAS = ("HOME", "GSINIT", "GSFINAL", "CONST", "INITIALIZER", "CODE")
 
 
 def measure(bench: Bench) -> Budget:
-    if "#define SYNTH_FLOAT64" in (bench.folder / "layout.h").read_text():
-        remedy = "Choose a larger target, or see what --number float32 costs."
-        raise Infeasible("the node is in float64, which SDCC does not have", remedy=remedy)
+    require_short_numbers(bench, "SDCC")
     require_tools(("sdcc", "sstm8"), "Debian has them as sdcc and sdcc-ucsim.")
-    _require_fit("RAM", len((bench.folder / "parameters.bin").read_bytes()), RAM)
+    require_fit(PART, "RAM", len((bench.folder / "parameters.bin").read_bytes()), RAM)
     for source in (*bench.runtime, "check.c"):
         bench.run(*_SDCC, "-c", source)
     objects = [source.removesuffix(".c") + ".rel" for source in bench.runtime]
@@ -25,14 +31,14 @@ def measure(bench: Bench) -> Budget:
     # The linker enforces no size, so its map is all that tells.
     areas = _link(bench, "application", *objects)
     flash, static = sum(areas[name] for name in _FLASH_AREAS), areas["DATA"] + areas["INITIALIZED"]
-    _require_fit("flash", flash, FLASH)
-    _require_fit("RAM", static, RAM)
+    require_fit(PART, "flash", flash, FLASH)
+    require_fit(PART, "RAM", static, RAM)
     areas = _link(bench, "stm8", "check.rel", *objects)
     if sum(areas[name] for name in _FLASH_AREAS) > FLASH:  # The test vectors do not fit beside the code.
         return Budget(flash, static, None, (), "cycles")
 
     costs, stack = _simulate(bench)
-    _require_fit("RAM", static + stack, RAM)
+    require_fit(PART, "RAM", static + stack, RAM)
     return Budget(flash, static, stack, costs, "cycles")
 
 
@@ -64,9 +70,3 @@ def _simulate(bench: Bench) -> tuple[tuple[int, ...], int]:
     # At the breakpoint the stack holds the check's own frames, and one return address.
     pointer = int(re.findall(r"SP= 0x(\w+)", transcript)[0], 16)
     return tuple(map(int, cycles)), stack - (_STACK_TOP - pointer - 2)
-
-
-def _require_fit(memory: str, needed: int, present: int) -> None:
-    if needed > present:
-        problem = f"it needs at least {needed:,} bytes of {memory}, and the STM8S105 has {present:,}"
-        raise Infeasible(problem, remedy="Choose a larger target.")
