@@ -77,9 +77,8 @@ def _method_of(case: Case) -> Method[Design]:
 def from_document(document: Mapping[str, Any], source: str, methods: Methods) -> Design:
     document = migrated(document)
     with blaming(source):
-        case = parse_case(
-            with_keys(document["case"], document.get("formulas", {})), Path(source).parent, source, methods
-        )
+        written = with_keys(document["case"], document.get("formulas", {}))
+        case = parse_case(written, Path(source).parent, source, methods, stored=True)
         if case.tables.detector is None or case.tables.detector.method != document["method"]:
             remedy = "Restore the file, or run `synth design` again."
             raise InputError("it differs from the case's method", key="method", remedy=remedy)

@@ -7,8 +7,9 @@ from typing import Any
 from .claims import Verification
 from .decisions import Decision, all_of, holds, negligible
 from .exact import Matrix, block, block_diagonal, identity, zeros
+from .forms import DeadTimes, check_form, dead_times, start
 from .reading import Model, Part, read_model
-from .sampling import Unenclosed, hold, sampled_noise
+from .sampling import Enclosure, Unenclosed, hold, sampled_noise
 
 Matrices = dict[str, Matrix]
 """By their symbols in the model, or in the control law."""
@@ -29,7 +30,7 @@ def check_origin(design: Mapping[str, Any]) -> Verification:
     statement += ", in a loop with its controller" if "controller" in case else ""
     statement += ", to rounding." if continuous or "controller" in case else "."
     claim = decision.claim("model follows from case", statement)
-    return Verification((claim,), _assumed(design, case))
+    return Verification((claim,), _assumed(design, case)) + check_form(case)
 
 
 def _assumed(design: Mapping[str, Any], case: Part) -> tuple[str, ...]:
@@ -49,9 +50,10 @@ def _follows(case: Part, stored: Part, model: Model, continuous: bool) -> Decisi
         raise case["plant"].malformed("dt", "must be positive")
     slack = {key: abs(matrix) * (_ROUNDING if "controller" in case else 0) for key, matrix in plant.items()}
     decisions = [holds(True, "exact comparison")]
+    late = dead_times(case["plant"])
     if continuous:
         decisions = [holds(True, _ENCLOSED)]
-        _sample(plant, slack, dt)
+        _sample(plant, slack, dt, late.leads)
     if "controller" in case:
         law = _law(stored["control_law"], plant)
         decisions.append(_law_follows(case["controller"], law, dt if continuous else None))
@@ -62,7 +64,7 @@ def _follows(case: Part, stored: Part, model: Model, continuous: bool) -> Decisi
     else:
         decisions.append(holds("control_law" not in stored).unless("The case has no controller."))
     decisions += [_near(f"model.{key}", getattr(model, key), plant[key], slack[key]) for key in plant]
-    decisions += _copied(case, stored, model)
+    decisions += _copied(case, stored, model, late)
     failed = [decision for decision in decisions if not decision]
     return failed[0] if failed else decisions[0]
 
@@ -86,15 +88,32 @@ def _written(case: Part) -> Matrices:
     return matrices
 
 
-def _sample(plant: Matrices, slack: Matrices, dt: Fraction) -> None:
+def _sample(plant: Matrices, slack: Matrices, dt: Fraction, leads: list[Fraction]) -> None:
     """Replace the continuous matrices by the centres and slacks of their enclosures."""
     if plant["Q"].any():
         noise = sampled_noise(plant["A"], plant["Q"], dt)
         plant["Q"], slack["Q"] = noise.centre, noise.slack
-    held, start = hold(plant["A"], block([[plant["B"], plant["Bd"], plant["Bf"]]]), dt), 0
+    early = _early(plant, dt, leads) if any(leads) else {}
+    held, first = hold(plant["A"], block([[plant["B"], plant["Bd"], plant["Bf"]]]), dt), 0
     for key in ("A", "B", "Bd", "Bf"):
-        columns = slice(start, start + plant[key].shape[1])
-        plant[key], slack[key], start = held.centre[:, columns], held.slack[:, columns], columns.stop
+        columns = slice(first, first + plant[key].shape[1])
+        plant[key], slack[key], first = held.centre[:, columns], held.slack[:, columns], columns.stop
+    for key, enclosure in early.items():
+        plant[key], slack[key] = enclosure.centre, enclosure.slack
+
+
+def _early(plant: Matrices, dt: Fraction, leads: list[Fraction]) -> dict[str, Enclosure]:
+    """With G(t) the state's step response: B = G(dt + lead) - G(lead), and D gains C G(lead)."""
+
+    def responses(after: Fraction) -> Enclosure:
+        held = [hold(plant["A"], plant["B"][:, i : i + 1], after + lead) for i, lead in enumerate(leads)]
+        return Enclosure(block([[G.centre[:, -1:] for G in held]]), block([[G.slack[:, -1:] for G in held]]))
+
+    first, last, C, D = responses(Fraction(0)), responses(dt), plant["C"], plant["D"]
+    return {
+        "B": Enclosure(last.centre - first.centre, last.slack + first.slack),
+        "D": Enclosure(D + C @ first.centre, abs(D) * _ROUNDING + abs(C) @ first.slack),
+    }
 
 
 def _law(stored: Part, plant: Matrices) -> Matrices:
@@ -160,7 +179,7 @@ def _loop(plant: Matrices, law: Matrices, inverse: Matrix) -> Matrices:
     return closed | {"Q": step @ noise @ step.T, "R": y @ noise @ y.T, "S": step @ noise @ y.T}
 
 
-def _copied(case: Part, stored: Part, model: Model) -> list[Decision]:
+def _copied(case: Part, stored: Part, model: Model, late: DeadTimes) -> list[Decision]:
     """What the model takes over unchanged. A controller's states start at zero."""
     plant = case["plant"]
     n = len(plant.matrix("A"))
@@ -172,8 +191,11 @@ def _copied(case: Part, stored: Part, model: Model) -> list[Decision]:
         "faults": (model.faults, case["fault"].names("names") if "fault" in case else ()),
         "bound": (model.bound, case["disturbance"].vector("bound") if "disturbance" in case else zeros(0, 1)),
         "P0": (model.P0, padding @ P0 @ padding.T),
-        **{key: (getattr(model, key), padding @ plant.vector(key, n)) for key in ("x0", "x0_bound")},
-        **{key: (stored.vector(key), plant.vector(key)) for key in ("u0", "y0")},
+        "x0": (model.x0, padding @ start(plant, n)),
+        "x0_bound": (model.x0_bound, padding @ plant.vector("x0_bound", n)),
+        "u0": (stored.vector("u0"), plant.vector("u0")[late.sources] if late.samples else plant.vector("u0")),
+        "y0": (stored.vector("y0"), plant.vector("y0")),
+        "delay": (list(stored.content.get("delay", ())), late.samples),
     }
     return [
         holds(found == wanted, "exact comparison").unless(f"model.{key} is not what the case gives.")

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from synth.case.delay import Delays, delays_of
+from synth.case.equations import Equations, equations_of
 from synth.case.fields import Methods
+from synth.case.forms import as_written
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import Model
 from synth.case.schema import CaseFile, Document
@@ -45,6 +48,15 @@ class Case:
         return bool(self.tables.plant.time == "continuous" and table and not table.held and np.any(table.B))
 
     @cached_property
+    def equations(self) -> Equations | None:
+        """The nonlinear plant, if there is one. The model is then its linearisation."""
+        return equations_of(self.tables) if self.tables.plant.equations else None
+
+    @cached_property
+    def delays(self) -> Delays:
+        return delays_of(self.tables.plant)
+
+    @cached_property
     def varying(self) -> frozenset[str]:
         """The keys whose formulas depend on the step, the time or a signal."""
         moving = ({"k", "t"} - self.tables.parameters.keys()) | self.tables.signals.keys()
@@ -70,7 +82,7 @@ class Case:
 
     def document(self) -> Document:
         """The case with its formulas, needing no other file."""
-        return with_keys(self.resolved(), self.formulas)
+        return as_written(with_keys(self.resolved(), self.formulas))
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key."""

@@ -18,6 +18,20 @@ MAX_LENGTH = 4000
 MAX_DEPTH = 200
 CONSTANTS = {"pi": math.pi}
 
+
+def _interpolate(x: Floats, points: Floats, levels: Floats) -> Floats:
+    """Linear between the points and level beyond them. The table's entries run along the last axis."""
+    widths = np.diff(points)
+    if not (widths > 0).all():
+        raise InputError(
+            "the points of a lookup table do not rise", remedy="List each once, the lowest first."
+        )
+    if points.ndim == levels.ndim == 1:
+        return np.interp(x, points, levels)
+    shares = np.clip((x[..., None] - points[..., :-1]) / widths, 0, 1)
+    return np.asarray(levels[..., 0] + (shares * np.diff(levels)).sum(axis=-1))
+
+
 # name: (function, number of arguments)
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{
@@ -33,6 +47,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "mod": (np.mod, 2),
     "clip": (np.clip, 3),
     "where": (np.where, 3),
+    "interp": (_interpolate, 3),
 }
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
@@ -145,13 +160,22 @@ def _checked_names(node: ast.expr, text: str, depth: int) -> set[str]:
             if len(arguments) != FUNCTIONS[name][1]:
                 remedy = f"Give it {FUNCTIONS[name][1]}."
                 raise InputError(f"{name} has {len(arguments)} arguments in {_quoted(text)}", remedy=remedy)
-            children = arguments
+            children = [arguments[0], *_table(*arguments[1:])] if name == "interp" else arguments
         case _:
             raise InputError(f"{_quoted(text)} is not plain arithmetic", remedy=_instead(text) or _GRAMMAR)
     names: set[str] = set()
     for child in children:
         names |= _checked_names(child, text, depth + 1)
     return names
+
+
+def _table(points: ast.expr, levels: ast.expr) -> list[ast.expr]:
+    remedy = "Give two lists of one length, as in interp(x, [0, 0.5, 1], [3.0, 3.7, 4.2])."
+    if not (isinstance(points, ast.List) and isinstance(levels, ast.List) and len(points.elts) > 1):
+        raise InputError("interp lacks its table", remedy=remedy)
+    if len(points.elts) != len(levels.elts):
+        raise InputError(f"interp has {len(points.elts)} points and {len(levels.elts)} values", remedy=remedy)
+    return [*points.elts, *levels.elts]
 
 
 def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Floats:
@@ -173,4 +197,6 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Floats:
             result = reduce(np.logical_and, links)
         case ast.Call(func=ast.Name(id=name), args=arguments):
             result = FUNCTIONS[name][0](*[_evaluate(argument, values) for argument in arguments])
+        case ast.List(elts=entries):
+            result = np.stack(np.broadcast_arrays(*[_evaluate(entry, values) for entry in entries]), axis=-1)
     return np.asarray(result, dtype=float)

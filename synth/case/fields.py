@@ -105,6 +105,19 @@ def _formulas(value: Any) -> tuple[str, ...]:
         raise Rejected(error) from None
 
 
+def _formula(value: Any) -> str:
+    if len(texts := _formulas(value)) != 1:
+        raise Rejected(InputError(f"there are {len(texts)} expressions here", remedy="Give one."))
+    return texts[0]
+
+
+def _formula_rows(value: Any) -> list[list[str]]:
+    texts = _formulas(value)
+    if not texts:
+        raise Rejected(InputError("the list is empty", remedy="Give an expression."))
+    return list(np.array(texts).reshape(np.atleast_2d(entries_of(value)).shape).tolist())
+
+
 def whole(value: Any) -> Any:
     if isinstance(value, bool):
         raise Rejected(InputError(f"{str(value).lower()} is not a number", remedy="Give a whole number."))
@@ -117,6 +130,8 @@ _ARRAY_SCHEMA = WithJsonSchema({"type": ["array", "string", "number"]})
 Matrix = Annotated[Floats, PlainValidator(evaluated), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Limits = Annotated[Floats, PlainValidator(_limits), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Formulas = Annotated[tuple[str, ...], BeforeValidator(_formulas), _ARRAY_SCHEMA]
+Formula = Annotated[str, BeforeValidator(_formula), WithJsonSchema({"type": ["number", "string"]})]
+FormulaRows = Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_formula_rows), _ARRAY_SCHEMA]
 
 _EVALUATED = BeforeValidator(_number)
 _NUMBER_SCHEMA = WithJsonSchema({"type": ["number", "string"]})

@@ -15,6 +15,7 @@ from synth.case.case import Case
 from synth.case.derived import check_names
 from synth.case.expressions import CONSTANTS, in_order
 from synth.case.fields import UNKNOWN_KEY, Methods, Scope
+from synth.case.forms import Derived, with_matrices
 from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
@@ -44,41 +45,42 @@ def read_document(path: Path) -> Document:
     return {"name": path.stem, **document}
 
 
-def plant_table(system: Any, dt: float | None) -> Document:
-    """[plant] from a `control.StateSpace` or a dict."""
-    if isinstance(system, Mapping):
-        return dict(system) if dt is None else {**system, "dt": dt}
-    if not all(hasattr(system, key) for key in ("A", "B", "C", "D", "dt", "state_labels")):
-        remedy = "Convert it with control.ss, or pass a dict."
-        raise InputError(f"a {type(system).__name__} is no state-space system", key="plant", remedy=remedy)
-    own = None if system.dt is True else system.dt
-    if own and dt and own != dt:
-        raise InputError(f"{dt:g} is not the system's own {own:g}", key="dt", remedy="Leave dt out.")
-    return {
-        **{symbol: np.asarray(getattr(system, symbol)) for symbol in "ABCD"},
-        **{f"{kind}s": getattr(system, f"{kind}_labels") for kind in ("state", "input", "output")},
-        "time": "discrete" if system.dt else "continuous",
-        "dt": own or dt,
-    }
+def parse_case(
+    document: Document, folder: Path, source: str, methods: Methods, *, stored: bool = False
+) -> Case:
+    """Check a case's tables. Matrix files are looked for in `folder`.
 
-
-def parse_case(document: Document, folder: Path, source: str, methods: Methods) -> Case:
-    """Check a case's tables. Matrix files are looked for in `folder`."""
+    A `stored` case, from design.json, keeps the matrices that were derived from its plant's form.
+    """
     with blaming(source):
         scope = _scope(document, folder, methods)
-        tables = resolve(validated(CaseFile, {**document, "detector": None}, scope))
+        tables = validated(CaseFile, {**document, "detector": None}, scope)
+        derived = Derived(tables) if stored else with_matrices(tables, document)
+        tables = resolve(derived.tables)
         if document.get("detector") is not None:
             tables = tables.model_copy(update={"detector": _settings(document["detector"], scope)})
-        formulas = dict(_formulas(document, tables, ""))
+        formulas = dict(_formulas(document, tables, "")) | derived.formulas
         reparse = partial(parse_case, folder=Path(source).parent, source=source, methods=methods)
         case = Case(tables, formulas, build_model(tables), _box(tables), source, methods, reparse)
         for key in sorted(case.varying):
-            if key not in SCHEDULABLE or tables.controller:
+            if key not in SCHEDULABLE or tables.controller or case.equations:
                 remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
                 raise InputError("this value cannot depend on k, t or a signal", key=key, remedy=remedy)
+        _check_dead_time(case)
         check_names(case)
         check_scenarios(case)
     return replace(case, warnings=tuple(_oversights(document, case)))
+
+
+def _check_dead_time(case: Case) -> None:
+    delays, tables = case.delays, case.tables
+    if (delays.samples.any() and tables.controller) or (tables.controller and case.equations):
+        raise InputError(
+            "a controller needs a plant of matrices without dead time", key="controller", remedy="Remove it."
+        )
+    if delays.leads.any() and case.varying:
+        problem = "a plant that varies cannot have a dead time between two samples"
+        raise InputError(problem, key="plant.input_delay", remedy="Round it to a multiple of plant.dt.")
 
 
 def _oversights(document: Document, case: Case) -> Iterator[str]:

@@ -25,6 +25,12 @@ _HABITS = {
     r"^[^\"'#]*\b(True|False)\b": "Write true and false in lower case.",
 }
 _SYMBOLS = SOURCES | {"Ts": "plant.dt"}
+_OTHER_FORMS = {
+    **dict.fromkeys(
+        ("num", "den", "tf"), 'Write the plant as transfer = "2 / (60*s^2 + 23*s + 1)" in [plant].'
+    ),
+    **dict.fromkeys(("delay", "dead_time"), "Write it as input_delay in [plant], in seconds."),
+}
 
 
 def toml_refusal(error: Exception, text: str) -> InputError:
@@ -83,6 +89,8 @@ def _where_it_belongs(key: str, methods: Methods) -> str | None:
     if key in _SYMBOLS:
         table, name = _SYMBOLS[key].split(".")
         return f"Write it as {name} in [{table}]."
+    if key in _OTHER_FORMS:
+        return _OTHER_FORMS[key]
     if key in ("name", "format"):
         return "If it is the case's, put it above the first table."
     if homes := [f"[{name}]" for name, table in _tables() if key in table.model_fields]:

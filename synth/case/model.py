@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from synth.arrays import Array, Floats, Record
+from synth.arrays import Array, Floats, Record, added
 from synth.case.controller import ControlLaw, close_loop, control_law
+from synth.case.delay import delays_of, with_leads
 from synth.case.schema import CaseFile
 from synth.errors import InputError
 from synth.numerics.sampling import hold, sampled_noise
@@ -57,6 +58,16 @@ class Model(Record):
     u0: Array
     y0: Array
     control_law: ControlLaw | None = None
+    delay: tuple[int, ...] = added(())
+    """B and D act on each input as it was so many samples ago. Empty without dead time.
+
+    An input that acts with several dead times has its name again, after the plant's own inputs.
+    """
+
+    @property
+    def sources(self) -> list[int]:
+        """For each of `inputs`, its place among the plant's own."""
+        return [self.inputs.index(name) for name in self.inputs]
 
     @property
     def noisy(self) -> bool:
@@ -75,8 +86,8 @@ def written_matrices(case: CaseFile) -> dict[str, Floats]:
     return matrices
 
 
-def sampled(written: dict[str, Floats], dt: float) -> dict[str, Floats]:
-    """The discrete matrices of a continuous plant, or of each plant in a stack."""
+def sampled(written: dict[str, Floats], dt: float, leads: Floats | None = None) -> dict[str, Floats]:
+    """The discrete matrices of a continuous plant, or of each plant in a stack. `leads` are its Delays'."""
     inputs = [written[symbol] for symbol in ("B", "Bd", "Bf")]
     stack = np.broadcast_shapes(*(B.shape[:-2] for B in inputs))
     joined = np.concatenate([np.broadcast_to(B, stack + B.shape[-2:]) for B in inputs], axis=-1)
@@ -90,7 +101,8 @@ def sampled(written: dict[str, Floats], dt: float) -> dict[str, Floats]:
         np.ascontiguousarray, np.split(held, np.cumsum([B.shape[-1] for B in inputs[:2]]), axis=-1)
     )
     Q = sampled_noise(written["A"], written["Q"], dt) if written["Q"].any() else written["Q"]
-    return written | {"A": A, "B": B, "Bd": Bd, "Bf": Bf, "Q": Q}
+    early = with_leads(written, B, leads) if leads is not None and leads.any() else {}
+    return written | {"A": A, "B": B, "Bd": Bd, "Bf": Bf, "Q": Q} | early
 
 
 def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
@@ -98,9 +110,9 @@ def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
     plant = case.plant
     assert plant.dt and plant.states and plant.outputs
     p, n = plant.C.shape
-    matrices = written_matrices(case)
+    matrices, delays = written_matrices(case), delays_of(plant)
     if plant.time == "continuous":
-        matrices = sampled(matrices, plant.dt)
+        matrices = sampled(matrices, plant.dt, delays.leads)
     parts: dict[str, Any] = matrices | {
         "S": np.zeros((n, p)),
         "P0": case.noise.P0 if case.noise else np.zeros((n, n)),
@@ -111,6 +123,11 @@ def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
         key: getattr(plant, key)
         for key in ("dt", "states", "inputs", "outputs", "x0", "x0_bound", "u0", "y0")
     }
+    if plant.equilibrium is not None:
+        parts["x0"] = parts["x0"] - plant.equilibrium
+    if delays.samples.any():
+        parts["delay"], parts["u0"] = tuple(delays.samples.tolist()), parts["u0"][delays.sources]
+        parts["inputs"] = tuple(parts["inputs"][source] for source in delays.sources)
     if case.controller:
         law = law or control_law(case, matrices)
         order = len(law.Ac)

@@ -110,7 +110,13 @@ def _plant(plant: Plant, controller: Controller | None) -> Plant:
     C = shaped(plant.C, None, n, "plant.C", "outputs x states")
     p = len(C)
     entry = _entry_pair(plant.B, plant.D, n, p, "plant", "inputs")
-    m = entry["B"].shape[1]
+    m = entry["B"].shape[1] if plant.taps is None else len(plant.inputs or ())
+    delay = None if plant.input_delay is None else vector(plant.input_delay, m, "plant.input_delay", "input")
+    if delay is not None and (not m or delay.min() < 0):
+        problem, remedy = (
+            ("it is negative", "Give it in seconds.") if m else ("there is no input", "Remove it.")
+        )
+        raise InputError(problem, key="plant.input_delay", remedy=remedy)
     known_inputs = p if controller and controller.kind == "state-space" else m
     return _with(
         plant,
@@ -121,6 +127,7 @@ def _plant(plant: Plant, controller: Controller | None) -> Plant:
         states=named(plant.states, n, "x", "plant.states"),
         inputs=named(plant.inputs, m, "u", "plant.inputs"),
         outputs=named(plant.outputs, p, "y", "plant.outputs"),
+        input_delay=delay,
         x0=vector(plant.x0, n, "plant.x0", "state"),
         x0_bound=_peaks(plant.x0_bound, n, "plant.x0_bound", "state", 0.0),
         u0=vector(plant.u0, known_inputs, "plant.u0", "input"),
@@ -133,7 +140,8 @@ def _disturbance(table: Disturbance, n: int, p: int) -> Disturbance:
     if entry["B"].size == 0 and table.bound is not None and table.bound.any():
         raise InputError("no disturbance enters the plant", key="disturbance", remedy="Give B, D or both.")
     bound = _peaks(table.bound, entry["B"].shape[1], "disturbance.bound", "disturbance", 1.0)
-    return _with(table, **entry, bound=bound)
+    names = table.names and named(table.names, len(bound), "d", "disturbance.names")
+    return _with(table, **entry, bound=bound, names=names)
 
 
 def _fault(table: Fault, n: int, p: int) -> Fault:

@@ -2,11 +2,14 @@
 
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, SerializeAsAny
 
 from synth.arrays import added
 from synth.case.fields import (
     Count,
+    Formula,
+    FormulaRows,
     Formulas,
     Limits,
     Matrix,
@@ -21,23 +24,32 @@ from synth.case.tolerances import Tolerances
 
 MAX_STATES = 500
 MAX_STEPS = 10_000_000
+UNKNOWN_INPUTS = ("disturbance", "fault")
 
 
 class Plant(Table):
-    """x+ = A x + B u, y = C x + D u, in deviations from the operating point (u0, y0)."""
+    """x+ = A x + B u, y = C x + D u, in deviations from (u0, y0); or `transfer`; or `equations`."""
 
     time: Literal["discrete", "continuous"] = "discrete"
     """A continuous plant is sampled at `dt` with u, d and f held."""
     dt: Positive | None = None
     """Sample time in seconds. A continuous plant needs it; a discrete one defaults to 1."""
-    A: Matrix
-    """States x states."""
+    A: Matrix = Field(default_factory=lambda: np.zeros(0))
+    """States x states. Required, like C, unless the plant has another form."""
     B: Matrix | None = None
     """States x inputs."""
-    C: Matrix
+    C: Matrix = Field(default_factory=lambda: np.zeros(0))
     """Outputs x states."""
     D: Matrix | None = None
     """Outputs x inputs."""
+    transfer: FormulaRows | None = None
+    """In place of the matrices: a transfer function in s or z, or rows of outputs by inputs."""
+    equations: dict[str, Formula] | None = None
+    """In place of the matrices: each state's derivative or, if discrete, its next value."""
+    measurements: dict[str, Formula] | None = None
+    """With `equations`: each output's expression."""
+    input_delay: Matrix | None = None
+    """Dead time of each input, in seconds."""
     states: tuple[str, ...] | None = None
     """Names of the states."""
     inputs: tuple[str, ...] | None = None
@@ -45,20 +57,28 @@ class Plant(Table):
     outputs: tuple[str, ...] | None = None
     """Names of the outputs, likewise."""
     x0: Matrix | None = None
-    """The state at k = 0, as far as it is known."""
+    """The state at k = 0, as far as it is known. With `equations`, also the guess for the equilibrium."""
     x0_bound: Matrix | None = None
     """How far each component of the true initial state may be from `x0`."""
     u0: Matrix | None = None
-    """Offset subtracted from the inputs."""
+    """Offset subtracted from the inputs. With `equations`, the inputs at the equilibrium."""
     y0: Matrix | None = None
     """Offset subtracted from the measurements."""
     units: dict[str, str] | None = None
     """Labels for any named signal or fault, such as `{ yaw_rate = "rad/s" }`. Nothing is converted."""
+    equilibrium: Matrix | None = None
+    """Only in design.json: the state about which `equations` were linearised."""
+    taps: Matrix | None = None
+    """Only in design.json: for each column of B, its input (from 1) and its dead time in `transfer`."""
 
 
 class Disturbance(Table):
     """Unknown inputs d with a known peak."""
 
+    names: tuple[str, ...] | None = None
+    """One for each. They enter a plant's `equations` by these."""
+    transfer: FormulaRows | None = None
+    """With `plant.transfer`, in place of B and D: outputs x disturbances."""
     B: Matrix | None = None
     """States x disturbances."""
     D: Matrix | None = None
@@ -112,7 +132,9 @@ class Fault(Table):
     """The additive faults f to be detected."""
 
     names: tuple[str, ...] | None = None
-    """One for each column."""
+    """One for each column. They enter a plant's `equations` by these."""
+    transfer: FormulaRows | None = None
+    """With `plant.transfer`, in place of B and D: outputs x faults."""
     B: Matrix | None = None
     """States x faults."""
     D: Matrix | None = None

@@ -1,0 +1,50 @@
+"""[plant] from the system objects of python-control and SciPy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from synth.case.schema import Document
+from synth.errors import InputError
+
+
+def plant_table(system: Any, dt: float | None) -> Document:
+    """From a state-space system, a transfer function or a dict."""
+    if isinstance(system, Mapping):
+        return dict(system) if dt is None else {**system, "dt": dt}
+    library = {kind.__module__.partition(".")[0] for kind in type(system).__mro__} & {"control", "scipy"}
+    system = system.to_tf() if "scipy" in library and hasattr(system, "gain") else system
+    has_matrices, has_polynomials = (
+        all(hasattr(system, key) for key in keys) for keys in ("ABCD", ("num", "den"))
+    )
+    if not (hasattr(system, "dt") and (has_matrices or has_polynomials)):
+        remedy = "Pass a state-space system or a transfer function of python-control or SciPy, or a dict."
+        raise InputError(f"a {type(system).__name__} is no linear system", key="plant", remedy=remedy)
+    # To SciPy None means continuous; to python-control it means that nobody has said.
+    if system.dt is None and "scipy" not in library:
+        remedy = "Make it with dt=0 if it is continuous, and else with its sample time."
+        raise InputError("the system's time base is unspecified", key="plant", remedy=remedy)
+    own = None if system.dt is True else system.dt
+    if own and dt and own != dt:
+        raise InputError(f"{dt:g} is not the system's own {own:g}", key="dt", remedy="Leave dt out.")
+    table = {"time": "discrete" if system.dt else "continuous", "dt": own or dt}
+    for kind in ("state", "input", "output")[0 if has_matrices else 1 :]:
+        table |= {f"{kind}s": labels} if (labels := getattr(system, f"{kind}_labels", None)) else {}
+    if has_matrices:
+        return table | {symbol: np.asarray(getattr(system, symbol)) for symbol in "ABCD"}
+    above, below, variable = system.num, system.den, "z" if system.dt else "s"
+    if "scipy" in library:
+        above, below = [[row] for row in np.atleast_2d(above)], [[below]] * len(np.atleast_2d(above))
+    transfer = [
+        [f"({_text(a, variable)}) / ({_text(b, variable)})" for a, b in zip(*row, strict=True)]
+        for row in zip(above, below, strict=True)
+    ]
+    return table | {"transfer": transfer}
+
+
+def _text(coefficients: Any, variable: str) -> str:
+    if np.iscomplexobj(coefficients) or not np.isfinite(coefficients).all():
+        raise InputError("a coefficient is not a finite real number", key="plant", remedy="Check the system.")
+    rising = enumerate(np.asarray(coefficients, dtype=float)[::-1].tolist())
+    return " + ".join([f"{value!r} * {variable}^{power}" for power, value in rising if value][::-1]) or "0"
