@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import numpy as np
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import models_json_schema
@@ -35,9 +36,8 @@ def table_in(field: FieldInfo) -> type[BaseModel] | None:
 
 def row(key: str, field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
-    default = (
-        "required" if field.is_required() else "" if value in (None, (), {}) else f"`{json.dumps(value)}`"
-    )
+    empty = value is None or (isinstance(value, tuple | dict | np.ndarray) and not len(value))
+    default = "required" if field.is_required() else "" if empty else f"`{json.dumps(value)}`"
     choices = [c for part in parts(field.annotation) if get_origin(part) is Literal for c in get_args(part)]
     listed = f"{', '.join(f'`{json.dumps(choice)}`' for choice in choices)}. " if len(choices) > 1 else ""
     meaning = " ".join((field.description or "").split()).replace("|", "\\|")
