@@ -24,6 +24,19 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.{digits}g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
+def duration(seconds: float) -> str:
+    """In seconds up to ten minutes, and then in the unit that reads best."""
+    for unit, length, least in (
+        ("years", 31_557_600, 2),
+        ("days", 86_400, 3),
+        ("h", 3600, 2),
+        ("min", 60, 10),
+    ):
+        if seconds >= least * length:
+            return f"{number(seconds / length, 3)} {unit}"
+    return f"{number(float(seconds), 3)} s"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

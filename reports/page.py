@@ -15,7 +15,16 @@ Document = Mapping[str, Any]
 
 _LARGEST_SHOWN = 12
 _SCENARIOS_ABREAST = 6
-_PLANT_TABLES = ("plant", "disturbance", "noise", "uncertainty", "sensor", "fault", "controller")
+_PLANT_TABLES = (
+    "plant",
+    "disturbance",
+    "noise",
+    "tolerances",
+    "uncertainty",
+    "sensor",
+    "fault",
+    "controller",
+)
 _SETTING_TABLES = ("detector", "trigger", "channel", "energy", "parameters", "signals")
 
 

@@ -43,3 +43,22 @@ class Plot(Record):
 
 
 Exhibit = Listing | Plot
+
+
+class Statement(Record):
+    label: str
+    text: str
+    basis: Basis | None = None
+
+
+class Brief(Record):
+    """What the report and the terminal open with."""
+
+    promise: Statement
+    conditions: str
+    faults: Listing
+    operation: tuple[Statement, ...]
+    """False alarms, traffic, battery life, and how much model error it takes."""
+    lines_to_add: str
+    """A [tolerances] table for a case that needs one."""
+    measurements: tuple[Plot, ...]

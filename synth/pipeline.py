@@ -22,7 +22,10 @@ from synth.shipping import saved_form
 from synth.simulation.scenarios import DEFAULT_RUNS, scenarios_of
 from synth.simulation.validation import Progress, Validation, silently, validate
 from synth.simulation.workers import Mapper
+from synth.studies.brief import brief
 from synth.studies.common import side_by_side, studies
+from synth.studies.fragility import weaknesses
+from synth.studies.sensitivity import sensitivities
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def deliver(
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
     runs = runs if verification.verdict == "proved" else 0
-    validation = _examined(made, runs, seed, compare, map, progress)
+    validation = _examined(made, verification, runs, seed, compare, map, progress)
     outcome = Outcome(made, verification, validation, folder, ())
     files = {"design.json": json_bytes(document)}
     if outcome.accepted:
@@ -109,26 +112,37 @@ def simulate(
     document = made.document()
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
-    outcome = Outcome(made, verification, _examined(made, runs, seed, compare, mapper, progress), folder, ())
+    outcome = Outcome(
+        made, verification, _examined(made, verification, runs, seed, compare, mapper, progress), folder, ()
+    )
     files = _evidence(outcome, document, design_digest(saved_form(made, folder) or document), progress)
     write_files(folder, files)
     return replace(outcome, files=tuple(files))
 
 
 def _examined(
-    made: Design, runs: int | None, seed: int, compare: bool, mapper: Mapper, progress: Progress
+    made: Design,
+    verification: Verification,
+    runs: int | None,
+    seed: int,
+    compare: bool,
+    mapper: Mapper,
+    progress: Progress,
 ) -> Validation:
     with blaming(made.case.source):
         validation = validate(made, runs, seed, mapper, progress)
         progress("Studying the design", 0.0)
-        exhibits = studies(made, validation)
+        fewest = min((result.runs for result in validation.scenarios), default=0)
+        found = sensitivities(made, seed, fewest) if fewest else {}
+        opening = brief(made, verification, validation, found, weaknesses(made, seed, fewest))
+        exhibits = studies(made, validation, found)
         if made.method.exhibits:
             effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
             exhibits += made.method.exhibits(made, effort)
         if validation.scenarios and (compare or made.settings.variant == "published"):
             progress("Simulating the other variant", 0.0)
             exhibits.insert(0, _comparison(made, validation, runs, mapper))
-    return validation.model_copy(update={"exhibits": tuple(exhibits)})
+    return validation.model_copy(update={"brief": opening, "exhibits": tuple(exhibits)})
 
 
 def _comparison(made: Design, validation: Validation, runs: int | None, mapper: Mapper) -> Exhibit:

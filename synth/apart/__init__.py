@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from reports.numbers import counted as counted
+    from reports.numbers import duration as duration
     from reports.numbers import estimate as estimate
     from reports.numbers import number as number
     from reports.numbers import percent as percent
@@ -30,7 +31,7 @@ __path__.append(str(Path(__file__).parents[2]))
 
 # Imported on first use, so that `synth verify` does not wait for Matplotlib.
 _NAMES = {
-    "reports.numbers": ("counted", "estimate", "number", "percent"),
+    "reports.numbers": ("counted", "duration", "estimate", "number", "percent"),
     "reports.page": ("design_page", "exhibits_page"),
     "reports.plots": ("image",),
     "reports.verification": ("junit", "markdown"),

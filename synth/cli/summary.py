@@ -1,5 +1,6 @@
 """The one screen that ends `design`, `simulate` and `calibrate`."""
 
+from textwrap import indent
 from typing import TYPE_CHECKING
 
 import typer
@@ -9,6 +10,7 @@ from synth.cli.console import say, show_table
 
 if TYPE_CHECKING:
     from synth.apart import Verification
+    from synth.exhibits import Brief, Statement
     from synth.pipeline import Outcome
     from synth.simulation.validation import Validation
 
@@ -17,9 +19,15 @@ def finish(outcome: "Outcome") -> None:
     """Print the summary, and exit with 1 unless the design is accepted."""
     design = outcome.design
     verdict, colour = ("accepted", "green") if outcome.accepted else ("REJECTED", "red")
+    if outcome.accepted and outcome.validation.caveats:
+        verdict, colour = "accepted, with warnings", "yellow"
     say(f"{design.case.name}: {design.settings.method} ({design.settings.variant}) {verdict}", style=colour)
+    for caveat in outcome.validation.caveats:
+        say(f"  warning: {caveat}", style="yellow")
+    if outcome.validation.brief:
+        _show_brief(outcome.validation.brief)
     if scalars := design.scalars():
-        say("  " + ", ".join(f"{name} = {number(value, 6)}" for name, value in scalars.items()))
+        say("Design: " + ", ".join(f"{name} = {number(value, 6)}" for name, value in scalars.items()))
     show_proofs(outcome.verification)
     _show_simulation(outcome.validation)
     written = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in outcome.files)
@@ -31,6 +39,25 @@ def finish(outcome: "Outcome") -> None:
     if "design.json" in written and not outcome.accepted:
         say("No firmware was exported, and any earlier accepted design is untouched.")
     raise typer.Exit(0 if outcome.accepted else 1)
+
+
+def _show_brief(brief: "Brief") -> None:
+    def show(statement: "Statement") -> None:
+        say(f"{statement.label}{f' ({statement.basis})' if statement.basis else ''}: {statement.text}")
+
+    say()
+    show(brief.promise)
+    say(f"Assumed: {brief.conditions}\n")
+    if brief.faults.rows:
+        show_table(brief.faults.columns, brief.faults.rows)
+        say(f"{brief.faults.note}\n")
+    for statement in brief.operation:
+        show(statement)
+    if brief.lines_to_add:
+        say("  To cover it, add this to the case, with your own figures:")
+        say(indent(brief.lines_to_add, "    "))
+    if brief.operation:
+        say()
 
 
 def show_proofs(verification: "Verification") -> None:
@@ -76,8 +103,6 @@ def _show_simulation(validation: "Validation") -> None:
     # A few scenarios fit a narrow terminal better as columns.
     heading, *body = zip(*table, strict=True) if len(rows) <= 4 else table
     show_table([str(cell) for cell in heading], body)
-    for caveat in validation.caveats:
-        say(f"  note: {caveat}", style="yellow")
     for judged in validation.requirements:
         shown = estimate(judged.estimate.model_dump()) if judged.estimate else judged.reason
         where = f" in {judged.scenario}" if judged.scenario else ""

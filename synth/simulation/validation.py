@@ -7,7 +7,7 @@ from typing import Literal
 from synth.arrays import Record
 from synth.case import Case
 from synth.designs import Design
-from synth.exhibits import Exhibit
+from synth.exhibits import Brief, Exhibit
 from synth.numerics.intervals import Estimate, Ratio
 from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
@@ -48,6 +48,7 @@ class Validation(Record):
     requirements: tuple[Judgement, ...]
     legend: dict[str, str]
     caveats: tuple[str, ...] = ()
+    brief: Brief | None = None
     exhibits: tuple[Exhibit, ...] = ()
 
 

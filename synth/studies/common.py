@@ -10,26 +10,26 @@ from synth.exhibits import Curve, Exhibit, Listing, Plot, Row
 from synth.monitor import Trace
 from synth.simulation.montecarlo import HEADLINES
 from synth.simulation.runs import play_blocks
-from synth.simulation.scenarios import affordable_runs, certain_amplitudes, plain_amplitudes, scenarios_of
-from synth.simulation.trials import backdrops
+from synth.simulation.scenarios import affordable_runs, certain_amplitudes, scenarios_of
 from synth.simulation.validation import Validation
-from synth.studies.sensitivity import STUDIED_FAULTS, sensitivity
+from synth.studies.sensitivity import Sensitivities
 
 _SHOWN_SCENARIOS = 6
 _SHOWN_STEPS = 2000
 _SECONDS_PER_DAY = 86_400
 
 
-def studies(design: Design, validation: Validation) -> list[Exhibit]:
+def studies(design: Design, validation: Validation, sensitivities: Sensitivities) -> list[Exhibit]:
     if not validation.scenarios:
-        return [*_amplitudes(design, validation, [])]
+        return [*_certain(design)]
     scenarios = [
         scenario.model_copy(update={"steps": min(scenario.steps, _SHOWN_STEPS)})
         for scenario in scenarios_of(design)[:_SHOWN_SCENARIOS]
     ]
     return [
         *(plot for scenario in scenarios for plot in _one_run(design, scenario, validation.seed)),
-        *_amplitudes(design, validation, backdrops(design)),
+        *_amplitudes(design, sensitivities),
+        *_certain(design),
         *_operating_characteristic(design, scenarios, validation),
         *_confusion(design, validation),
         *_battery_life(design, validation),
@@ -79,52 +79,49 @@ def _ratio(trace: Trace) -> Floats:
         return np.where(trace.suspended, np.nan, trace.statistic / trace.threshold)
 
 
-def _amplitudes(design: Design, validation: Validation, scenarios: list[Scenario]) -> list[Exhibit]:
-    """What the design can see: certain amplitudes beside the simulated detection rate."""
-    faults, exhibits = design.model.faults, list[Exhibit]()
-    if design.method.certain_amplitudes:
-        sizes = [float(size) if np.isfinite(size) else "none" for size in certain_amplitudes(design)]
-        exhibits.append(
-            Listing(
-                title="Constant faults that are certain to be found",
-                basis="computed",
-                columns=("Fault", "Amplitude"),
-                rows=tuple(zip(faults, sizes, strict=True)),
-                note="Under the method's assumptions. Smaller faults are usually found too.",
-            )
-        )
-    guesses = plain_amplitudes(design) if scenarios else np.zeros(0)
-    runs = min((result.runs for result in validation.scenarios), default=0)
+def _amplitudes(design: Design, sensitivities: Sensitivities) -> list[Exhibit]:
+    """The simulated detection rate of each fault, by its size."""
     curves, rows = [], []
-    for fault, guess in enumerate(guesses[:STUDIED_FAULTS]):
-        for scenario in scenarios:
-            found = sensitivity(design, scenario, fault, float(guess), validation.seed, runs)
-            label = faults[fault] + (f", {scenario.name}" if len(scenarios) > 1 else "")
-            curves.append(
-                Curve(label=label, x=list(found.rates), y=list(found.rates.values()), style="line-points")
-            )
+    for fault, in_scenarios in sensitivities.items():
+        for found in in_scenarios:
+            label = design.model.faults[fault] + f", {found.trial.scenario.name}" * (len(in_scenarios) > 1)
+            rates = found.rates
+            curves.append(Curve(label=label, x=list(rates), y=list(rates.values()), style="line-points"))
             rows.append((label, found.smallest or "none found", found.trial.wait, found.trial.runs))
-    if rows:
-        title = "Detection rate against amplitude"
-        return [
-            Plot(
-                title=title,
-                basis="simulated",
-                x_label="constant amplitude",
-                y_label="runs that alarm",
-                curves=tuple(curves),
-                log_x=True,
-            ),
-            Listing(
-                title="Smallest constant faults found in 95% of runs",
-                basis="simulated",
-                columns=("Fault", "Amplitude", "Within samples", "Runs"),
-                rows=tuple(rows),
-                note="Positive steps. Alarms that the healthy twin raises too do not count.",
-            ),
-            *exhibits,
-        ]
-    return exhibits
+    plot = Plot(
+        title="Detection rate against amplitude",
+        basis="simulated",
+        x_label="constant amplitude",
+        y_label="runs that find the fault",
+        curves=tuple(curves),
+        log_x=True,
+    )
+    listing = Listing(
+        title="Smallest constant faults found in 95% of runs",
+        basis="simulated",
+        columns=("Fault", "Amplitude", "Within samples", "Runs"),
+        rows=tuple(rows),
+        note="Positive steps. Alarms that the healthy twin raises too do not count.",
+    )
+    return [plot, listing] if rows else []
+
+
+def _certain(design: Design) -> list[Listing]:
+    if not design.method.certain_amplitudes:
+        return []
+    sizes = [float(size) if np.isfinite(size) else "none" for size in certain_amplitudes(design)]
+    listing = Listing(
+        title="Constant faults that are certain to be found",
+        basis="computed",
+        columns=("Fault", "Amplitude"),
+        rows=tuple(zip(design.model.faults, sizes, strict=True)),
+        note=f"Under the method's assumptions, {inputs_covered(design)}. Smaller faults are usually found too.",
+    )
+    return [listing]
+
+
+def inputs_covered(design: Design) -> str:
+    return "for inputs up to those of the scenarios"
 
 
 def _operating_characteristic(
@@ -147,7 +144,7 @@ def _operating_characteristic(
             )
             curves.append(Curve(label=result.name, x=x, y=y))
     plot = Plot(
-        title="ROC",
+        title="Detections against false alarms (ROC)",
         basis="simulated",
         x_label="healthy samples over the threshold",
         y_label="faulty samples over the threshold",
@@ -168,7 +165,7 @@ def _confusion(design: Design, validation: Validation) -> list[Listing]:
             truth = ", ".join(faults[index] for index in np.flatnonzero(present.any(axis=0)))
             rows.append((result.name, truth, *result.verdicts))
     listing = Listing(
-        title="Confusion matrix",
+        title="Which fault is named (confusion matrix)",
         basis="simulated",
         columns=("Scenario", "True fault", *faults, "ambiguous", "missed"),
         rows=tuple(rows),

@@ -7,7 +7,8 @@ import numpy as np
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.simulation.credit import Credit
-from synth.simulation.trials import WANTED_RATE, Trial
+from synth.simulation.scenarios import plain_amplitudes
+from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 
 STUDIED_FAULTS = 8
 _OCTAVES = 16
@@ -65,3 +66,16 @@ def sensitivity(
         if above is not None and above > min(tried):
             rate(float(np.sqrt(above * max(amplitude for amplitude in tried if amplitude < above))))
     return result
+
+
+Sensitivities = dict[int, list[Sensitivity]]
+"""By fault, for each backdrop."""
+
+
+def sensitivities(design: Design, seed: int, runs: int | None) -> Sensitivities:
+    return {
+        fault: [
+            sensitivity(design, scenario, fault, float(guess), seed, runs) for scenario in backdrops(design)
+        ]
+        for fault, guess in enumerate(plain_amplitudes(design)[:STUDIED_FAULTS])
+    }

@@ -1,0 +1,185 @@
+"""The first screen: what the design promises, on what conditions, and what it will and will not find."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from synth.apart import Verification, duration, number, percent
+from synth.designs import Design
+from synth.exhibits import Basis, Brief, Curve, Listing, Plot, Statement
+from synth.simulation.montecarlo import ScenarioFigures
+from synth.simulation.runs import play
+from synth.simulation.scenarios import certain_amplitudes, is_self_sized, scenarios_of
+from synth.simulation.validation import Validation
+from synth.studies.common import battery_days, inputs_covered
+from synth.studies.fragility import ERRORS, Weakness, lines_to_add
+from synth.studies.sensitivity import Sensitivities
+
+_HOUR, _DAY = 3600, 86_400
+_SHOWN_OUTPUTS, _SHOWN_STEPS = 4, 2000
+
+
+def brief(
+    design: Design,
+    verification: Verification,
+    validation: Validation,
+    sensitivities: Sensitivities,
+    weaknesses: Sequence[Weakness],
+) -> Brief:
+    judged = [result for result in validation.scenarios if result.judged] or validation.scenarios
+    return Brief(
+        promise=_promise(design, verification),
+        conditions="; ".join(_conditions(design)) + ".",
+        faults=_faults(design, sensitivities),
+        operation=(*_operation(design, judged), *_fragility(weaknesses)),
+        lines_to_add=lines_to_add(list(weaknesses)) if any(each.error for each in weaknesses) else "",
+        measurements=tuple(_measurements(design, validation)),
+    )
+
+
+def _promise(design: Design, verification: Verification) -> Statement:
+    settings, guaranteed = design.settings, design.method.certain_amplitudes is not None
+    rate = getattr(settings, "false_alarm_rate", None)
+
+    def promised(basis: Basis | None, text: str) -> Statement:
+        return Statement(label="Promise", basis=basis, text=text)
+
+    def rated(rate: float) -> str:
+        return f"{percent(rate)} of samples, which is {number(rate * _HOUR / design.model.dt, 3)} an hour"
+
+    if verification.verdict != "proved":
+        return promised(None, "None: the design's claims are not proved.")
+    if design.calibration:
+        rate = design.calibration["false_alarm_rate"]
+        return promised("empirical", f"A plant that behaves as in the log alarms on about {rated(rate)}.")
+    if settings.variant == "published":
+        return promised(None, "None: this is the paper's own algorithm, for comparison.")
+    if guaranteed and getattr(settings, "threshold", "envelope") != "envelope":
+        return promised(None, "None at single samples: this threshold bounds the residual's energy.")
+    if guaranteed and not design.model.noisy:
+        return promised("proved", "A healthy plant never raises an alarm.")
+    if guaranteed and rate:
+        return promised("proved", f"A healthy plant alarms only by noise, on at most {rated(rate)}.")
+    if rate and getattr(settings, "threshold", None) is None:
+        return promised("simulated" if design.case.box else None, f"False alarms on about {rated(rate)}.")
+    return promised(None, "No false-alarm rate is promised; the simulated one stands below.")
+
+
+def _conditions(design: Design) -> Iterator[str]:
+    """The assumptions that a user can change in the case. The checker lists them all."""
+    case, model = design.case, design.model
+    if design.calibration:
+        yield "The log is typical of healthy operation"
+        return
+    yield "The plant stays within its [tolerances]" if case.box else "The plant equals its model exactly"
+    if model.bound.size:
+        held = (
+            case.tables.plant.time == "continuous" and bool(model.Bd.any()) and not case.moves_between_samples
+        )
+        yield "disturbances stay within their bounds" + " and are constant between samples" * held
+    if model.noisy:
+        yield "the noise is white, Gaussian and as stated"
+    yield "it may start in any state" if design.settings.starts_anywhere else "it starts at x0"
+
+
+def _faults(design: Design, sensitivities: Sensitivities) -> Listing:
+    model, table = design.model, design.case.tables.fault
+    units, certain = design.case.tables.plant.units or {}, certain_amplitudes(design)
+    rows = []
+    for index, name in enumerate(model.faults):
+
+        def sized(size: float, unit: str = units.get(name, "")) -> str:
+            return f"{number(float(size), 3)} {unit}".rstrip()
+
+        stated = usual = delay = "-"
+        if table and table.size is not None:
+            stated = sized(table.size[index]) + (f" in {duration(table.within)}" if table.within else "")
+        if found := sensitivities.get(index):
+            worst = max(found, key=lambda each: each.smallest or np.inf)
+            usual = sized(worst.smallest) if worst.smallest else "never found"
+            delay = "-" if worst.delay is None else duration(worst.delay * model.dt)
+        rows.append(
+            (name, stated, sized(certain[index]) if np.isfinite(certain[index]) else "none", usual, delay)
+        )
+    notes = ["Sizes are of constant faults."]
+    if np.isfinite(certain).any():
+        notes.append(f"A certain size is found whatever the disturbances do, {inputs_covered(design)}.")
+    if sensitivities:
+        wait = duration(
+            max(each.trial.wait - 1 for found in sensitivities.values() for each in found) * model.dt
+        )
+        notes.append(
+            f"The usual size is the least that 95% of simulated runs find within {wait}, "
+            "and the delay is their mean. Expect smaller faults to be missed."
+        )
+    if is_self_sized(design.case):
+        notes.append("The case does not say what must be found: add size and within to [fault].")
+    return Listing(
+        title="What it finds",
+        basis="simulated" if sensitivities else "computed",
+        columns=("Fault", "Must be found", "Certain to be found", "Usually found", "Delay"),
+        rows=tuple(rows),
+        note=" ".join(notes),
+    )
+
+
+def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[Statement]:
+    if not results:
+        return
+    dt = design.model.dt
+    worst = max(results, key=lambda each: each.false_onsets / (each.runs * each.steps))
+    text = f"None in {duration(sum(each.runs * each.steps for each in results) * dt)} of healthy running."
+    if worst.false_onsets:
+        hourly = worst.false_onsets / (worst.runs * worst.steps * dt) * _HOUR
+        share = percent(worst.figures["false_alarm_rate"].value)
+        text = f"{number(hourly, 3)} an hour, which cover {share} of the samples."
+    yield Statement(label="False alarms", basis="simulated", text=text)
+    rate = max(each.figures["send_rate"].value for each in results)
+    text = f"{number(rate * _HOUR / dt, 3)} an hour while healthy, for {percent(rate)} of the samples."
+    yield Statement(label="Packets", basis="simulated", text=text)
+    days = battery_days(design, rate)
+    text = (
+        "Not known without [energy]."
+        if days is None
+        else f"{duration(days * _DAY)}, at the costs in [energy]."
+    )
+    yield Statement(label="Battery life", basis="assumed" if days is None else "simulated", text=text)
+
+
+def _fragility(weaknesses: Sequence[Weakness]) -> Iterator[Statement]:
+    if not weaknesses:
+        return
+    worst = weaknesses[0]
+    text = f"No error of one gain or parameter up to {percent(ERRORS[-1])} raised false alarms in these scenarios."
+    if worst.error:
+        text = f"An error of {percent(worst.error)} in {worst.label} raises false alarms."
+    yield Statement(label="Model error", basis="simulated", text=text)
+
+
+def _measurements(design: Design, validation: Validation) -> Iterator[Plot]:
+    """One run of the first scenario with a fault, as the sensors would show it."""
+    pairs = list(zip(scenarios_of(design), validation.scenarios, strict=False))
+    if not pairs:
+        return
+    whole, result = min(pairs, key=lambda pair: (pair[1].onset is None, not pair[1].judged))
+    steps = min(whole.steps, (result.onset or 0) % 10**5 + _SHOWN_STEPS)
+    run = play(design, whole.model_copy(update={"steps": steps}), 1, validation.seed)
+    shown, units = np.s_[-2 * _SHOWN_STEPS :], design.case.tables.plant.units or {}
+    time, active, alarm = (
+        design.model.dt * np.arange(steps)[shown],
+        run.script.faulty[shown],
+        run.trace.alarm[0, shown],
+    )
+    for name, y in list(zip(design.model.outputs, run.y[0, shown].T, strict=True))[:_SHOWN_OUTPUTS]:
+        curves = [Curve(label="fault present", x=time, y=active, style="band")] if active.any() else []
+        curves += [
+            Curve(label="reading", x=time, y=y),
+            Curve(label="alarm", x=time[alarm], y=y[alarm], style="points"),
+        ]
+        yield Plot(
+            title=f"{name} in one run of {whole.name}",
+            basis="simulated",
+            x_label="time, s",
+            y_label=units.get(name, name),
+            curves=tuple(curves),
+        )
