@@ -150,7 +150,7 @@ def _fragility(weaknesses: Sequence[Weakness]) -> Iterator[Statement]:
     if not weaknesses:
         return
     worst = weaknesses[0]
-    text = f"No error of one gain or parameter up to {percent(ERRORS[-1])} raised false alarms in these scenarios."
+    text = f"No error of one gain or parameter up to {percent(ERRORS[-1])} raised false alarms here."
     if worst.error:
         text = f"An error of {percent(worst.error)} in {worst.label} raises false alarms."
     yield Statement(label="Model error", basis="simulated", text=text)

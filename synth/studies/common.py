@@ -115,7 +115,7 @@ def _certain(design: Design) -> list[Listing]:
         basis="computed",
         columns=("Fault", "Amplitude"),
         rows=tuple(zip(design.model.faults, sizes, strict=True)),
-        note=f"Under the method's assumptions, {inputs_covered(design)}. Smaller faults are usually found too.",
+        note=f"Under the method's assumptions, {inputs_covered(design)}.",
     )
     return [listing]
 

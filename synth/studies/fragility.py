@@ -7,17 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synth.arrays import Floats
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import SOURCES
 from synth.case.schema import Scenario
 from synth.designs import Design
+from synth.errors import SynthError
+from synth.monitor import Monitor
+from synth.simulation.runs import Runs, play
 from synth.simulation.scenarios import affordable_runs
 from synth.simulation.trials import backdrops
 
 ERRORS = (1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _MOST_OF_A_KIND = 8
+_MOST_STATES = 50
 _LONGEST_RUN = 500
-_FEWEST_ALARMS = 3
+_CHANCE_ALARMS = 50
 _TYPICAL = {"parameters": "5%", "sensor_gain": "1%", "input_gain": "1%"}
 _WORDS = {"parameters": "{}", "sensor_gain": "the gain of sensor {}", "input_gain": "the gain of input {}"}
 
@@ -37,6 +42,8 @@ class Weakness:
 
 def weaknesses(design: Design, seed: int, runs: int) -> list[Weakness]:
     """Each gain and parameter by itself, in the case's own scenarios, the most delicate first."""
+    if design.case.box or design.calibration or not runs or len(design.model.A) > _MOST_STATES:
+        return []
     found: list[Weakness] = []
     probes = [_Probe(design, scenario, seed, runs) for scenario in backdrops(design)]
     for kind, name in _candidates(design):
@@ -70,7 +77,7 @@ def _candidates(design: Design) -> Iterator[tuple[str, str]]:
     names = {
         "parameters": [name for name, value in case.tables.parameters.items() if value and name in used],
         "sensor_gain": case.tables.plant.outputs or (),
-        "input_gain": case.tables.plant.inputs or (),
+        "input_gain": [name for name in case.tables.plant.inputs or () if name in design.model.inputs],
     }
     return ((kind, name) for kind, listed in names.items() for name in listed[:_MOST_OF_A_KIND])
 
@@ -82,6 +89,31 @@ class _Probe:
         self._design, self._seed = design, seed
         self._scenario = scenario.model_copy(update={"steps": min(scenario.steps, _LONGEST_RUN)})
         self._runs = min(runs, affordable_runs(design.model, self._scenario, 0.05))
+        self._exact = self._play(self._scenario)
+        # A detector with a false-alarm rate must double it, by more than a few bursts could.
+        scatter = 0 if design.method.certain_amplitudes else _CHANCE_ALARMS
+        self._usual = 2 * self._count(self._exact) + scatter
 
     def alarms(self, kind: str, name: str, error: float) -> bool:
-        raise NotImplementedError
+        return any(self._count_with(kind, name, 1 + sign * error) > self._usual for sign in (1, -1))
+
+    def _count_with(self, kind: str, name: str, factor: float) -> int:
+        model, scenario = self._design.model, self._scenario
+        if kind == "sensor_gain":
+            return self._count(self._exact, y=np.where(np.array(model.outputs) == name, factor, 1))
+        if kind == "input_gain":
+            return self._count(self._exact, u=np.where(np.array(model.inputs) == name, 1 / factor, 1))
+        value = factor * (self._design.case.tables.parameters | scenario.parameters)[name]
+        try:
+            changed = scenario.model_copy(update={"parameters": scenario.parameters | {name: value}})
+            return self._count(self._play(changed))
+        except SynthError:
+            return self._usual + 1  # The plant runs away, or no longer makes sense.
+
+    def _play(self, scenario: Scenario) -> Runs:
+        return play(self._design, scenario, self._runs, self._seed, faulty=False)
+
+    def _count(self, runs: Runs, y: Floats | float = 1.0, u: Floats | float = 1.0) -> int:
+        """The alarms when the detector is told y and u times these factors."""
+        trace = Monitor(self._design, self._runs).advance(runs.y * y, runs.script.u * u, runs.script.signals)
+        return int(trace.alarm.sum())

@@ -16,11 +16,9 @@ from synth.catalogue import parse_case
 from synth.checking import verified
 from synth.designs import Design, synthesise
 from synth.errors import Infeasible, InputError, suggestion
-from synth.simulation.scenarios import plain_amplitudes
-from synth.simulation.trials import backdrops
 from synth.simulation.validation import Progress, silently, validate, worst
 from synth.simulation.workers import Mapper
-from synth.studies.sensitivity import STUDIED_FAULTS, sensitivity
+from synth.studies.sensitivity import sensitivities
 
 MAX_POINTS = 2000
 FIGURES = (
@@ -142,13 +140,10 @@ def _evaluate(task: tuple[dict[str, Any], Document, str, int | None, int]) -> Po
 
 
 def _amplitudes(design: Design, runs: int | None, seed: int) -> dict[str, float]:
-    amplitudes = {}
-    for fault, guess in enumerate(plain_amplitudes(design)[:STUDIED_FAULTS]):
-        found = [
-            sensitivity(design, scenario, fault, float(guess), seed, runs) for scenario in backdrops(design)
-        ]
-        amplitudes[design.model.faults[fault]] = max(each.smallest or math.inf for each in found)
-    return amplitudes
+    return {
+        design.model.faults[fault]: max(each.smallest or math.inf for each in found)
+        for fault, found in sensitivities(design, seed, runs).items()
+    }
 
 
 def with_pareto_front(points: list[Point]) -> list[Point]:
