@@ -98,7 +98,7 @@ class Method(Generic[Design]):
         tables = case.tables
         assert tables.detector is not None
         name, kind = tables.detector.method, tables.trigger.kind
-        if not case.model.faults and not any(scenario.gain_fault for scenario in tables.scenario):
+        if not case.model.faults and not any(scenario.has_faults for scenario in tables.scenario):
             raise InputError("there is no fault to detect", key="fault", remedy="Add a [fault] table.")
         if tables.detector.variant == "published" and "published" not in self.features:
             raise InputError(

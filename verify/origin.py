@@ -8,6 +8,7 @@ from .claims import Verification
 from .decisions import Decision, all_of, holds, negligible
 from .exact import Matrix, block, block_diagonal, identity, zeros
 from .forms import DeadTimes, check_form, dead_times, start
+from .pid import pid_law, pid_origin
 from .reading import Model, Part, read_model
 from .sampling import Enclosure, Unenclosed, hold, sampled_noise
 
@@ -27,16 +28,32 @@ def check_origin(design: Mapping[str, Any]) -> Verification:
         decision = Decision("undecided", _ENCLOSED, detail="The plant is too stiff for its sample time.")
     statement = "The model is the case's plant"
     statement += ", sampled with its inputs held" if continuous else ""
-    statement += ", in a loop with its controller" if "controller" in case else ""
-    statement += ", to rounding." if continuous or "controller" in case else "."
+    statement += ", in a loop with its controller" if _loop_kind(case) else ""
+    statement += ", to rounding." if continuous or _loop_kind(case) else "."
     claim = decision.claim("model follows from case", statement)
     return Verification((claim,), _assumed(design, case)) + check_form(case)
 
 
+def _loop_kind(case: Part) -> str | None:
+    """The controller that the model includes. A detector that is given the applied input needs none."""
+    if "controller" not in case:
+        return None
+    table = case["controller"]
+    if "detector_input" in table and table.text("detector_input", "applied", "reference") == "applied":
+        return None
+    if "limits" in table:
+        raise table.malformed("limits", "cannot be part of a linear model")
+    return table.text("kind", "state-feedback", "output-feedback", "state-space", "lqr", "lqg", "pid")
+
+
 def _assumed(design: Mapping[str, Any], case: Part) -> tuple[str, ...]:
     assumed = []
-    if "controller" in case and case["controller"].text("kind") in ("lqr", "lqg"):
+    if _loop_kind(case) in ("lqr", "lqg"):
         assumed.append("The plant runs under model.control_law. That its gains are optimal is not checked.")
+    if _loop_kind(case):
+        assumed.append("The detector is given the reference, and the controller never saturates.")
+    elif "controller" in case:
+        assumed.append("The detector is given the input as applied, after any limit, and not the reference.")
     if design.get("formulas"):
         assumed.append(
             "The case's expressions have the values stored for them; they are not evaluated again."
@@ -48,21 +65,21 @@ def _follows(case: Part, stored: Part, model: Model, continuous: bool) -> Decisi
     plant, dt = _written(case), case["plant"].number("dt")
     if dt <= 0:
         raise case["plant"].malformed("dt", "must be positive")
-    slack = {key: abs(matrix) * (_ROUNDING if "controller" in case else 0) for key, matrix in plant.items()}
+    slack = {key: abs(matrix) * (_ROUNDING if _loop_kind(case) else 0) for key, matrix in plant.items()}
     decisions = [holds(True, "exact comparison")]
     late = dead_times(case["plant"])
     if continuous:
         decisions = [holds(True, _ENCLOSED)]
         _sample(plant, slack, dt, late.leads)
-    if "controller" in case:
+    if _loop_kind(case):
         law = _law(stored["control_law"], plant)
-        decisions.append(_law_follows(case["controller"], law, dt if continuous else None))
+        decisions.append(_law_follows(case, law, dt if continuous else None))
         try:
             plant, slack = _closed(plant, slack, law)
         except ZeroDivisionError:
             return holds(False).unless("The feedthroughs form a loop with no solution.")
     else:
-        decisions.append(holds("control_law" not in stored).unless("The case has no controller."))
+        decisions.append(holds("control_law" not in stored).unless("The case closes no loop."))
     decisions += [_near(f"model.{key}", getattr(model, key), plant[key], slack[key]) for key in plant]
     decisions += _copied(case, stored, model, late)
     failed = [decision for decision in decisions if not decision]
@@ -125,8 +142,8 @@ def _law(stored: Part, plant: Matrices) -> Matrices:
     return {key: stored.matrix(key, *shape) for key, shape in shapes.items()}
 
 
-def _law_follows(given: Part, law: Matrices, dt: Fraction | None) -> Decision:
-    kind = given.text("kind", "state-feedback", "output-feedback", "state-space", "lqr", "lqg")
+def _law_follows(case: Part, law: Matrices, dt: Fraction | None) -> Decision:
+    given, kind = case["controller"], _loop_kind(case)
     (m, n), p = law["Dx"].shape, law["Dy"].shape[1]
     wanted, slack = {"Dx": zeros(m, n), "Dy": zeros(m, p), "Dr": identity(m), "Ac": zeros(0, 0)}, {}
     if kind == "state-space":
@@ -138,6 +155,9 @@ def _law_follows(given: Part, law: Matrices, dt: Fraction | None) -> Decision:
             slack = {"Ac": held.slack[:, :order], "By": held.slack[:, order:], "Br": held.slack[:, order:]}
         D = given.matrix("D", m, p)
         wanted |= {"Ac": A, "By": -B, "Br": B, "Cc": given.matrix("C", m, order), "Dy": -D, "Dr": D}
+    elif kind == "pid":
+        wanted |= pid_law(case, case["plant"].number("dt"))
+        slack = {key: abs(M) * _ROUNDING for key, M in wanted.items()}
     elif kind in ("lqr", "lqg"):
         del wanted["Dx" if kind == "lqr" else "Ac"]
     else:
@@ -185,6 +205,7 @@ def _copied(case: Part, stored: Part, model: Model, late: DeadTimes) -> list[Dec
     n = len(plant.matrix("A"))
     padding = identity(max(n, len(model.A)))[:, :n]
     P0 = case["noise"].symmetric("P0", n) if "noise" in case else zeros(n, n)
+    u0 = pid_origin(case) if _loop_kind(case) == "pid" else plant.vector("u0")
     pairs: dict[str, tuple[object, object]] = {
         "dt": (stored.number("dt"), plant.number("dt")),
         "outputs": (stored.names("outputs"), plant.names("outputs")),
@@ -193,7 +214,7 @@ def _copied(case: Part, stored: Part, model: Model, late: DeadTimes) -> list[Dec
         "P0": (model.P0, padding @ P0 @ padding.T),
         "x0": (model.x0, padding @ start(plant, n)),
         "x0_bound": (model.x0_bound, padding @ plant.vector("x0_bound", n)),
-        "u0": (stored.vector("u0"), plant.vector("u0")[late.sources] if late.samples else plant.vector("u0")),
+        "u0": (stored.vector("u0"), u0[late.sources] if late.samples else u0),
         "y0": (stored.vector("y0"), plant.vector("y0")),
         "delay": (list(stored.content.get("delay", ())), late.samples),
     }

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from synth.arrays import Floats
 from synth.case.delay import Delays, delays_of
 from synth.case.equations import Equations, equations_of
 from synth.case.fields import Methods
 from synth.case.forms import as_written
+from synth.case.loop import watches_applied
 from synth.case.matrix_text import entries_of, names_in
-from synth.case.model import Model
+from synth.case.model import Model, loop_transition
 from synth.case.schema import CaseFile, Document
 from synth.case.signals import nominal_values
 from synth.case.tolerances import Box
@@ -46,6 +48,16 @@ class Case:
         """Whether a disturbance that drives the state may change within a sample."""
         table = self.tables.disturbance
         return bool(self.tables.plant.time == "continuous" and table and not table.held and np.any(table.B))
+
+    @property
+    def watches_applied_input(self) -> bool:
+        """Whether there is a controller, and the model and the detector are for the plant alone."""
+        return watches_applied(self.tables)
+
+    @cached_property
+    def loop_matrix(self) -> Floats:
+        """The state matrix that tells how fast runs settle or diverge: that of the loop, if there is one."""
+        return loop_transition(self.tables, self.model)
 
     @cached_property
     def equations(self) -> Equations | None:

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from synth.arrays import Array, Floats, Record, symmetric
+from synth.arrays import Array, Floats, Record, added, symmetric
+from synth.case.pid import pid_matrices
 from synth.case.schema import CaseFile
 from synth.errors import Infeasible, InputError
 from synth.numerics.modes import describe_mode, undetectable_modes
@@ -21,6 +22,16 @@ class ControlLaw(Record):
     Dx: Array
     Dy: Array
     Dr: Array
+    Bw: Array | None = added()
+    """Adds to c+ in proportion to what the limits change of u, so that the states do not wind up."""
+
+    def fitted(self) -> "ControlLaw":
+        """A law without states comes back from JSON with its empty matrices flattened."""
+        order = len(self.Ac)
+        widths = {"Ac": order, "By": self.Dy.shape[1], "Br": self.Dr.shape[1]}
+        return self.model_copy(
+            update={key: getattr(self, key).reshape(order, n) for key, n in widths.items()}
+        )
 
 
 def control_law(case: CaseFile, plant: dict[str, Floats]) -> ControlLaw:
@@ -33,6 +44,8 @@ def control_law(case: CaseFile, plant: dict[str, Floats]) -> ControlLaw:
         **{"Ac": np.zeros((0, 0)), "By": np.zeros((0, p)), "Br": np.zeros((0, m)), "Cc": np.zeros((m, 0))},
         **{"Dx": np.zeros((m, n)), "Dy": np.zeros((m, p)), "Dr": np.eye(m)},
     }
+    if given.kind == "pid":
+        return ControlLaw(**static | pid_matrices(given, case.plant))
     if given.K is not None:
         return ControlLaw(**static | {"Dx" if given.kind == "state-feedback" else "Dy": -given.K})
     if given.kind == "state-space":
@@ -53,7 +66,8 @@ def control_law(case: CaseFile, plant: dict[str, Floats]) -> ControlLaw:
         return ControlLaw(**static | {"Dx": -K})
     L = _estimator_gain(case, plant)
     Br = B - L @ D
-    return ControlLaw(**static | {"Ac": A - L @ C - Br @ K, "By": L, "Br": Br, "Cc": -K})
+    told = {} if given.limits is None else {"Bw": Br}  # The estimator is given the input as applied.
+    return ControlLaw(**static | {"Ac": A - L @ C - Br @ K, "By": L, "Br": Br, "Cc": -K} | told)
 
 
 def _estimator_gain(case: CaseFile, plant: dict[str, Floats]) -> Floats:
@@ -74,9 +88,8 @@ def close_loop(plant: dict[str, Floats], law: ControlLaw) -> dict[str, Floats]:
     """The model's matrices for the state [x; c] and the input r."""
     A, B, C, D = (plant[symbol] for symbol in "ABCD")
     n, (p, m), order = len(A), D.shape, len(law.Ac)
-    # A law without states comes back from JSON with its empty matrices flattened.
-    Ac, By = law.Ac.reshape(order, order), law.By.reshape(order, p)
-    Br = law.Br.reshape(order, law.Dr.shape[1])
+    law = law.fitted()
+    Ac, By, Br = law.Ac, law.By, law.Br
     loop = np.eye(m) - law.Dy @ D
     if np.abs(np.linalg.eigvals(loop)).min() < 1e-10:
         problem = "the feedthroughs of plant and controller form a loop with no solution"

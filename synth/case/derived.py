@@ -62,10 +62,10 @@ def logged_quantities(case: Case) -> list[str]:
     return list(dict.fromkeys([*case.model.outputs, *inputs, *logged_signals(case)]))
 
 
-def with_signals(case: Case, u: Floats, signals: Mapping[str, Floats]) -> Floats:
-    """The inputs, with each that has a signal's name replaced by that signal."""
+def with_signals(case: Case, u: Floats, signals: Mapping[str, Floats], names: Iterable[str] = ()) -> Floats:
+    """The inputs, or the columns with these `names`, with each that has a signal's name replaced by it."""
     u = u.copy()
-    for column, name in enumerate(case.model.inputs):
+    for column, name in enumerate(names or case.model.inputs):
         if name in signals:
             u[:, column] = signals[name]
     return u

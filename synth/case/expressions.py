@@ -17,6 +17,8 @@ from synth.errors import InputError, suggestion
 MAX_LENGTH = 4000
 MAX_DEPTH = 200
 CONSTANTS = {"pi": math.pi}
+RANDOM = "rand()"
+"""Among an expression's names if it draws numbers. Its value is the function that draws them."""
 
 
 def _interpolate(x: Floats, points: Floats, levels: Floats) -> Floats:
@@ -76,6 +78,7 @@ _INSTEAD = {
     r"\.(xlsx?|ods|json|m)\b": "A matrix file is .csv, .tsv, .txt, .mat, .npz or .npy.",
     r"\b(np|numpy|math)\.": "Name functions alone, as in sqrt(x).",
     r"\b(step|heaviside)\(": "A comparison is a step, as in 0.5 * (t >= 2).",
+    r"\b(randn?|random)\(": "A scenario's faults may use rand(), which is uniform from 0 to 1.",
     r"\bif\b": "Write where(condition, a, b).",
     r"[&|~]": "Write and, or, not and !=.",
     r"\d\s*%\s*$": "Give a share, such as 0.01 for 1%.",
@@ -95,6 +98,7 @@ class Expression:
         """The value, elementwise over array variables. Comparisons give 0 or 1."""
         for name in sorted(self.names - values.keys() - CONSTANTS.keys()):
             remedy = suggestion(name, [*values, *CONSTANTS])
+            remedy = "Only a scenario's faults may be random." if name == RANDOM else remedy
             raise InputError(f"unknown name '{name}' in {_quoted(self.text)}", remedy=remedy)
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, {**CONSTANTS, **values})
@@ -144,6 +148,8 @@ def _checked_names(node: ast.expr, text: str, depth: int) -> set[str]:
             return set()
         case ast.Name(id=name):
             return {name}
+        case ast.Call(func=ast.Name(id="rand"), args=[], keywords=[]):
+            return {RANDOM}
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
             children = [operand]
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
@@ -185,6 +191,8 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Floats:
             result = float(number)
         case ast.Name(id=name):
             result = values[name]
+        case ast.Call(func=ast.Name(id="rand")):
+            result = values[RANDOM]()
         case ast.UnaryOp(op=op, operand=operand):
             result = _OPERATORS[type(op)](_evaluate(operand, values))
         case ast.BinOp(left=left, op=op, right=right):

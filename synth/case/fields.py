@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from synth.arrays import Floats, Record, to_lists
-from synth.case.expressions import parse
+from synth.case.expressions import RANDOM, parse
 from synth.case.matrix_files import is_reference, read_reference
 from synth.case.matrix_text import entries_of, evaluate
 from synth.errors import InputError, suggestion
@@ -118,6 +118,14 @@ def _formula_rows(value: Any) -> list[list[str]]:
     return list(np.array(texts).reshape(np.atleast_2d(entries_of(value)).shape).tolist())
 
 
+def _setting(value: Any, info: ValidationInfo) -> float | str:
+    # At loading, t is zero unless a parameter has that name.
+    moving = {"k", RANDOM} if (info.context or Scope()).variables.get("t") else {"k", "t", RANDOM}
+    if isinstance(value, str) and not is_reference(value) and parse(text := _formula(value)).names & moving:
+        return text
+    return _number(value, info)
+
+
 def whole(value: Any) -> Any:
     if isinstance(value, bool):
         raise Rejected(InputError(f"{str(value).lower()} is not a number", remedy="Give a whole number."))
@@ -130,12 +138,21 @@ _ARRAY_SCHEMA = WithJsonSchema({"type": ["array", "string", "number"]})
 Matrix = Annotated[Floats, PlainValidator(evaluated), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Limits = Annotated[Floats, PlainValidator(_limits), PlainSerializer(to_lists), _ARRAY_SCHEMA]
 Formulas = Annotated[tuple[str, ...], BeforeValidator(_formulas), _ARRAY_SCHEMA]
+ByName = Annotated[Formulas, WithJsonSchema({"type": ["array", "string", "number", "object"]})]
+"""Formulas that may be written as a table, which loading turns into a list."""
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda value: (value,) if isinstance(value, str) else value),
+    WithJsonSchema({"type": ["array", "string"]}),
+]
 Formula = Annotated[str, BeforeValidator(_formula), WithJsonSchema({"type": ["number", "string"]})]
 FormulaRows = Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_formula_rows), _ARRAY_SCHEMA]
 
 _EVALUATED = BeforeValidator(_number)
 _NUMBER_SCHEMA = WithJsonSchema({"type": ["number", "string"]})
 Number = Annotated[float, _EVALUATED, _NUMBER_SCHEMA]
+Setting = Annotated[float | str, BeforeValidator(_setting), _NUMBER_SCHEMA]
+"""A number, or the text of an expression that changes during a run."""
 Positive = Annotated[float, Field(gt=0), _EVALUATED, _NUMBER_SCHEMA]
 NonNegative = Annotated[float, Field(ge=0), _EVALUATED, _NUMBER_SCHEMA]
 Probability = Annotated[float, Field(ge=0, le=1), _EVALUATED, _NUMBER_SCHEMA]

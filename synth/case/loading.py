@@ -21,7 +21,7 @@ from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
 from synth.case.model import build_model
 from synth.case.resolve import resolve
-from synth.case.scenarios import check_scenarios
+from synth.case.scenarios import by_position, check_scenarios
 from synth.case.schedule import SCHEDULABLE
 from synth.case.schema import CaseFile, DetectorSettings, Document
 from synth.case.signals import nominal_values
@@ -54,9 +54,11 @@ def parse_case(
     """
     with blaming(source):
         scope = _scope(document, folder, methods)
-        tables = validated(CaseFile, {**document, "detector": None}, scope)
+        tables = validated(CaseFile, {**document, "detector": None, "scenario": ()}, scope)
         derived = Derived(tables) if stored else with_matrices(tables, document)
         tables = resolve(derived.tables)
+        scenarios = validated(_Named, {"scenario": by_position(document.get("scenario", ()), tables)}, scope)
+        tables = tables.model_copy(update={"scenario": scenarios.scenario})
         if document.get("detector") is not None:
             tables = tables.model_copy(update={"detector": _settings(document["detector"], scope)})
         formulas = dict(_formulas(document, tables, "")) | derived.formulas
@@ -130,7 +132,7 @@ def _scope(document: Document, folder: Path, methods: Methods) -> Scope:
 
 
 class _Named(CaseFile):
-    """The tables that define names, which must be read before the plant can be."""
+    """Tables that are read apart from the plant: those that define names, and the scenarios."""
 
     plant: Any = None
 

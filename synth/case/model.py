@@ -1,4 +1,4 @@
-"""The one discrete, closed-loop model that every method designs for."""
+"""The one discrete model that every method designs for: the plant, or its closed loop."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from synth.arrays import Array, Floats, Record, added
 from synth.case.controller import ControlLaw, close_loop, control_law
 from synth.case.delay import delays_of, with_leads
+from synth.case.loop import reference_names, reference_origin, watches_applied
 from synth.case.schema import CaseFile
 from synth.errors import InputError
 from synth.numerics.sampling import hold, sampled_noise
@@ -105,8 +106,39 @@ def sampled(written: dict[str, Floats], dt: float, leads: Floats | None = None) 
     return written | {"A": A, "B": B, "Bd": Bd, "Bf": Bf, "Q": Q} | early
 
 
+def disturbance_entries(written: dict[str, Floats], dt: float, pieces: int) -> list[Floats]:
+    """For each equal piece of a sample, how a disturbance over it enters the next state."""
+    transition, entry = hold(written["A"], written["Bd"], dt / pieces)
+    entries = [entry]
+    while len(entries) < pieces:
+        entries.insert(0, transition @ entries[0])
+    return entries
+
+
+def law_of(case: CaseFile, model: Model) -> ControlLaw | None:
+    """The controller, which a model of the plant alone does not hold."""
+    if model.control_law or not case.controller:
+        return model.control_law
+    return control_law(case, _own_matrices(case, model))
+
+
+def loop_transition(case: CaseFile, model: Model) -> Floats:
+    """The state matrix of the plant as it runs: under any controller, within the limits."""
+    law = law_of(case, model)
+    return close_loop(_own_matrices(case, model), law)["A"] if law and not model.control_law else model.A
+
+
+def _own_matrices(case: CaseFile, model: Model) -> dict[str, Floats]:
+    """Those of an open plant's model, with one column for each input and any dead time left out."""
+    merge = np.eye(len(case.plant.inputs or ()))[model.sources]
+    return {symbol: getattr(model, symbol) for symbol in SOURCES} | {
+        "B": model.B @ merge,
+        "D": model.D @ merge,
+    }
+
+
 def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
-    """Sample the plant and close its loop, with `law` if given and else with the case's controller."""
+    """Sample the plant. A loop that is watched from its reference is closed, with `law` if given."""
     plant = case.plant
     assert plant.dt and plant.states and plant.outputs
     p, n = plant.C.shape
@@ -128,13 +160,17 @@ def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
     if delays.samples.any():
         parts["delay"], parts["u0"] = tuple(delays.samples.tolist()), parts["u0"][delays.sources]
         parts["inputs"] = tuple(parts["inputs"][source] for source in delays.sources)
-    if case.controller:
-        law = law or control_law(case, matrices)
-        order = len(law.Ac)
-        parts |= close_loop(matrices, law) | {
-            key: np.pad(parts[key], (0, order)) for key in ("x0", "x0_bound", "P0")
-        }
-        parts["states"] = (*plant.states, *(f"controller_{i + 1}" for i in range(order)))
-        if case.controller.kind == "state-space":
-            parts["inputs"] = tuple(f"{name}_reference" for name in plant.outputs)
+    if not case.controller or watches_applied(case):
+        model = Model(**parts)
+        loop_transition(case, model)  # Refuses a controller that cannot be made, or its loop solved.
+        return model
+    law = law or control_law(case, matrices)
+    order = len(law.Ac)
+    parts |= close_loop(matrices, law) | {
+        key: np.pad(parts[key], (0, order)) for key in ("x0", "x0_bound", "P0")
+    }
+    parts["states"] = (*plant.states, *(f"controller_{i + 1}" for i in range(order)))
+    parts["u0"] = reference_origin(case)
+    if case.controller.kind in ("state-space", "pid"):
+        parts["inputs"] = reference_names(case)
     return Model(**parts, control_law=law)

@@ -6,10 +6,10 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case.fields import Table
+from synth.case.loop import offsets_the_reference, resolved_controller
 from synth.case.schema import (
     MAX_STATES,
     CaseFile,
-    Controller,
     Disturbance,
     Fault,
     Noise,
@@ -18,7 +18,7 @@ from synth.case.schema import (
     Trigger,
     Uncertainty,
 )
-from synth.case.shapes import named, shaped, vector, weight
+from synth.case.shapes import named, refuse_foreign, shaped, vector, weight
 from synth.errors import InputError
 
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -29,18 +29,11 @@ _TRIGGER_KEYS = {
     "send-on-delta": ("delta", "omega"),
     "innovation": ("theta",),
 }
-_CONTROLLER_KEYS = {
-    "state-feedback": "K",
-    "output-feedback": "K",
-    "state-space": "ABCD",
-    "lqr": "QR",
-    "lqg": "QR",
-}
 
 
 def resolve(case: CaseFile) -> CaseFile:
     """The same case with every matrix at its full size."""
-    plant = _plant(case.plant, case.controller)
+    plant = _plant(case.plant, offsets_the_reference(case))
     assert plant.B is not None
     (p, n), m = plant.C.shape, plant.B.shape[1]
     if case.uncertainty and (plant.time == "continuous" or case.controller):
@@ -61,7 +54,7 @@ def resolve(case: CaseFile) -> CaseFile:
         uncertainty=case.uncertainty and _uncertainty(case.uncertainty, n, m, p),
         sensor=case.sensor and _sensor(case.sensor, p),
         fault=case.fault and _fault(case.fault, n, p),
-        controller=case.controller and _controller(case.controller, n, m, p),
+        controller=case.controller and resolved_controller(case, plant),
         trigger=_trigger(case.trigger, p),
     )
 
@@ -94,7 +87,7 @@ def _peaks(value: Floats | None, size: int, key: str, each: str, default: float)
     return peaks
 
 
-def _plant(plant: Plant, controller: Controller | None) -> Plant:
+def _plant(plant: Plant, u0_per_output: bool) -> Plant:
     n = len(np.atleast_2d(plant.A))
     if plant.A.size == 0 or plant.C.size == 0:
         key = "plant.C" if plant.A.size else "plant.A"
@@ -117,7 +110,7 @@ def _plant(plant: Plant, controller: Controller | None) -> Plant:
             ("it is negative", "Give it in seconds.") if m else ("there is no input", "Remove it.")
         )
         raise InputError(problem, key="plant.input_delay", remedy=remedy)
-    known_inputs = p if controller and controller.kind == "state-space" else m
+    known_inputs = p if u0_per_output else m
     return _with(
         plant,
         **entry,
@@ -196,19 +189,12 @@ def _sensor(table: Sensor, p: int) -> Sensor:
     return _with(table, **values)
 
 
-def _refuse_foreign(table: Trigger | Controller, name: str, keys: set[str]) -> None:
-    for key in sorted(keys):
-        if getattr(table, key) is not None:
-            problem = f'kind "{table.kind}" has no such setting'
-            raise InputError(problem, key=f"{name}.{key}", remedy=f"Remove it, or change {name}.kind.")
-
-
 def _trigger(table: Trigger, p: int) -> Trigger:
     keys = _TRIGGER_KEYS[table.kind]
     # A periodic trigger may keep its neighbours' settings, so that one edit of `kind` compares the two.
     if table.kind == "periodic" and "kind" in table.model_fields_set:
         return Trigger()
-    _refuse_foreign(table, "trigger", {"delta", "omega", "theta"} - set(keys))
+    refuse_foreign(table, "trigger", {"delta", "omega", "theta"} - set(keys))
     if keys and getattr(table, keys[0]) is None:
         raise InputError(f'kind "{table.kind}" needs this key', key=f"trigger.{keys[0]}", remedy="Add it.")
     if table.kind == "relative" and table.delta is not None and table.delta >= 1:
@@ -218,26 +204,3 @@ def _trigger(table: Trigger, p: int) -> Trigger:
         return table
     omega = np.eye(p) if table.omega is None else table.omega
     return _with(table, omega=weight(omega, p, "trigger.omega", "output", definite=True))
-
-
-def _controller(table: Controller, n: int, m: int, p: int) -> Controller:
-    _refuse_foreign(table, "controller", set("KABCDQR") - set(_CONTROLLER_KEYS[table.kind]))
-    if m == 0:
-        raise InputError("the plant has no input to control", key="controller", remedy="Give plant.B.")
-    if table.kind in ("lqr", "lqg"):
-        Q, R = (np.array(1.0) if value is None else value for value in (table.Q, table.R))
-        R = weight(R, m, "controller.R", "input", definite=True)
-        return _with(table, Q=weight(Q, n, "controller.Q", "state"), R=R)
-    if table.kind == "state-space":
-        order = len(np.atleast_2d(table.A)) if table.A is not None and table.A.size else 0
-        return _with(
-            table,
-            A=shaped(table.A, order, order, "controller.A", "square"),
-            B=shaped(table.B, order, p, "controller.B", "controller states x outputs"),
-            C=shaped(table.C, m, order, "controller.C", "inputs x controller states"),
-            D=shaped(table.D, m, p, "controller.D", "inputs x outputs"),
-        )
-    if table.K is None:
-        raise InputError(f'kind "{table.kind}" needs this key', key="controller.K", remedy="Add the gain.")
-    columns, what = (n, "states") if table.kind == "state-feedback" else (p, "outputs")
-    return _with(table, K=shaped(table.K, m, columns, "controller.K", f"inputs x {what}"))

@@ -1,20 +1,34 @@
 """The signals that a scenario's expressions describe."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.case.case import Case
 from synth.case.derived import Derivation, logged_signals, with_signals
-from synth.case.expressions import parse
-from synth.case.schema import Scenario
+from synth.case.expressions import RANDOM, parse
+from synth.case.faults import faults_of, is_irregular
+from synth.case.loop import reference_names, reference_origin
+from synth.case.schema import CaseFile, Scenario
+from synth.case.series import series
 from synth.case.shapes import refuse_repeats
-from synth.errors import InputError, blaming, suggestion
+from synth.errors import InputError, suggestion
 
 RANDOM_DISTURBANCES = ("uniform", "uniform-common", "extreme")
+PIECES = 8
+"""A disturbance that moves between samples is simulated as constant over so many parts of each."""
+_PROBES = 32
+
+
+class Irregular(NamedTuple):
+    """The steps of faults that have no fixed values, such as a stuck sensor or a random fault."""
+
+    possible: Flags
+    nameless: Flags
+    """Those at which the fault is none of [fault]."""
 
 
 @dataclass(frozen=True)
@@ -22,37 +36,84 @@ class Script:
     """What a scenario fixes for every run, one row per step."""
 
     u: Floats
+    """The model's input. Where a controller decides that in each run, it stands at the operating point."""
     fault: Floats
+    """A random one stands here at its largest, as does a random `gain_fault`."""
     gain_fault: Floats
     disturbance: Floats | str
     """Its values, or which of RANDOM_DISTURBANCES to draw."""
     signals: Mapping[str, Floats]
     settled: Flags | None = None
+    reference: Floats | None = None
+    """The controller's, where that is not the model's input."""
+    between: Floats | None = None
+    """(steps, PIECES, components), for a disturbance whose values move between samples."""
+    irregular: Irregular | None = None
+
+    @property
+    def nameless(self) -> Flags:
+        """Where a fault may act that is none of those in [fault]."""
+        return self.irregular.nameless if self.irregular else np.asarray(self.gain_fault.any(axis=1))
 
     @property
     def faulty(self) -> Flags:
-        return np.asarray(self.fault.any(axis=1) | self.gain_fault.any(axis=1))
+        return self.irregular.possible if self.irregular else self.fault.any(axis=1) | self.nameless
 
 
 def script(case: Case, scenario: Scenario, start: int, steps: int, key: str = "scenario") -> Script:
-    model, variables = case.model, case.variables(start, steps)
-    signals = _signals(case, scenario, start, steps, key)
-
-    def part(name: str, count: int, each: str) -> Floats:
-        return series(getattr(scenario, name), count, variables | signals, f"{key}.{name}", each)
-
-    kind = scenario.disturbance[0] if len(scenario.disturbance) == 1 else ""
-    u = part("input", len(model.inputs), "input") + (model.u0 if scenario.input is None else 0.0)
-    return Script(
-        u=with_signals(case, u, signals),
-        fault=part("fault", len(model.faults), "fault"),
-        gain_fault=part("gain_fault", len(model.outputs), "output"),
-        disturbance=kind
-        if kind in RANDOM_DISTURBANCES
-        else part("disturbance", len(model.bound), "disturbance"),
-        signals=signals,
-        settled=part("settled", 1, "scenario")[:, 0] != 0 if scenario.settled else None,
+    model, signals = case.model, _signals(case, scenario, start, steps, key)
+    variables = case.variables(start, steps) | signals
+    names = reference_names(case.tables)
+    given = series(scenario.input, names, variables, f"{key}.input")
+    given = with_signals(
+        case, given + (reference_origin(case.tables) if scenario.input is None else 0.0), signals, names
     )
+    faults = faults_of(case, scenario, variables | {RANDOM: _probes()}, {}, key)
+    irregular = is_irregular(case, scenario)
+    disturbance, between = _disturbance(case, scenario, variables, f"{key}.disturbance")
+    applied = case.watches_applied_input
+    return Script(
+        u=np.tile(model.u0, (steps, 1)) if applied else given,
+        fault=_largest(faults.additive),
+        gain_fault=_largest(faults.gain),
+        disturbance=disturbance,
+        signals=signals,
+        settled=series(scenario.settled, ["settled"], variables, f"{key}.settled")[:, 0] != 0
+        if scenario.settled
+        else None,
+        reference=given if applied else None,
+        between=between,
+        irregular=Irregular(faults.present.max(axis=0), faults.nameless.max(axis=0)) if irregular else None,
+    )
+
+
+def _probes() -> Callable[[], Floats]:
+    """Fixed draws for `rand()`, the two extremes among them, which show where a random fault can act."""
+    random = np.random.default_rng(0)
+    return lambda: np.append([0, 1 - 1e-16], random.random(_PROBES))[:, None]
+
+
+def _largest(draws: Floats) -> Floats:
+    return (
+        draws[0] if len(draws) == 1 else np.take_along_axis(draws, np.abs(draws).argmax(axis=0)[None], 0)[0]
+    )
+
+
+def _disturbance(
+    case: Case, scenario: Scenario, variables: Mapping[str, Any], key: str
+) -> tuple[Floats | str, Floats | None]:
+    texts = scenario.disturbance
+    if len(texts) == 1 and texts[0] in RANDOM_DISTURBANCES:
+        return texts[0], None
+    names = getattr(case.tables.disturbance, "names", None) or [
+        f"d{i + 1}" for i in range(len(case.model.bound))
+    ]
+    at_samples = series(texts, names, variables, key)
+    timed = "t" not in case.tables.parameters and any("t" in parse(text).names for text in texts)
+    if not (timed and case.moves_between_samples):
+        return at_samples, None
+    middles = variables["t"] + (np.arange(PIECES)[:, None] + 0.5) * case.model.dt / PIECES
+    return at_samples, series(texts, names, {**variables, "t": middles}, key).swapaxes(0, 1)
 
 
 def _signals(case: Case, scenario: Scenario, start: int, steps: int, key: str) -> dict[str, Floats]:
@@ -61,27 +122,39 @@ def _signals(case: Case, scenario: Scenario, start: int, steps: int, key: str) -
     variables = case.variables(start - lead, lead + steps)
     logged = {name: np.full(lead + steps, variables[name]) for name in logged_signals(case)}
     for name, texts in scenario.signals.items():
-        logged[name] = series(texts, 1, variables, f"{key}.signals.{name}", "signal")[:, 0]
+        logged[name] = series(texts, [name], variables, f"{key}.signals.{name}")[:, 0]
     return {name: values[lead:] for name, values in derivation.advance(logged).items()}
 
 
-def series(
-    texts: Sequence[str] | None, count: int, variables: Mapping[str, Any], key: str, each: str
-) -> Floats:
-    """One column for each expression, over the steps in `variables`. Absent expressions are zero."""
-    values = np.zeros((len(variables["k"]), count))
-    if texts is None:
-        return values
-    with blaming(key=key):
-        if len(texts) != count:
-            raise InputError(f"{len(texts)} expressions for {count}", remedy=f"Give one for each {each}.")
-        for column, text in enumerate(texts):
-            values[:, column] = parse(text)(variables)
-            if not np.isfinite(values[:, column]).all():
-                raise InputError(
-                    f"{text!r} is not finite at every step", remedy="Look for a division by zero."
+def by_position(scenarios: Any, tables: CaseFile) -> Any:
+    """The scenarios as written, with each table of expressions by name turned into a list."""
+    if not isinstance(scenarios, list | tuple):
+        return scenarios
+    outputs, faults = tables.plant.outputs or (), tables.fault.names if tables.fault else ()
+    defaults = {
+        "input": dict(zip(reference_names(tables), reference_origin(tables).tolist(), strict=True)),
+        "fault": dict.fromkeys(faults or (), 0),
+        "gain_fault": dict.fromkeys(outputs, 0),
+        "stuck": dict.fromkeys(outputs, 0),
+    }
+
+    def listed(value: Any, key: str, number: int) -> Any:
+        if key not in defaults or not isinstance(value, dict):
+            return value
+        for name in value:
+            if name not in defaults[key]:
+                remedy = (
+                    suggestion(name, defaults[key]) if defaults[key] else "The case has none. Remove the key."
                 )
-    return values
+                raise InputError(
+                    "there is no such name", key=f"scenario.{number}.{key}.{name}", remedy=remedy
+                )
+        return list((defaults[key] | value).values())
+
+    return [
+        {key: listed(value, key, number) for key, value in each.items()} if isinstance(each, dict) else each
+        for number, each in enumerate(scenarios, 1)
+    ]
 
 
 def check_scenarios(case: Case) -> None:
@@ -100,11 +173,5 @@ def check_scenarios(case: Case) -> None:
                 raise InputError(
                     f"{kind!r} is not one of the choices", key=f"{key}.disturbance", remedy=remedy
                 )
-        if scenario.gain_fault and tables.controller:
-            remedy = "Describe the fault in [fault], which the closed loop does see."
-            raise InputError(
-                "gain faults cannot be simulated in closed loop", key=f"{key}.gain_fault", remedy=remedy
-            )
         script(case, scenario, 0, min(scenario.steps, 10_000), key)
-    outputs = len(case.model.outputs)
-    series(tables.channel.attack_signal, outputs, case.variables(0, 1), "channel.attack_signal", "output")
+    series(tables.channel.attack_signal, case.model.outputs, case.variables(0, 1), "channel.attack_signal")

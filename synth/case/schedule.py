@@ -51,7 +51,7 @@ def schedule(case: Case, start: int, steps: int, signals: Mapping[str, Floats]) 
             if key in case.varying:
                 with blaming(case.source, key):
                     values = evaluate(entries_of(case.formulas[key]), variables, (steps,))
-                    matrices[symbol] = _fitted(values, matrices[symbol].shape, start)
+                    matrices[symbol] = fitted(_finite(values, start), matrices[symbol].shape)
                     if key.startswith(("noise.", "uncertainty.")):
                         _check_covariances(values, start)
         if tables.plant.time == "continuous":
@@ -62,13 +62,18 @@ def schedule(case: Case, start: int, steps: int, signals: Mapping[str, Floats]) 
     )
 
 
-def _fitted(values: Floats, shape: tuple[int, ...], start: int) -> Floats:
-    """Each step's entries as the matrix they stand for: itself, or a diagonal."""
+def _finite(values: Floats, start: int) -> Floats:
     flat = values.reshape(len(values), -1)
     if not np.isfinite(flat).all():
         step = np.isfinite(flat).all(axis=1).argmin()
         remedy = "Keep the expression finite, with max(...) around a divisor for instance."
         raise InputError(f"an entry is not finite at k = {start + step}", remedy=remedy)
+    return values
+
+
+def fitted(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """Each step's entries as the matrix they stand for: itself, or a diagonal."""
+    flat = values.reshape(len(values), -1)
     if flat.shape[1] == shape[0] * shape[1]:
         return flat.reshape(len(values), *shape)
     stack = np.zeros((len(values), *shape))

@@ -1,23 +1,27 @@
 """The tables of a case file. `resolve` fills in what a file leaves out."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from synth.arrays import added
 from synth.case.fields import (
+    ByName,
     Count,
     Formula,
     FormulaRows,
     Formulas,
     Limits,
     Matrix,
+    Names,
     NonNegative,
     Number,
     Positive,
     Probability,
+    Setting,
     Table,
+    whole,
 )
 from synth.case.signals import Calibrate, Log, Signal
 from synth.case.tolerances import Tolerances
@@ -146,10 +150,10 @@ class Fault(Table):
 
 
 class Controller(Table):
-    """Closes the loop on the node's side of the link. The case's input is then the reference r."""
+    """Closes the loop on the node's side of the link. A scenario's `input` is then the reference r."""
 
-    kind: Literal["state-feedback", "output-feedback", "state-space", "lqr", "lqg"]
-    """u = r - K x; u = r - K y; a system from r - y to u; or u = r - K x with K, and for LQG x, computed."""
+    kind: Literal["state-feedback", "output-feedback", "state-space", "lqr", "lqg", "pid"]
+    """u = r - K x; u = r - K y; a system from r - y to u; u = r - K x with K, or K and x, computed; PID."""
     K: Matrix | None = None
     """The gain of state or output feedback."""
     A: Matrix | None = None
@@ -164,6 +168,22 @@ class Controller(Table):
     """LQR and LQG weight on the sampled state; the identity if absent."""
     R: Matrix | None = None
     """LQR and LQG weight on the input; the identity if absent."""
+    Kp: Matrix | None = None
+    """PID: u = (Kp + Ki / s + Kd s / (Tf s + 1)) (r - y). One number for each loop; zero if absent."""
+    Ki: Matrix | None = None
+    """Integral gain, per second."""
+    Kd: Matrix | None = None
+    """Derivative gain, in seconds."""
+    Tf: Matrix | None = None
+    """Time constant of the derivative's filter, in seconds."""
+    output: Names | None = None
+    """The output that each PID loop controls; the first if absent."""
+    input: Names | None = None
+    """The input that each PID loop drives; the first if absent."""
+    limits: Limits | None = None
+    """The lowest and highest input that can be applied, or a row of the two for each input."""
+    detector_input: Literal["applied", "reference"] | None = None
+    """What the detector is given. If absent, `applied` for a PID or with limits or [tolerances]."""
 
 
 class Trigger(Table):
@@ -232,22 +252,43 @@ class Scenario(Table):
     """Shown in reports."""
     steps: Count = Field(default=200, le=MAX_STEPS)
     """Samples in a run, from k = 0."""
-    input: Formulas | None = None
-    """One expression per input; `u0` if absent."""
-    fault: Formulas | None = None
-    """One expression per fault; zero if absent."""
-    gain_fault: Formulas | None = None
-    """One expression g per output, which scales C x by 1 + g. A dropout is -1."""
+    run_up: Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(whole)] = added(0)
+    """Healthy steps of the scenario that the plant runs first, so that the detector starts in mid-motion."""
+    plants: Literal["uniform", "corners", "nominal"] = added("uniform")
+    """How each run's plant is drawn from [tolerances]."""
+    input: ByName | None = None
+    """One expression per input or reference, as a list or by name; the operating point if absent."""
+    fault: ByName | None = None
+    """One expression per fault, likewise; zero if absent. They may use `rand()` and the outputs' names."""
+    gain_fault: ByName | None = None
+    """One expression g per output, which scales its whole signal by 1 + g. At -1 the sensor reads zero."""
+    stuck: ByName | None = None
+    """One expression per output. While it is nonzero, the sensor repeats its last reading."""
     disturbance: Formulas = ("uniform",)
     """`uniform`, `uniform-common`, `extreme`, or one expression per component."""
     signals: dict[str, Formulas] = Field(default_factory=dict)
     """An expression for each of [signals] that leaves its nominal value."""
-    parameters: dict[str, Number] = Field(default_factory=dict)
-    """Values of [parameters] for the simulated plant alone: the detector keeps the nominal ones."""
+    parameters: dict[str, Setting] = Field(default_factory=dict)
+    """Values of [parameters] for the simulated plant alone. One that uses k, t or `rand()` is a fault."""
     settled: Formulas | None = None
     """An expression, nonzero where a fault estimate is scored; from 10 steps after the onset if absent."""
     judged: bool = True
     """Whether [requirements] apply to this scenario."""
+
+    @property
+    def changes(self) -> dict[str, str]:
+        """The expressions of the parameters that change during a run."""
+        return {name: value for name, value in self.parameters.items() if isinstance(value, str)}
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self.fault or self.gain_fault or self.stuck or self.changes)
+
+    def without_faults(self) -> "Scenario":
+        constant = {name: value for name, value in self.parameters.items() if name not in self.changes}
+        return self.model_copy(
+            update={**dict.fromkeys(("fault", "gain_fault", "stuck")), "parameters": constant}
+        )
 
 
 class Requirements(Table):

@@ -1,5 +1,7 @@
 """Fitting typed matrices to the plant's dimensions, with messages that name both shapes."""
 
+from typing import Any
+
 import numpy as np
 
 from synth.arrays import Floats, symmetric
@@ -77,6 +79,14 @@ def refuse_repeats(names: tuple[str, ...], key: str) -> None:
     for i, name in enumerate(names):
         if name in names[:i]:
             raise InputError(f"the name {name!r} is used twice", key=key, remedy="Rename one.")
+
+
+def refuse_foreign(table: Any, name: str, keys: set[str]) -> None:
+    """Refuse those of the keys that are set, as not belonging to the table's `kind`."""
+    for key in sorted(keys):
+        if getattr(table, key) is not None:
+            problem = f'kind "{table.kind}" has no such setting'
+            raise InputError(problem, key=f"{name}.{key}", remedy=f"Remove it, or change {name}.kind.")
 
 
 def _size(shape: tuple[int, ...]) -> str:

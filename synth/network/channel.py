@@ -4,7 +4,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.case import Case
-from synth.case.scenarios import series
+from synth.case.series import series
 from synth.jit import Extent, extents, unaliased_kernel
 from synth.network.messages import Received, Uplink
 
@@ -41,7 +41,7 @@ class Channel:
             radius = settings.attack_bound * random.random((*shape[:2], 1)) ** (1 / outputs)
             return np.asarray(direction * radius / np.linalg.norm(direction, axis=-1, keepdims=True))
         variables = self._case.variables(start, steps)
-        signal = series(settings.attack_signal, outputs, variables, "channel.attack_signal", "output")
+        signal = series(settings.attack_signal, self._case.model.outputs, variables, "channel.attack_signal")
         if not settings.attack_bound:
             return signal
         return signal / np.maximum(np.linalg.norm(signal, axis=-1, keepdims=True) / settings.attack_bound, 1)

@@ -1,17 +1,18 @@
-"""The simulated plant, with its disturbances, noise, uncertainty and sensors."""
+"""The response of one linear model to known signals, disturbances and noise: the fastest simulation."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Floats, Integers
 from synth.case import Case
-from synth.case.model import build_model
-from synth.case.scenarios import Script
+from synth.case.model import build_model, disturbance_entries, law_of, written_matrices
+from synth.case.scenarios import PIECES, Script
 from synth.case.schedule import Schedule, schedule
 from synth.case.schema import Scenario, Sensor
 from synth.jit import Extent, extents, unaliased_kernel
 from synth.numerics.covariance import factor
+from synth.simulation.block import matrix_errors, random_shares, switches
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,23 @@ class Draw:
     additive: Floats
     """(runs, steps, sources), entering [x+; y] through `entry`."""
     entry: Floats
+    which: Integers
+    """For each step, its place in the stacks `entry` and `matrices.A`."""
     errors: Floats
     """(runs, steps, entries of A, B and C), or no entries without [uncertainty]."""
 
 
 def true_case(case: Case, scenario: Scenario) -> Case:
     """The plant as the scenario has it, under the controller made for the nominal one."""
-    if not scenario.parameters:
+    values = {
+        f"parameters.{name}": value
+        for name, value in scenario.parameters.items()
+        if name not in scenario.changes
+    }
+    if not values:
         return case
-    values = {f"parameters.{name}": value for name, value in scenario.parameters.items()}
     changed = case.replace(values | {"tolerances": None})  # A scenario may go beyond them.
-    return replace(changed, model=build_model(changed.tables, case.model.control_law))
+    return replace(changed, model=build_model(changed.tables, law_of(case.tables, case.model)), box=case.box)
 
 
 def initial_states(case: Case, scenario: Scenario, runs: int, random: np.random.Generator) -> Floats:
@@ -48,12 +55,19 @@ def initial_states(case: Case, scenario: Scenario, runs: int, random: np.random.
 def draw(case: Case, script: Script, start: int, runs: int, random: np.random.Generator) -> Draw:
     steps = len(script.u)
     matrices = schedule(case, start, steps, script.signals)
-    sources, entries = [], []
+    sources: list[Floats] = []
+    entries, which = [], None
     if isinstance(script.disturbance, str) and case.model.bound.size:
-        entry = _joined([matrices.Bd, matrices.Dd], axis=1) * case.model.bound
-        entries.append(entry.sum(axis=2, keepdims=True) if script.disturbance == "uniform-common" else entry)
-        values = random.uniform(-1, 1, (runs, steps, entries[0].shape[2]))
-        sources.append(np.copysign(1.0, values) if script.disturbance == "extreme" else values)
+        parts = [_joined([matrices.Bd, matrices.Dd], axis=1)]
+        if case.moves_between_samples and not case.varying:
+            which = switches(steps, random) - 1
+            after_switch = np.cumsum(_piece_entries(case)[:0:-1], axis=0)[::-1]
+            parts = [parts[0] - after_switch, after_switch]
+        for part in parts:
+            entry = part * case.model.bound
+            entry = entry.sum(axis=2, keepdims=True) if script.disturbance == "uniform-common" else entry
+            entries.append(entry[..., entry.any(axis=(0, 1))] if sources else entry)
+            sources.append(random_shares(script.disturbance, (runs, steps, entries[-1].shape[2]), random))
     rows = [
         _joined([matrices.Q, matrices.S], axis=2),
         _joined([matrices.S.transpose(0, 2, 1), matrices.R], axis=2),
@@ -62,16 +76,16 @@ def draw(case: Case, script: Script, start: int, runs: int, random: np.random.Ge
     if root.size or not sources:
         entries.append(root)
         sources.append(random.standard_normal((runs, steps, root.shape[2])))
-    errors = [np.zeros((runs, steps, 0))]
-    for covariance in (matrices.Sigma_A, matrices.Sigma_B, matrices.Sigma_C):
-        if covariance.size:
-            root = factor(covariance)
-            normal = random.standard_normal((steps, root.shape[2], runs))
-            errors.append((root @ normal).transpose(2, 0, 1))
+    errors = matrix_errors(matrices, runs, steps, random)
     additive = sources[0] if len(sources) == 1 else np.concatenate(sources, axis=2)
-    return Draw(
-        matrices, additive, _joined(entries, axis=2), np.ascontiguousarray(np.concatenate(errors, axis=2))
-    )
+    which = np.arange(steps) if which is None else which
+    return Draw(matrices, additive, _joined(entries, axis=2), which, errors)
+
+
+def _piece_entries(case: Case) -> Floats:
+    """How a disturbance over each piece of a sample enters [x+; y]. A controller's states do not feel it."""
+    entries = np.array(disturbance_entries(written_matrices(case.tables), case.model.dt, PIECES))
+    return np.pad(entries, ((0, 0), (0, sum(case.model.C.shape) - entries.shape[1]), (0, 0)))
 
 
 def _joined(stacks: list[Floats], axis: int) -> Floats:
@@ -94,14 +108,18 @@ def respond(
     drive = np.sum(
         [(_joined([B, D], axis=1) @ signal[:, :, None])[:, :, 0] for B, D, signal in known], axis=0
     )
+    if script.between is not None:
+        moved = script.between - np.expand_dims(script.disturbance, 1)
+        drive += np.einsum("jiq,kjq->ki", _piece_entries(case), moved)
     gain = 1 + script.gain_fault * faulty
+    if faulty and script.gain_fault.any():
+        drive[:, x.shape[1] :] += script.gain_fault * ((matrices.D @ u[:, :, None])[:, :, 0] + model.y0)
     y: Floats = np.empty((len(x), len(u), len(model.outputs)))
     states = np.empty((0, 0, 0)) if states is None else states
     dynamics = _joined([_joined([matrices.A, matrices.C], axis=1), drawn.entry], axis=2)
     sizes = extents(len(x) * len(u), x.shape[1], y.shape[2], drawn.additive.shape[2])
-    _respond(
-        sizes, dynamics, drive, gain, u, drawn.additive, drawn.errors, x, np.empty(x.shape[1]), y, states
-    )
+    signals = (drawn.which, drive, gain, u, drawn.additive, drawn.errors)
+    _respond(sizes, dynamics, *signals, x, np.empty(x.shape[1]), y, states)
     if case.tables.sensor:
         y = read_sensor(case.tables.sensor, y)
     return y + model.y0 if model.y0.any() else y
@@ -120,6 +138,7 @@ def read_sensor(sensor: Sensor, latent: Floats) -> Floats:
 def _respond(
     sizes: tuple[Extent, ...],
     dynamics: Floats,
+    which: Integers,
     drive: Floats,
     gain: Floats,
     u: Floats,
@@ -135,7 +154,7 @@ def _respond(
     n, p, sources = len(sizes[0]), len(sizes[1]), len(sizes[2])
     for run in range(runs):
         for k in range(steps):
-            now = min(k, len(dynamics) - 1)
+            now = min(which[k], len(dynamics) - 1)
             for i in range(n + p):
                 value = 0.0
                 for j in range(n):

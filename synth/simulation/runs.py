@@ -1,18 +1,17 @@
 """Seeded runs of one scenario through plant, link and detector."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
 from synth.designs import Design
-from synth.errors import Infeasible
 from synth.monitor import Monitor, Trace
-from synth.simulation.plant import draw, initial_states, respond, true_case
+from synth.simulation.process import Process
 
 Seed = int | np.random.SeedSequence
 
@@ -25,11 +24,27 @@ class Runs:
     y: Floats
     states: Floats | None
     trace: Trace
+    u: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """What the detector was given, in absolute values and shaped as `Known.u`."""
+    fault: Floats | None = None
+    """(runs, steps, faults), where the script's faults are irregular."""
+    present: Flags | None = None
+    """(runs or 1, steps): where such faults acted."""
 
 
-def play(design: Design, scenario: Scenario, runs: int, seed: Seed, *, faulty: bool = True) -> Runs:
+def play(
+    design: Design,
+    scenario: Scenario,
+    runs: int,
+    seed: Seed,
+    *,
+    faulty: bool = True,
+    at: Floats | None = None,
+) -> Runs:
     """Whole runs at once, with the true states: for studies and tests, not for millions of runs."""
-    return next(play_blocks(design, scenario, runs, seed, (faulty,), scenario.steps, keep_states=True))[0]
+    return next(
+        play_blocks(design, scenario, runs, seed, (faulty,), scenario.steps, keep_states=True, at=at)
+    )[0]
 
 
 def play_blocks(
@@ -41,28 +56,33 @@ def play_blocks(
     block: int,
     *,
     keep_states: bool = False,
+    at: Floats | None = None,
 ) -> Iterator[list[Runs]]:
-    """Block by block, the same runs once for each of `twins`: with the fault (True) or without."""
+    """Block by block, the same runs once for each of `twins`: with the fault (True) or without.
+
+    `at` gives each run's place within the tolerances, as `population.corners` does.
+    """
     _keep_freed_memory()
-    case = true_case(design.case, scenario)
     random = np.random.default_rng(seed)
     link_seed = random.integers(2**63)
     monitors = [Monitor(design, runs, np.random.default_rng(link_seed)) for _ in twins]
-    first = initial_states(case, scenario, runs, random)
-    current = [first.copy() for _ in twins]
+    process = Process(design.case, scenario, runs, random, twins, at)
     for start in range(0, scenario.steps, block):
-        written = script(case, scenario, start, min(block, scenario.steps - start))
-        drawn = draw(case, written, start, runs, random)
-        results = []
-        for faulty, monitor, x in zip(twins, monitors, current, strict=True):
-            states = np.empty((runs, len(written.u), x.shape[1])) if keep_states else None
-            y = respond(case, written, drawn, x, faulty=faulty, states=states)
-            if not np.abs(x).max() < 1e100:
-                problem = f"the simulated plant diverges before k = {start + len(written.u)}"
-                remedy = "Add a [controller] that stabilises it, or shorten the scenario."
-                raise Infeasible(problem, file=case.source, key=f"scenario {scenario.name!r}", remedy=remedy)
-            results.append(Runs(written, y, states, monitor.advance(y, written.u, written.signals)))
-        yield results
+        written = script(process.case, scenario, start, min(block, scenario.steps - start))
+        yield [
+            Runs(
+                written,
+                each.y,
+                each.states,
+                monitor.advance(each.y, each.u, written.signals),
+                each.u,
+                each.fault,
+                each.present,
+            )
+            for monitor, each in zip(
+                monitors, process.advance(written, start, keep_states=keep_states), strict=True
+            )
+        ]
 
 
 @cache

@@ -52,7 +52,7 @@ def with_step(scenario: Scenario, model: Model, fault: int, size: float, onset: 
     texts = tuple(
         f"{float(size)!r} * (k >= {onset})" if i == fault else "0" for i in range(len(model.faults))
     )
-    return scenario.model_copy(update={"fault": texts, "gain_fault": None})
+    return scenario.without_faults().model_copy(update={"fault": texts})
 
 
 def plain_amplitudes(design: Design) -> Floats:
@@ -86,7 +86,7 @@ def _above_the_noise(model: Model, steps: int = 20) -> Floats:
 
 
 def fault_onset(case: Case, scenario: Scenario) -> int | None:
-    if scenario.fault or scenario.gain_fault:
+    if scenario.has_faults:
         for start in range(0, scenario.steps, _SCAN_STEPS):
             faulty = script(case, scenario, start, min(_SCAN_STEPS, scenario.steps - start)).faulty
             if faulty.any():

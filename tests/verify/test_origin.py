@@ -12,6 +12,7 @@ CONTROLLERS = [
     {"kind": "state-space", "A": [[-0.5]], "B": [[1, 2]], "C": [[0.1]], "D": [[0.2, 0]]},
     {"kind": "lqr"},
     {"kind": "lqg"},
+    {"kind": "pid", "Kp": 2, "Ki": 0.5, "Kd": 0.1, "Tf": 0.03, "detector_input": "reference"},
 ]
 
 
@@ -46,7 +47,7 @@ def test_an_edit_of_either_the_case_or_the_model_is_caught(time, controller):
     places += [(case["plant"], key) for key in (*"ABCD", *COPIED)]
     places += [(case[table], key) for table in ("disturbance", "noise", "fault") for key in case[table]]
     if controller:
-        places += [(case["controller"], key) for key in controller if key != "kind"]
+        places += [(case["controller"], key) for key in controller if key not in ("kind", "detector_input")]
         places += [
             (model["control_law"], key) for key, value in model["control_law"].items() if np.any(value)
         ]
@@ -56,6 +57,14 @@ def test_an_edit_of_either_the_case_or_the_model_is_caught(time, controller):
             table[key] = (np.array(original) * (1 + 1e-7)).tolist()
             assert verdict(design) == "refuted", key
             table[key] = original
+
+
+def test_a_loop_that_is_watched_from_the_applied_input_has_the_plants_own_model():
+    design = small_design("continuous", {"kind": "pid", "Kp": 2, "limits": [-1, 1]})
+    assert design["model"] == small_design("continuous", None)["model"]
+    assert verdict(design) == "proved"
+    design["model"] = small_design("continuous", CONTROLLERS[2])["model"]
+    assert verdict(design) == "refuted"
 
 
 @pytest.mark.parametrize("seed", range(8))
