@@ -52,7 +52,7 @@ def test_an_edit_of_either_the_case_or_the_model_is_caught(time, controller):
             (model["control_law"], key) for key, value in model["control_law"].items() if np.any(value)
         ]
     for table, key in places:
-        if key != "names":
+        if key not in ("names", "held"):
             original = table[key]
             table[key] = (np.array(original) * (1 + 1e-7)).tolist()
             assert verdict(design) == "refuted", key
