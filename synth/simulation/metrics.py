@@ -38,11 +38,11 @@ class Scorer:
     """Follows a batch of healthy runs, and their faulty twins, block by block."""
 
     def __init__(self, runs: int, faults: int) -> None:
-        self._steps = self._since_onset = self._active = 0
+        self._steps = self._since_onset = 0
         self._peak = 0.0
-        self._was_active = False
-        self._episodes_ended = self._scored = 0
-        self._isolates = self._gain_faults = False
+        self._was_active = np.zeros((1, 1), dtype=bool)
+        self._active, self._episodes_ended, self._scored = np.zeros((3, runs), dtype=np.int64)
+        self._isolates = self._nameless = False
         self._false, self._watched, self._sent, self._faulty_sent = np.zeros((4, runs), dtype=np.int64)
         self._missed, self._lingering = np.zeros((2, runs), dtype=np.int64)
         self._credit, self._first_isolation = Credit(runs), np.full(runs, -1, dtype=np.int64)
@@ -67,41 +67,45 @@ class Scorer:
             self._add_faulty(healthy, faulty)
 
     def _add_faulty(self, healthy: Runs, faulty: Runs) -> None:
-        trace, active = faulty.trace, faulty.script.faulty
+        """A random fault's onset is the first step at which it can act; it is active only when it does."""
+        trace, written = faulty.trace, faulty.script
         self._faulty_sent += np.count_nonzero(trace.sent, axis=1)
-        if not self._since_onset and not active.any():
+        if not self._since_onset and not written.faulty.any():
             return
-        after = slice(0 if self._since_onset else int(active.argmax()), None)
-        active, fault = active[after], faulty.script.fault[after]
+        after = slice(0 if self._since_onset else int(written.faulty.argmax()), None)
+        active = np.ascontiguousarray(
+            (written.faulty[None] if faulty.present is None else faulty.present)[:, after]
+        )
+        fault = (written.fault[None] if faulty.fault is None else faulty.fault)[:, after]
         self._by_chance |= healthy.trace.alarm[:, after].any(axis=1)
-        ended = ~active & np.concatenate([[self._was_active], active[:-1]])
+        ended = ~active & np.hstack([np.resize(self._was_active, (len(active), 1)), active[:, :-1]])
         alarm = np.ascontiguousarray(trace.alarm[:, after])
         self._credit.add(alarm, healthy.trace.alarm[:, after])
         _score_episodes(alarm, active, ended, self._clearing, self._missed, self._lingering)
         if trace.isolates:
-            # A gain fault is none of the named faults, so no name is right or wrong during one.
-            nameless = faulty.script.gain_fault[after].any(axis=1)
-            self._gain_faults |= bool(nameless.any())
-            self._add_isolation(np.where(nameless, -1, trace.isolated[:, after]), fault)
+            # No name is right or wrong during a fault that has none, such as a stuck sensor.
+            nameless, acts = written.nameless[after], fault.any(axis=0) | (written.fault[after] != 0)
+            self._nameless |= bool(nameless.any())
+            self._add_isolation(np.where(nameless, -1, trace.isolated[:, after]), acts)
         if trace.fault_estimate is not None:
-            settled = faulty.script.settled
-            waited = self._since_onset + np.arange(len(active)) >= SETTLING_STEPS
+            settled = written.settled
+            waited = self._since_onset + np.arange(active.shape[1]) >= SETTLING_STEPS
             scored = active & (waited if settled is None else settled[after])
-            error = trace.fault_estimate[:, after][:, scored] - fault[scored]
+            error = np.where(scored[..., None], trace.fault_estimate[:, after] - fault, 0.0)
             self._squared_error += np.square(error).sum(axis=(1, 2))
-            self._scored += int(scored.sum())
-        self._since_onset += len(active)
-        self._active += int(active.sum())
-        self._episodes_ended += int(ended.sum())
-        self._was_active = bool(active[-1])
+            self._scored += scored.sum(axis=1)
+        self._since_onset += active.shape[1]
+        self._active += active.sum(axis=1)
+        self._episodes_ended += ended.sum(axis=1)
+        self._was_active = active[:, -1:]
 
-    def _add_isolation(self, isolated: Integers, fault: Floats) -> None:
+    def _add_isolation(self, isolated: Integers, acts: Flags) -> None:
         """A fault is rightly named from its first appearance on, since its effect outlasts it."""
-        occurred = np.logical_or.accumulate(fault != 0, axis=0) | self._occurred
+        occurred = np.logical_or.accumulate(acts, axis=0) | self._occurred
         self._occurred = occurred[-1]
         self._isolates = bool(self._occurred.any())
         right = np.zeros(isolated.shape, dtype=bool)
-        for index in range(fault.shape[1]):
+        for index in range(acts.shape[1]):
             named = isolated == index
             right |= named & occurred[:, index]
             self._named[:, index] += np.count_nonzero(named, axis=1)
@@ -116,7 +120,7 @@ class Scorer:
             "send_rate": Ratio.of(self._sent, self._steps),
             "suspended_rate": Ratio.of(self._steps - self._watched, self._steps),
         }
-        if not self._active:
+        if not self._since_onset:
             return Tally(ratios, self._peak, (), self._false_onsets)
         detected = self._credit.found
         ratios |= {
@@ -136,7 +140,7 @@ class Scorer:
             "isolation_rate": Ratio.of(np.append(self._occurred, [False, False])[verdict]),
             "wrong_isolation_rate": Ratio.of(self._wrong),
         }
-        if not self._gain_faults:
+        if not self._nameless:
             ratios["isolation_delay"] = Ratio.of(self._first_isolation, self._first_isolation >= 0)
         verdicts = tuple(np.bincount(verdict, minlength=faults + 2).tolist())
         return Tally(ratios, self._peak, verdicts, self._false_onsets)
@@ -173,7 +177,8 @@ def _score_episodes(
     """Count faulty samples with no alarm, and the unbroken alarms that follow each fault's end."""
     runs, steps = alarm.shape
     for run in range(runs):
+        row = min(run, len(active) - 1)
         for k in range(steps):
-            missed[run] += active[k] and not alarm[run, k]
-            clearing[run] = (clearing[run] or ended[k]) and alarm[run, k] and not active[k]
+            missed[run] += active[row, k] and not alarm[run, k]
+            clearing[run] = (clearing[run] or ended[row, k]) and alarm[run, k] and not active[row, k]
             lingering[run] += clearing[run]

@@ -23,9 +23,8 @@ def backdrops(design: Design, most: int = 2) -> list[Scenario]:
     distinct: dict[str, Scenario] = {}
     scenarios = scenarios_of(design)
     for scenario in [each for each in scenarios if each.judged] or scenarios:
-        distinct.setdefault(
-            repr((scenario.input, scenario.disturbance, scenario.signals, scenario.parameters)), scenario
-        )
+        conditions = scenario.without_faults().model_dump(exclude={"name", "steps", "settled", "judged"})
+        distinct.setdefault(repr(conditions), scenario)
     return list(distinct.values())[:most]
 
 
@@ -48,7 +47,8 @@ class Trial:
         steps = min(backdrop.steps, onset + _LONGEST_WAIT)
         if table and table.size is not None:
             stated = onset + 1 + int(table.within / model.dt + 1e-9) if table.within else backdrop.steps
-            steps = int(min(stated, _MOST_STEPS, max(steps_to_grow(model.A, RUNAWAY_GROWTH), backdrop.steps)))
+            lasting = steps_to_grow(design.case.loop_matrix, RUNAWAY_GROWTH)
+            steps = int(min(stated, _MOST_STEPS, max(lasting, backdrop.steps)))
         scenario = backdrop.model_copy(update={"steps": steps})
         affordable = affordable_runs(model, scenario, 0.2 / max(1, len(model.faults) / 2))
         return Trial(design, scenario, onset, min(runs or affordable, affordable), seed)

@@ -89,7 +89,7 @@ def validate(
 
 
 def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
-    lasting = steps_to_grow(design.model.A, RUNAWAY_GROWTH)
+    lasting = steps_to_grow(design.case.loop_matrix, RUNAWAY_GROWTH)
     for result in results:
         if result.steps > lasting:
             yield (

@@ -87,7 +87,9 @@ class _Probe:
 
     def __init__(self, design: Design, scenario: Scenario, seed: int, runs: int) -> None:
         self._design, self._seed = design, seed
-        self._scenario = scenario.model_copy(update={"steps": min(scenario.steps, _LONGEST_RUN)})
+        self._scenario = scenario.without_faults().model_copy(
+            update={"steps": min(scenario.steps, _LONGEST_RUN)}
+        )
         self._runs = min(runs, affordable_runs(design.model, self._scenario, 0.05))
         self._exact = self._play(self._scenario)
         # A detector with a false-alarm rate must double it, by more than a few bursts could.
@@ -103,7 +105,7 @@ class _Probe:
             return self._count(self._exact, y=np.where(np.array(model.outputs) == name, factor, 1))
         if kind == "input_gain":
             return self._count(self._exact, u=np.where(np.array(model.inputs) == name, 1 / factor, 1))
-        value = factor * (self._design.case.tables.parameters | scenario.parameters)[name]
+        value = factor * float((self._design.case.tables.parameters | scenario.parameters)[name])
         try:
             changed = scenario.model_copy(update={"parameters": scenario.parameters | {name: value}})
             return self._count(self._play(changed))
@@ -115,5 +117,5 @@ class _Probe:
 
     def _count(self, runs: Runs, y: Floats | float = 1.0, u: Floats | float = 1.0) -> int:
         """The alarms when the detector is told y and u times these factors."""
-        trace = Monitor(self._design, self._runs).advance(runs.y * y, runs.script.u * u, runs.script.signals)
+        trace = Monitor(self._design, self._runs).advance(runs.y * y, runs.u * u, runs.script.signals)
         return int(trace.alarm.sum())

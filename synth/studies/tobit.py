@@ -61,7 +61,7 @@ def _behind_the_sensor(design: Design, scenario: Scenario, effort: Effort) -> Pl
     scenario = scenario.model_copy(update={"steps": min(scenario.steps, _LONGEST_PLOT)})
     run, k = play(design, scenario, 1, effort.seed, faulty=False), np.arange(scenario.steps)
     assert run.states is not None
-    known = (run.script.u - model.u0) @ model.D[0] + model.y0[0]
+    known = ((run.u - model.u0) @ model.D[0]).ravel() + model.y0[0]
     return Plot(
         title="What the filter recovers from the readings",
         basis="simulated",

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,3 +60,16 @@ def test_figures_counted_by_hand(cuts):
         }
     )
     assert (tally.verdicts, tally.healthy_peak) == ((1, 1, 0, 1), 1.5)
+
+
+def test_a_random_fault_is_missed_only_where_it_acted():
+    healthy, faulty = (
+        block(rows, slice(None)) for rows in (["." * 12] * 2, ["..1.........", "....1......."])
+    )
+    present = np.array([[mark == "x" for mark in row] for row in ("..x.........", "...xx...x...")])
+    scorer = Scorer(2, 2)
+    scorer.add(healthy, replace(faulty, fault=present[..., None] * [0, 2.0], present=present))
+    ratios = scorer.tally().ratios
+    assert ratios["missed_alarm_rate"].proportion().value == pytest.approx(2 / 4)
+    assert ratios["detection_delay"].mean().value == pytest.approx(1)
+    assert ratios["estimate_rmse"].mean().value == pytest.approx(0.25)
