@@ -1,19 +1,44 @@
 """Building exported C on this computer."""
 
+import struct
 import subprocess
+import zlib
 from functools import cache
 from pathlib import Path
 
+import synth
 from synth.export import Options, export
 from synth.export.targets import NoToolchain, measure
 from synth.files import write_files
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
-from tests.support import need_tool, unavailable
+from tests.support import CASES, ROOT, bundled_design, need_tool, unavailable
 
 FIXTURES, PROGRAMS = (Path(__file__).with_name(name) for name in ("fixtures", "programs"))
 STRICT = ("-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror")
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+OK, WRONG_SIZE, DAMAGED, WRONG_VERSION, MISMATCHED, OUT_OF_BOUNDS, INCOMPLETE = range(7)
+
+NAMES = sorted(path.stem for path in CASES.glob("*.toml"))
+FIXED_POINT = ["battery", "three_tank", "vehicle"]
+EXPORTS = [(name, "float32") for name in NAMES] + [(name, "fixed") for name in FIXED_POINT]
+EXPORTS += [("vehicle", "float64")]
+STORED = ROOT / "tests/fixtures/format1"
+
+
+@cache
+def exported(name, number):
+    return export(bundled_design(name), Options(number))
+
+
+@cache
+def stored_firmware(name, number=None):
+    """Today's export of a design that the first release made."""
+    return export(synth.load(STORED / name), Options(number))
+
+
+def sealed(body):
+    return body + struct.pack("<I", zlib.crc32(body))
 
 
 @cache

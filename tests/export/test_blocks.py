@@ -2,7 +2,6 @@
 
 import shutil
 import struct
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +15,20 @@ from synth.files import write_files
 from synth.network.packets import Packet, design_id, encode
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
-from tests.export.support import FIXTURES, SANITIZERS, compile_with, example_firmware, make, run
+from tests.export.support import (
+    FIXTURES,
+    MISMATCHED,
+    OK,
+    SANITIZERS,
+    WRONG_SIZE,
+    WRONG_VERSION,
+    compile_with,
+    example_firmware,
+    make,
+    run,
+    sealed,
+)
 from tests.support import need_tool
-
-OK, WRONG_SIZE, DAMAGED, WRONG_VERSION, MISMATCHED = range(5)
 
 
 class Parser:
@@ -49,10 +58,6 @@ def parse(request, tmp_path_factory):
 def flips(content):
     number = int.from_bytes(content, "little")
     return [(number ^ 1 << bit).to_bytes(len(content), "little") for bit in range(8 * len(content))]
-
-
-def sealed(body):
-    return body + struct.pack("<I", zlib.crc32(body))
 
 
 def test_every_single_bit_flip_is_rejected(parse):

@@ -1,27 +1,16 @@
 """Every bundled case, in each number format that it has, through every compiler and emulator."""
 
 import re
-from functools import cache
 
 import pytest
 
 from synth.errors import Infeasible
-from synth.export import Options, export
 from synth.export.program import find_program
 from synth.files import write_files
-from tests.export.support import STRICT, assert_check_passes, budget, make, run
-from tests.support import CASES, bundled_design, need_tool
+from tests.export.support import EXPORTS, NAMES, STRICT, assert_check_passes, budget, exported, make, run
+from tests.support import bundled_design, need_tool
 
-NAMES = sorted(path.stem for path in CASES.glob("*.toml"))
-FIXED_POINT = ["battery", "three_tank", "vehicle"]
-EXPORTS = [(name, "float32") for name in NAMES] + [(name, "fixed") for name in FIXED_POINT]
-EXPORTS += [("vehicle", "float64")]
 every_export = pytest.mark.parametrize(("name", "number"), EXPORTS)
-
-
-@cache
-def exported(name, number):
-    return export(bundled_design(name), Options(number))
 
 
 @every_export
