@@ -35,10 +35,18 @@ def check(design: Mapping[str, Any]) -> Verification:
     try:
         # Floating point only guesses here, and a guess that overflows costs a verdict, not soundness.
         with np.errstate(all="ignore"):
-            verification: Verification = check_origin(design) + claims_of(design)
+            verification: Verification = check_origin(design) + claims_of(_as_tested(design))
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise Malformed(f"its parts do not fit together ({type(error).__name__}: {error})") from error
     return verification + Verification((), simulated=(_CALIBRATED,) if design.get("calibration") else ())
+
+
+def _as_tested(design: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A node that sends only its alarms tests every sample, as a periodic link would."""
+    case = design["case"]
+    if "trigger" not in case or case["trigger"]["kind"] != "alarm":
+        return design
+    return {**design, "case": {**case, "trigger": {"kind": "periodic"}}}
 
 
 def _as_format_2(design: Mapping[str, Any]) -> Mapping[str, Any]:

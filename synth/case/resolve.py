@@ -28,7 +28,9 @@ _TRIGGER_KEYS = {
     "relative": ("delta", "omega"),
     "send-on-delta": ("delta", "omega"),
     "innovation": ("theta",),
+    "alarm": (),
 }
+_ALARM_HEARTBEAT = 100
 
 
 def resolve(case: CaseFile) -> CaseFile:
@@ -191,9 +193,11 @@ def _sensor(table: Sensor, p: int) -> Sensor:
 
 def _trigger(table: Trigger, p: int) -> Trigger:
     keys = _TRIGGER_KEYS[table.kind]
-    # A periodic trigger may keep its neighbours' settings, so that one edit of `kind` compares the two.
+    # These two may keep their neighbours' settings, so that one edit of `kind` compares them.
     if table.kind == "periodic" and "kind" in table.model_fields_set:
-        return Trigger()
+        return Trigger(send_inputs=True) if table.send_inputs else Trigger()
+    if table.kind == "alarm":
+        return Trigger(kind="alarm", max_interval=table.max_interval or _ALARM_HEARTBEAT)
     refuse_foreign(table, "trigger", {"delta", "omega", "theta"} - set(keys))
     if keys and getattr(table, keys[0]) is None:
         raise InputError(f'kind "{table.kind}" needs this key', key=f"trigger.{keys[0]}", remedy="Add it.")

@@ -28,6 +28,9 @@ from synth.case.tolerances import Tolerances
 
 MAX_STATES = 500
 MAX_STEPS = 10_000_000
+MAX_LATENCY = 1000
+
+Samples = Annotated[int, Field(ge=0, le=MAX_LATENCY), BeforeValidator(whole)]
 UNKNOWN_INPUTS = ("disturbance", "fault")
 
 
@@ -189,8 +192,9 @@ class Controller(Table):
 class Trigger(Table):
     """When the node sends. With e the change since the last packet and |v|^2 = v' omega v:"""
 
-    kind: Literal["periodic", "relative", "send-on-delta", "innovation"] = "periodic"
-    """Always; if |e|^2 > delta |y|^2; if |e| > delta; or if y is far from a shared prediction."""
+    kind: Literal["periodic", "relative", "send-on-delta", "innovation", "alarm"] = "periodic"
+    """Always; if |e|^2 > delta |y|^2; if |e| > delta; if y is far from a shared prediction; or only at
+    alarms, from a node that runs the whole detector."""
     delta: NonNegative | None = None
     """The level of the relative (below 1) and send-on-delta triggers."""
     omega: Matrix | None = None
@@ -198,20 +202,40 @@ class Trigger(Table):
     theta: NonNegative | None = None
     """The innovation trigger's level, in standard deviations of the measurement noise."""
     max_interval: Count | None = None
-    """Heartbeat: at most this many samples from one packet to the next."""
+    """Heartbeat: at most this many samples from one packet to the next. For `alarm`, 100 if absent."""
+    send_inputs: bool = added(False)
+    """Packets carry u, for a remote side that does not know it."""
 
 
 class Channel(Table):
-    """What happens to packets on their way. Each is lost or forged independently."""
+    """What happens to packets on their way. The remote side is built for `latency`; the rest is simulated."""
 
     loss_probability: Probability = 0.0
     """Chance that a packet never arrives."""
+    burst_length: Annotated[Positive, Field(ge=1)] | None = None
+    """Mean samples for which the link stays down. If absent, packets are lost independently."""
+    latency: Samples = added(0)
+    """Packets may come up to so many samples late, in any order. Alarms come that much later."""
+    delay: Samples | None = None
+    """Each packet takes up to so many samples, all equally likely; `latency` if absent."""
+    restart_interval: Count | None = None
+    """Samples between restarts, of the node and of the remote side by turns."""
     attack_probability: Probability = 0.0
     """Chance that a packet's measurement is replaced by the attacker's."""
     attack_bound: NonNegative = 0.0
     """Largest Euclidean norm of a forged measurement."""
     attack_signal: Formulas | None = None
     """One expression per output; a random point within the bound if absent."""
+
+    @property
+    def loses_packets(self) -> bool:
+        """One that comes after its turn is as good as lost."""
+        return bool(self.loss_probability or (self.delay or 0) > self.latency)
+
+    @property
+    def is_faithful(self) -> bool:
+        """Whether the remote side gets just what the node sent."""
+        return not (self.loses_packets or self.attack_probability or self.restart_interval)
 
 
 class Energy(Table):
