@@ -1,7 +1,7 @@
 """Derived signals, computed block by block from the logged ones."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -56,9 +56,42 @@ def logged_signals(case: Case) -> list[str]:
     return [name for name, signal in case.tables.signals.items() if signal.expression is None]
 
 
+class Reference(str):
+    """The name of a reference that is added to an input. Older logs and options call it by that input's."""
+
+    actuator: str
+    others: tuple[str, ...]
+    """What else its column may be called, the likeliest first."""
+    realisable: bool
+    """Whether the applied input and the readings tell it."""
+
+
+def references(case: Case) -> dict[int, Reference]:
+    """By their place among the model's inputs. A stored design may have none, since it kept the old names."""
+    table, model, found = case.tables.controller, case.model, {}
+    if not (table and model.control_law) or table.kind in ("state-space", "pid"):
+        return {}
+    taken = {*model.outputs, *case.tables.signals}
+    for j, (name, actuator) in enumerate(zip(model.inputs, case.tables.plant.inputs or (), strict=True)):
+        if name != actuator:
+            found[j] = reference = Reference(name)
+            reference.actuator = actuator
+            reference.others = ("reference",) * (len(model.inputs) == 1 and "reference" not in taken) + (
+                actuator,
+            )
+            reference.realisable = table.kind == "output-feedback" and actuator not in taken
+    return found
+
+
+def with_former_names(names: Sequence[str]) -> list[str]:
+    """All that options and [log.columns] may call these quantities."""
+    return [*names, *(name.actuator for name in names if isinstance(name, Reference))]
+
+
 def logged_quantities(case: Case) -> list[str]:
     """The names that a log needs a column for: outputs, inputs that are not derived, and logged signals."""
-    inputs = [name for name in case.model.inputs if name not in case.tables.signals]
+    named = dict(enumerate(case.model.inputs)) | references(case)
+    inputs = [name for name in named.values() if name not in case.tables.signals]
     return list(dict.fromkeys([*case.model.outputs, *inputs, *logged_signals(case)]))
 
 
@@ -80,7 +113,8 @@ def check_names(case: Case) -> None:
     if tables.signals and not logged:
         raise InputError("no signal is logged", key="signals", remedy="Put constants in [parameters].")
     if tables.log:
-        _refuse_unknown(tables.log.columns, logged_quantities(case), "log.columns", "input, output or signal")
+        known = with_former_names(logged_quantities(case))
+        _refuse_unknown(tables.log.columns, known, "log.columns", "input, output or signal")
     if tables.calibrate:
         _refuse_unknown(tables.calibrate.fit, list(tables.parameters), "calibrate.fit", "parameter")
     for number, scenario in enumerate(tables.scenario, 1):

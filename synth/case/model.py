@@ -170,7 +170,5 @@ def build_model(case: CaseFile, law: ControlLaw | None = None) -> Model:
         key: np.pad(parts[key], (0, order)) for key in ("x0", "x0_bound", "P0")
     }
     parts["states"] = (*plant.states, *(f"controller_{i + 1}" for i in range(order)))
-    parts["u0"] = reference_origin(case)
-    if case.controller.kind in ("state-space", "pid"):
-        parts["inputs"] = reference_names(case)
+    parts["inputs"], parts["u0"] = reference_names(case), reference_origin(case)
     return Model(**parts, control_law=law)

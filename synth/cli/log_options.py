@@ -44,6 +44,7 @@ def log_table(
     **settings: str | None,
 ) -> "Log":
     """The case's [log] with the options laid over it. `names` are the quantities that can be mapped."""
+    from synth.case.derived import with_former_names
     from synth.case.mistakes import validated
     from synth.case.signals import Log
 
@@ -57,7 +58,7 @@ def log_table(
             name, equals, value = (part.strip() for part in text.partition("="))
             if not equals or not value:
                 raise InputError(f"cannot read {text!r}", key=option, remedy="Write it as NAME=VALUE.")
-            if name not in names:
+            if name not in with_former_names(names):
                 swapped = f'The case\'s name comes first: "{value}={name}".' if value in names else ""
                 problem = f"the case has no input, output or signal {name!r}"
                 raise InputError(problem, key=option, remedy=swapped or suggestion(name, names))

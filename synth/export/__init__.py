@@ -120,6 +120,7 @@ def _side_files(
         **given,
         "name": design.case.name,
         "model": design.model,
+        "watches_applied_input": design.case.watches_applied_input,
         "library": library,
         "build": build,
         "layout": layout,

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.derived import references
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, FLOAT64, Arithmetic, Crowded, Held, Signal
@@ -215,11 +216,15 @@ def _end(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, part: Par
 
 def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> Peaks:
     outputs, inputs = design.model.outputs, design.model.inputs
-    for name in options.ranges.keys() - {*outputs, *inputs}:
+    renamed = {
+        name.actuator: name for name in references(design.case).values() if name.actuator not in outputs
+    }
+    ranges = {renamed.get(name, name): peak for name, peak in options.ranges.items()}
+    for name in ranges.keys() - {*outputs, *inputs}:
         remedy = suggestion(name, (*outputs, *inputs))
         raise InputError(f"there is no input or output {name!r}", key="--range", remedy=remedy)
     y, u = (
-        np.array([options.ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
+        np.array([ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
         for names, seen in ((outputs, peaks.y), (inputs, peaks.u))
     )
     return Peaks(y, u)

@@ -1,7 +1,7 @@
 """A log's rows as a design's steps: gaps filled with missing readings, inputs made whole."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from synth.case.signals import nominal_values
 from synth.errors import InputError
 from synth.logs.clock import Clock
 from synth.logs.reading.reader import LogReader, Rows
+from synth.logs.saturation import with_realisable_references
 
 LONGEST_GAP = 1000
 """After more missing samples than this, the detector starts afresh."""
@@ -149,4 +150,5 @@ def block_steps(case: Case) -> int:
 
 
 def read_steps(case: Case, reader: LogReader) -> Iterator[Steps]:
-    return Grid(reader, case.model.dt, resting_values(case)).steps(reader, block_steps(case))
+    for steps in Grid(reader, case.model.dt, resting_values(case)).steps(reader, block_steps(case)):
+        yield replace(steps, values=with_realisable_references(case, steps.values))

@@ -164,7 +164,7 @@ def test_a_log_without_noise_gives_no_blind_detector(method):
     model, u = case.model, 0.5 * np.sin(0.04 * np.arange(1000))
     y = dlsim((model.A, model.B, model.C, model.D, 1), u)[1][:, 0]
     try:
-        design = calibrate(case, Recording({"y1": y, "u1": u}), 0.01)
+        design = calibrate(case, Recording({"y1": y, "u1_reference": u}), 0.01)
     except synth.Infeasible as refusal:
         # Whether rounding undoes a filter with so little noise depends on the machine.
         assert method == "kalman" and "add the sensors' noise" in refusal.remedy

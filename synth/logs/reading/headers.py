@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
+from synth.case.derived import Reference
 from synth.errors import InputError
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -72,7 +73,8 @@ def candidates(name: str, headers: Sequence[str]) -> list[int]:
             name[:1] == "T" and found == [0] and name_and_unit(headers[0])[0] == "t" == headers[0][0]
         ):
             return found
-    return []
+    others = name.others if isinstance(name, Reference) else ()
+    return next(filter(None, (candidates(other, headers) for other in others)), [])
 
 
 def find_column(name: str, headers: Sequence[str], quantity: str = "") -> int:

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from synth.arrays import Floats, Integers
+from synth.case.derived import Reference
 from synth.case.signals import Column, Log
 from synth.errors import InputError, blaming
 from synth.files import check_readable
@@ -70,6 +71,9 @@ class LogReader:
             found = [index for header in usual for index in candidates(header, sheet.headers)]
             for index in [index for index in found if index not in self._indices.values()][:1]:
                 self._indices.setdefault(name, index)
+        for name in names:
+            if isinstance(name, Reference):
+                self._look_for_actuator(name)
         self._time = self._time_columns()
         self.headers = {name: sheet.headers[index] for name, index in self._indices.items()}
         self.time_header = " and ".join(sheet.headers[index] or "1" for index in self._time)
@@ -77,6 +81,28 @@ class LogReader:
         self._calendar, self._dated = Calendar(notes), cast(bool | None, None)
         unit = name_and_unit(sheet.headers[self._time[-1]])[1] if self._time else ""
         self._unit = SECONDS.get(how.time_unit or unit)
+
+    def _look_for_actuator(self, name: Reference) -> None:
+        """Read the applied input beside its reference if that helps, and say what else its column means."""
+        headers, mapped = self._sheet.headers, self._how.columns
+        if name.actuator in mapped and name not in mapped:
+            return  # The user has said that the old name stands for the reference.
+        if name.actuator in mapped:
+            found = [find_column(_header_of(name.actuator, self._how), headers, name.actuator)]
+        else:
+            found = candidates(name.actuator, headers)
+        remedy = 'set controller.detector_input = "applied" and design again.'
+        if found == [self._indices[name]] and name not in mapped:
+            header = headers[found[0]]
+            self.notes.append(
+                f"Column {header!r} is read as the reference. If it is the applied input, {remedy}"
+            )
+        elif len(found) == 1 and found[0] not in self._indices.values():
+            if name.realisable:
+                self._indices[name.actuator] = found[0]
+            else:
+                header = headers[found[0]]
+                self.notes.append(f"Column {header!r} is not used. If the drive ever saturates, {remedy}")
 
     def _time_columns(self) -> list[int]:
         sheet, stated, taken = self._sheet, self._how.time, self._indices.values()
@@ -106,7 +132,7 @@ class LogReader:
     def _rows(self, cells: Cells) -> Rows:
         values = {}
         for (name, index), column in zip(self._indices.items(), cells.columns, strict=False):
-            mapping = self._how.columns.get(name, Column())
+            mapping = _mapping_of(name, self._how)
             with self._blaming_cell(cells, self.headers[name]):
                 read = to_labels if name == LABEL else to_numbers
                 values[name] = read(column, index, self._decimals) * mapping.scale + mapping.offset
@@ -142,8 +168,13 @@ class LogReader:
             raise InputError(error.problem, key=key, remedy=error.remedy) from None
 
 
+def _mapping_of(name: str, how: Log) -> Column:
+    former = how.columns.get(name.actuator) if isinstance(name, Reference) else None
+    return how.columns.get(name, former or Column())
+
+
 def _header_of(name: str, how: Log) -> str:
-    return how.columns.get(name, Column()).column or name
+    return _mapping_of(name, how).column or name
 
 
 def _locate(names: Sequence[str], headers: Sequence[str], how: Log, mappable: bool) -> dict[str, int]:
