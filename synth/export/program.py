@@ -34,6 +34,8 @@ class Test:
     """What C leaves in `evidence.residual`, if anything. It must equal Python's within `error`."""
     unsure_isolation: Callable[[Trace], Flags] | None = None
     """The steps at which the fault that is named may hang on rounding."""
+    unchecked: int = 0
+    """First steps in which a node that runs alone waits, while the reference already tests."""
 
 
 @dataclass(frozen=True)

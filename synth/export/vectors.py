@@ -123,6 +123,7 @@ def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
     packets = [replace(p, fixed_point=sender.arithmetic.fixed, float64=sender.is_float64) for p in packets]
     if build.node:  # What the remote side suspends is nothing to a node that only sends.
         suspended = whole.suspended & bool(build.remote)
+        suspended[: build.test.unchecked if build.test else 0] = True
         return [_Pass(replace(whole, suspended=suspended), packets, lossy=False)]
     lost = {next((packet.step for packet in packets if packet.step >= step), None) for step in _LOST}
     arrived = [packet for packet in packets if packet.step not in lost]

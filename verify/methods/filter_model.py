@@ -151,7 +151,6 @@ def noise_assumptions(model: Model, floor: Matrix) -> tuple[str, ...]:
         "The noise is white and Gaussian with the stated covariances, and the inputs are known.": True,
         "Each disturbance is treated as white Gaussian noise with its bound as the standard deviation. "
         "One that stays on one side can look like a fault.": model.bound.any(),
-        "x0_bound is treated as a standard deviation of the initial state.": model.x0_bound.any(),
         f"R is singular, so the filter adds a variance of up to {to_float(most):.3g} to it.": most > 0,
     }
     return tuple(statement for statement, applies in statements.items() if applies)

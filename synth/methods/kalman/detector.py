@@ -11,6 +11,7 @@ from synth.arrays import Floats
 from synth.contract import Detector, Findings
 from synth.designs import Design
 from synth.methods.kalman.filter import Filter
+from synth.methods.kalman.settings import suspended_samples
 from synth.network.messages import Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
 
@@ -35,13 +36,15 @@ class Estimator:
 
     def __init__(self, design: Design, runs: int, *, tests: bool) -> None:
         self._filter, self._tests = Filter(design.case, design.parameters, runs, isolate=True), tests
+        self._wait = suspended_samples(design.case, design.parameters)
 
     def advance(self, received: Received, known: Known) -> Findings:
         fresh = received.fresh
         y = received.y if fresh.all() else np.where(fresh[..., None], received.y, np.nan)
         found = self._filter.advance(y, known, None if self._tests else received.flag & fresh)
+        starting, self._wait = np.arange(known.steps) < self._wait, self._wait - known.steps
         # A node never falls silent during an alarm or at its end, so such a silence is a lost packet.
-        suspended = found.blind if self._tests else received.flag & ~fresh
+        suspended = found.blind if self._tests else np.where(received.flag, ~fresh, starting)
         evidence = found.evidence if self._tests else None
         return Findings(evidence, None, found.isolated, suspended, {"state_estimate": found.prediction})
 

@@ -14,6 +14,7 @@ from synth.methods.kalman.memory import Options, Results, Room, State
 from synth.methods.kalman.moments import Moments, is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
 from synth.methods.kalman.step import advance
+from synth.methods.start.prior import FADED, limits
 from synth.network.messages import Evidence, Known
 from synth.numerics.modes import spectral_radius
 
@@ -30,10 +31,33 @@ def inflation(model: Model) -> float:
 class Outcome:
     evidence: Evidence
     blind: Flags
-    """The test had no reading to go on."""
+    """The test had no reading to go on, or they were spent on learning the start."""
     isolated: Integers
     prediction: Floats
     """The state as predicted before each reading."""
+
+
+def _first_state(x: Floats, options: Options, p: int, *, uncertain: bool) -> State:
+    runs, n = x.shape
+    followed = n if uncertain else 0
+
+    def rows(shared: Floats) -> Floats:
+        stack = np.zeros((runs + 1, *shared.shape))
+        stack[-1] = shared
+        return stack
+
+    return State(
+        x=x,
+        age=np.zeros(runs, dtype=np.int64),
+        apart=np.zeros(runs, dtype=bool),
+        settled=np.zeros(1, dtype=bool),
+        common=empty_gains(n, p),
+        P=rows(options.P0),
+        U=rows(options.U0),
+        learning=np.full(runs + 1, options.U0.any()),
+        mean=rows(options.x0[:followed]),
+        covariance=rows(options.P0[:followed, :followed]),
+    )
 
 
 class Filter:
@@ -44,6 +68,7 @@ class Filter:
         (p, n), faults = model.C.shape, len(model.faults)
         self._order, fused = output_order(case)
         self._moments = Moments(case, parameters)
+        U0 = np.zeros((0, 0)) if parameters.U0 is None else parameters.U0
         self._options = Options(
             fused=fused,
             tested=fused if settings.watch else 0,
@@ -56,11 +81,13 @@ class Filter:
             negligible=1e-15 * np.diag(parameters.P0),
             x0=model.x0.copy(),
             P0=parameters.P0.copy(),
+            U0=U0.copy(),
+            faded=limits(U0, FADED),
+            rehearsal=(parameters.startup or 0) if case.tables.uncertainty else 0,
         )
         self.x = np.tile(model.x0, (runs, 1))
-        own = np.zeros((runs, n, n)), np.zeros(runs, dtype=bool)
-        self._state = State(self.x, parameters.P0.copy(), np.zeros(1, dtype=bool), empty_gains(n, p), *own)
-        arrays = map(np.zeros, (p, p, p, (p, n), (p, faults)))
+        self._state = _first_state(self.x, self._options, p, uncertain=bool(case.tables.uncertainty))
+        arrays = map(np.zeros, (p, p, p, (p, n), (p, faults), n, (n, n), (p, p)))
         self._room = Room(empty_gains(n, p), spare(n, p), gaussian.scratch(n, p), *arrays)
         self._test = prepare(settings, runs, n, p, faults)
         self._suspects = isolation.suspects(case, parameters.L, runs, wanted=isolate)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Flags, Floats
 from synth.jit import kernel
 from synth.methods import gaussian
+from synth.methods.start.gains import Widening, widening
 
 _ROUNDING = 1e-15
 """The share of a variance that an update may get wrong. Adding it keeps a far too wide prior from
@@ -21,6 +22,12 @@ class Gains(NamedTuple):
     """(p, n): row i moves the next prediction per unit of z[i]."""
     following: Floats
     """The next prediction's error covariance, if this update is made."""
+    start: Widening
+    """This and the next two are in use while the start is being learnt."""
+    plain: Floats
+    """W as it would be from a known start."""
+    spent: Flags
+    """One flag: the readings tell of the state, and are not tested."""
 
 
 class Spare(NamedTuple):
@@ -33,7 +40,9 @@ class Spare(NamedTuple):
 
 
 def empty_gains(n: int, p: int) -> Gains:
-    return Gains(*map(np.zeros, ((p, p), (p, n), (n, n))))
+    return Gains(
+        *map(np.zeros, ((p, p), (p, n), (n, n))), widening(n, p), np.zeros((p, p)), np.zeros(1, bool)
+    )
 
 
 def spare(n: int, p: int) -> Spare:

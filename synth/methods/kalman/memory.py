@@ -24,18 +24,33 @@ class Options(NamedTuple):
     """For each state a variance too small to keep two covariances apart."""
     x0: Floats
     P0: Floats
+    U0: Floats
+    """Empty from a known start."""
+    faded: Floats
+    """For each row of U, the size at which it is dropped."""
+    rehearsal: int
+    """Samples that only tell where the state is, and so how much noise [uncertainty] makes."""
 
 
 class State(NamedTuple):
+    """What does not depend on the readings' values has a row for each run, and a last one that they share."""
+
     x: Floats
-    shared: Floats
-    """The covariance of a run that never misses a reading or freezes."""
+    age: Integers
+    """Samples with a reading since the run's start."""
+    apart: Flags
+    """The run uses its own row, as it must after a missing reading or a frozen step."""
     settled: Flags
-    """One flag: `shared` has converged, and `common` stays as it is."""
+    """One flag: the shared row has converged, and `common` stays as it is."""
     common: Gains
     P: Floats
-    apart: Flags
-    """The run has a covariance of its own, in `P`."""
+    U: Floats
+    """The square root of the error that an unknown start still leaves, beside P."""
+    learning: Flags
+    """U is in use."""
+    mean: Floats
+    """Of the healthy state, which [uncertainty] needs."""
+    covariance: Floats
 
 
 class Room(NamedTuple):
@@ -50,6 +65,9 @@ class Room(NamedTuple):
     z: Floats
     WC: Floats
     WDf: Floats
+    drive: Floats
+    Q: Floats
+    R: Floats
 
 
 class Results(NamedTuple):

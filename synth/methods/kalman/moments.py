@@ -11,6 +11,8 @@ from synth.case import Case
 from synth.case.schedule import schedule
 from synth.jit import kernel
 from synth.methods import gaussian
+from synth.methods.kalman.gains import copy
+from synth.methods.kalman.memory import Room
 from synth.methods.kalman.settings import Parameters, output_order
 from synth.network.messages import Known
 
@@ -30,6 +32,10 @@ class Plant(NamedTuple):
     Q: Floats
     R: Floats
     S: Floats
+    Sigma_A: Floats = np.zeros((1, 0, 0))
+    """The covariances of uncertain entries, which Q and R do not include. Empty without [uncertainty]."""
+    Sigma_B: Floats = np.zeros((1, 0, 0))
+    Sigma_C: Floats = np.zeros((1, 0, 0))
 
 
 def is_constant(case: Case) -> bool:
@@ -37,17 +43,15 @@ def is_constant(case: Case) -> bool:
 
 
 class Moments:
-    """Follows the healthy state's mean and covariance, on which the effect of [uncertainty] depends."""
+    """The plant and the covariances of its noise, block by block."""
 
     def __init__(self, case: Case, parameters: Parameters) -> None:
         self._case, self._parameters = case, parameters
-        self._mean, self._covariance = case.model.x0.copy(), parameters.P0.copy()
-        self._work = gaussian.scratch(len(self._mean), 0)
         self._plant: Plant | None = None
 
     def stretches(self, known: Known) -> Iterator[tuple[int, Plant, Floats]]:
         """A block in parts of bounded memory: each one's first index, plant and inputs."""
-        states, steps = len(self._mean), known.steps
+        states, steps = len(self._case.model.A), known.steps
         entries = states ** (4 if self._case.tables.uncertainty else 2)
         length = max(steps if is_constant(self._case) else _STRETCH_ENTRIES // max(entries, 16), 64)
         for first in range(0, steps, length):
@@ -68,17 +72,14 @@ class Moments:
         if case.model.bound.size:
             Q, R, S = gaussian.with_disturbance(Q, R, S, given.Bd, given.Dd, case.model.bound)
         Q, R = Q + np.diag(parameters.state_floor), R + np.diag(parameters.floor)
-        if case.tables.uncertainty:
-            Q, R = (np.broadcast_to(M, (steps, *M.shape[1:])).copy() for M in (Q, R))
-            errors = (given.Sigma_A, given.Sigma_B, given.Sigma_C)
-            u = known.inputs[0]  # A case with [uncertainty] has no controller, so all runs share it.
-            drive = np.einsum("...ij,...j->...i", given.B, u, order="C")
-            _add_uncertainty(given.A, *errors, u, drive, self._mean, self._covariance, Q, R, self._work)
         order, fused = output_order(case)
-        C, D, Df = given.C, given.D, given.Df
+        C, D, Df, Sigma_C = given.C, given.D, given.Df, given.Sigma_C
         if fused < len(order):
             C, D, Df, R, S = C[:, order], D[:, order], Df[:, order], R[:, order][..., order], S[..., order]
-        return Plant(*map(np.ascontiguousarray, (given.A, given.B, C, D, given.Bf, Df, Q, R, S)))
+            entries = np.arange(Sigma_C.shape[1]).reshape(len(order), -1)[order].ravel()
+            Sigma_C = Sigma_C[:, entries][..., entries]
+        stacks = (given.A, given.B, C, D, given.Bf, Df, Q, R, S, given.Sigma_A, given.Sigma_B, Sigma_C)
+        return Plant(*map(np.ascontiguousarray, stacks))
 
 
 @kernel
@@ -88,26 +89,26 @@ def now(stack: Floats, k: int) -> int:
 
 
 @kernel
-def _add_uncertainty(
-    A: Floats,
-    Sigma_A: Floats,
-    Sigma_B: Floats,
-    Sigma_C: Floats,
-    u: Floats,
-    drive: Floats,
-    mean: Floats,
-    covariance: Floats,
-    Q: Floats,
-    R: Floats,
-    work: gaussian.Scratch,
-) -> None:
-    """Add what the errors of A and B make of x and u to Q, and what those of C make of x to R."""
-    for k in range(len(u)):
-        _add_product(Sigma_A[now(Sigma_A, k)], mean, covariance, Q[k])
-        _add_product(Sigma_B[now(Sigma_B, k)], u[k], covariance[:0], Q[k])
-        _add_product(Sigma_C[now(Sigma_C, k)], mean, covariance, R[k])
-        gaussian.predict(mean, covariance, A[now(A, k)], drive[k], Q[k], work)
-        _forget_overflow(mean, covariance)
+def find_noise(plant: Plant, k: int, u: Floats, mean: Floats, covariance: Floats, room: Room) -> None:
+    """Fill `room.Q` and `room.R` with the noise, and what the errors of A, B and C make of x and u."""
+    Q, R = room.Q, room.R
+    copy(plant.Q[now(plant.Q, k)], Q)
+    copy(plant.R[now(plant.R, k)], R)
+    if not len(mean):
+        return
+    _add_product(plant.Sigma_A[now(plant.Sigma_A, k)], mean, covariance, Q)
+    _add_product(plant.Sigma_B[now(plant.Sigma_B, k)], u, covariance[:0], Q)
+    _add_product(plant.Sigma_C[now(plant.Sigma_C, k)], mean, covariance, R)
+
+
+@kernel
+def move_moments(plant: Plant, k: int, u: Floats, mean: Floats, covariance: Floats, room: Room) -> None:
+    """After `find_noise`: the healthy state's mean and covariance at the next step."""
+    A, B = plant.A[now(plant.A, k)], plant.B[now(plant.B, k)]
+    for i in range(len(mean)):
+        room.drive[i] = gaussian.dot(B[i], u)
+    gaussian.predict(mean, covariance, A, room.drive, room.Q, room.work)
+    _forget_overflow(mean, covariance)
 
 
 @kernel

@@ -51,8 +51,8 @@ def has_closed_form(case: Case) -> bool:
 
 def minimum_amplitudes(design: Design) -> Amplitudes:
     case, parameters, settings = design.case, design.parameters, settings_of(design.case)
-    if is_constant(case):
-        parameters = parameters.model_copy(update={"P0": parameters.H})
+    if is_constant(case) or parameters.U0 is not None:
+        parameters = parameters.settled()
     steps = _episode(case)
     written = script(case, experiment(case), 0, steps.stop)
     known = Known(0, written.u - case.model.u0, written.signals)

@@ -1,11 +1,14 @@
 """The Kalman detector's [detector] table, and its parameters."""
 
+import numpy as np
 from pydantic import StrictBool
+from scipy.linalg import solve_triangular
 
-from synth.arrays import Array, Record
+from synth.arrays import Array, Floats, Record, added
 from synth.case import Case
 from synth.methods.evaluation.settings import EvaluationSettings
 from synth.methods.evaluation.thresholds import Threshold
+from synth.methods.gaussian import start_covariance
 
 
 class Settings(EvaluationSettings):
@@ -35,6 +38,17 @@ def output_order(case: Case) -> tuple[list[int], int]:
     return sorted(range(len(outputs)), key=lambda i: outputs[i] in watch), len(outputs) - len(set(watch))
 
 
+def learns_start(case: Case) -> bool:
+    """Whether the state comes from the first readings.
+
+    It does from a known start too if that is uncertain, and the test would feel the filter's transient.
+    """
+    settings, model = settings_of(case), case.model
+    assert case.tables.detector is not None
+    feels_transient = settings.evaluation == "rms" or settings.watch
+    return case.tables.detector.starts_anywhere or bool(feels_transient and start_covariance(model).any())
+
+
 class Parameters(Record):
     """H, Q, K and L are the steady filter of the model at k = 0, without [uncertainty].
 
@@ -58,3 +72,24 @@ class Parameters(Record):
     """Variances added to the measurement noise, where a reading has none."""
     threshold: Threshold | None
     """None for the published variant, whose threshold (40) changes at each step."""
+    U0: Array | None = added()
+    """Unless the start is known, the error of x0 has the further covariance U0 U0', which is very wide."""
+    startup: int | None = added()
+    """Samples that it then takes to learn the state, if no reading is missing."""
+
+    def settled(self) -> "Parameters":
+        """The same filter, long after its start."""
+        return self.model_copy(update={"P0": self.H, "U0": None, "startup": None})
+
+
+def whitened(case: Case, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
+    """The steady filter's W, W C and G, for z = W r and x+ = A x + G' z, with the outputs in their order."""
+    order = output_order(case)[0]
+    root = np.linalg.cholesky(parameters.Q[np.ix_(order, order)])
+    W = solve_triangular(root, np.eye(len(root)), lower=True)
+    return W, W @ case.model.C[order], np.ascontiguousarray((parameters.L[:, order] @ root).T)
+
+
+def suspended_samples(case: Case, parameters: Parameters) -> int:
+    """With [uncertainty] the state is learnt twice: first to tell how large the noise is."""
+    return (parameters.startup or 0) * (2 if case.tables.uncertainty else 1)

@@ -1,9 +1,5 @@
 """The filter and its test, step by step.
 
-The covariance depends on the data only through missing readings and frozen steps. All runs
-therefore share one recursion, which stops once it has converged, and a run has its own only from
-such an event until the two agree again.
-
 Overflow never lasts. An overloaded reading alarms and stays out of the filter, and a filter whose own
 state is overloaded, or whose covariance is not finite, starts again.
 """
@@ -16,9 +12,18 @@ from synth.methods import gaussian
 from synth.methods.evaluation import signatures
 from synth.methods.evaluation.statistics import GLR, Sample, Test, evaluate, level_for
 from synth.methods.kalman import isolation
-from synth.methods.kalman.gains import agree, copy, find_gains
+from synth.methods.kalman.covariance import (
+    SHARED,
+    expect_state,
+    move_own,
+    move_shared,
+    overflowed,
+    prepare_gains,
+    reopen,
+    set_apart,
+)
 from synth.methods.kalman.memory import Options, Results, Room, State
-from synth.methods.kalman.moments import Plant, now
+from synth.methods.kalman.moments import Plant, find_noise, now
 from synth.methods.overload import OVERLOAD
 
 
@@ -48,34 +53,45 @@ def advance(
         k = first + step
         A, B, C = plant.A[now(plant.A, step)], plant.B[now(plant.B, step)], plant.C[now(plant.C, step)]
         D, Bf, Df = plant.D[now(plant.D, step)], plant.Bf[now(plant.Bf, step)], plant.Df[now(plant.Df, step)]
-        Q, R, S = plant.Q[now(plant.Q, step)], plant.R[now(plant.R, step)], plant.S[now(plant.S, step)]
         if not state.settled[0]:
-            find_gains(state.shared, A, C, Q, R, S, room.complete, fused, state.common, room.spare, room.work)
+            prepare_gains(plant, step, u[0, step], room.complete, state, SHARED, fused, state.common, room)
         for run in range(runs):
             applied = u[min(run, len(u) - 1), step]
             present = _innovate(x[run], C, D, applied, y[run, k], r, out.residual[run, k])
             if present < p:
-                _set_apart(state, run)
-            if state.apart[run]:
-                find_gains(state.P[run], A, C, Q, R, S, y[run, k], fused, room.own, room.spare, room.work)
-            W = room.own.W if state.apart[run] else state.common.W
-            G = room.own.G if state.apart[run] else state.common.G
+                set_apart(state, run)
+            apart = state.apart[run]
+            if apart:
+                prepare_gains(plant, step, applied, y[run, k], state, run, fused, room.own, room)
+            W = room.own.W if apart else state.common.W
+            G = room.own.G if apart else state.common.G
             overloaded = _whiten(W, r, options.tested, z, sample)
+            learning, tested = state.learning[run if apart else SHARED], options.tested
+            if learning and not overloaded:
+                _as_from_known_start(room.own.plain if apart else state.common.plain, z, tested, r, sample)
+                spent = room.own.spent[0] if apart else state.common.spent[0]
+                if spent or state.age[run] < options.rehearsal:
+                    tested = p
+                    _withhold(sample)
 
             if test.kind == GLR:
                 signatures.renew(bank, run, start + k, test.spacing)
-                _weigh(bank, run, options.tested, W, C, Df, room)
+                _weigh(bank, run, tested, W, C, Df, room)
             if options.published:
-                statistic, level = _published_test(W, R, z, out.residual[run, k])
+                find_noise(plant, step, applied, state.mean[SHARED], state.covariance[SHARED], room)
+                statistic, level = _published_test(W, room.R, z, out.residual[run, k])
                 freedom = present
             else:
                 statistic, freedom = evaluate(test, sample, bank, run, start + k)
                 level = level_for(options.levels, freedom)
+            if tested == p:
+                statistic, freedom = 0.0, 0
             out.statistic[run, k], out.threshold[run, k] = statistic, level
             # A statistic that has overflowed to NaN must not pass for health.
             out.exceeded[run, k], out.blind[run, k] = not statistic <= level, freedom == 0
             alarm = alarms[run, k] if len(alarms) else out.exceeded[run, k]
-            used = 0 if overloaded or (alarm and options.freeze) else fused
+            skipped = overloaded or (alarm and options.freeze and tested < p)
+            used = 0 if skipped else p if learning else fused
 
             if test.kind == GLR:
                 _follow(bank, run, used, G, A, Bf)
@@ -86,48 +102,18 @@ def advance(
                 _follow(fitted, run, used, G, A, Bf)
                 out.isolated[run, k] = isolation.verdict(fitted, suspects.seen, run)
             else:
-                isolation.rest(suspects, run, z, present)
+                isolation.rest(suspects, run, z, present if tested < p else 0)
 
             _predict(x[run], A, B, G, applied, z, used, out.prediction[run, k])
-            _move_own(state, run, used < fused, A, Q, options, room)
-            if (overloaded and not _any_overloaded(W, y[run, k])) or (
-                state.apart[run] and _overflowed(state.P[run])
-            ):
-                _restart(state, run, options)
+            rehearsed = used > 0 and present > 0 and state.age[run] + 1 == options.rehearsal
+            state.age[run] += used > 0 and present > 0
+            if apart or used < fused or (skipped and learning):
+                move_own(plant, step, applied, state, run, skipped, options, room)
+            lost = (overloaded and not _any_overloaded(W, y[run, k])) or (apart and overflowed(state, run))
+            if lost or rehearsed:
+                _restart(state, run, lost, options)
         if not state.settled[0]:
-            _move_shared(state, options)
-
-
-@kernel
-def _move_own(
-    state: State, run: int, skipped: bool, A: Floats, Q: Floats, options: Options, room: Room
-) -> None:
-    if skipped:
-        _set_apart(state, run)
-        for i in range(len(A)):
-            for j in range(len(A)):
-                state.P[run, i, j] *= options.inflation
-        gaussian.propagate(state.P[run], A, Q, room.work)
-    elif state.apart[run]:
-        copy(room.own.following, state.P[run])
-        state.apart[run] = not agree(room.own.following, state.common.following, options.negligible)
-
-
-@kernel
-def _move_shared(state: State, options: Options) -> None:
-    following = state.common.following
-    state.settled[0] = options.steady or (
-        options.constant and agree(state.shared, following, options.negligible)
-    )
-    copy(options.P0 if _overflowed(following) else following, state.shared)
-
-
-@kernel
-def _overflowed(P: Floats) -> bool:
-    trace = 0.0
-    for i in range(len(P)):
-        trace += P[i, i]
-    return not math.isfinite(trace)
+            move_shared(plant, step, u[0, step], state, options, room)
 
 
 @kernel
@@ -139,18 +125,31 @@ def _any_overloaded(W: Floats, y: Floats) -> bool:
 
 
 @kernel
-def _restart(state: State, run: int, options: Options) -> None:
-    for i in range(len(options.x0)):
-        state.x[run, i] = options.x0[i]
-    copy(options.P0, state.P[run])
-    state.apart[run] = True
+def _restart(state: State, run: int, lost: bool, options: Options) -> None:
+    """Start again: from x0 if the state is `lost`, and else from the estimate."""
+    set_apart(state, run)
+    reopen(state, run, options)
+    if lost:
+        state.age[run] = 0
+        for i in range(len(options.x0)):
+            state.x[run, i] = options.x0[i]
+    if len(options.U0):
+        expect_state(state, run, state.x[run], options.P0)
 
 
 @kernel
-def _set_apart(state: State, run: int) -> None:
-    if not state.apart[run]:
-        state.apart[run] = True
-        copy(state.shared, state.P[run])
+def _as_from_known_start(plain: Floats, z: Floats, tested: int, r: Floats, sample: Sample) -> None:
+    """Give the test the residual that would be whitened to z, which the unknown start does not inflate."""
+    for i in range(len(z)):
+        r[i] = (z[i] - gaussian.dot(plain[i, :i], r)) / plain[i, i] if plain[i, i] > 0 else 0.0
+        if i >= tested:
+            sample.residual[i] = r[i]
+
+
+@kernel
+def _withhold(sample: Sample) -> None:
+    for i in range(len(sample.score)):
+        sample.residual[i] = sample.score[i] = sample.information[i] = sample.deviation[i] = 0.0
 
 
 @kernel

@@ -9,8 +9,10 @@ from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
 from synth.methods.filter_model import filter_certificate, require_faults_shown
-from synth.methods.kalman.settings import Parameters, output_order, settings_of
+from synth.methods.kalman.settings import Parameters, learns_start, output_order, settings_of, whitened
 from synth.methods.kalman.threshold import find_threshold
+from synth.methods.start.gains import learning_time, lessons
+from synth.methods.start.prior import unknown_start
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes, unstable_modes
 from synth.numerics.riccati import solve_predictor
@@ -52,7 +54,7 @@ def synthesise(case: Case) -> Synthesis:
     for gain, covariance in ((K, H @ C.T), (L, A @ H @ C.T + S)):
         gain[:, used] = _divided(covariance[:, used], innovation[np.ix_(used, used)])
     parameters = Parameters(
-        P0=gaussian.start_covariance(model) + (0 if model.P0.any() else H),
+        P0=H if learns_start(case) else gaussian.start_covariance(model) + (0 if model.P0.any() else H),
         H=H,
         Q=innovation,
         K=K,
@@ -61,6 +63,11 @@ def synthesise(case: Case) -> Synthesis:
         floor=floor,
         threshold=None,
     )
+    if learns_start(case):
+        _, seen, G = whitened(case, parameters)
+        U0 = unknown_start(A, seen, varying=bool(case.varying))
+        startup = learning_time(lessons(U0, A, seen, G, fused))
+        parameters = parameters.model_copy(update={"U0": U0, "startup": startup})
     if not settings_of(case).published:
         parameters = parameters.model_copy(update={"threshold": find_threshold(case, parameters)})
     return Synthesis(parameters, {"filter": filter_certificate(A, L, C)})

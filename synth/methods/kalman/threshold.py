@@ -100,7 +100,7 @@ def healthy_statistics(case: Case, parameters: Parameters, seed: int) -> Floats:
     """The statistic of some healthy runs, once the test's window has filled."""
     scenario, model, random = experiment(case), case.model, np.random.default_rng(seed)
     if is_constant(case):
-        parameters = parameters.model_copy(update={"P0": parameters.H})
+        parameters = parameters.settled()
     runs, root = max(_BATCH // scenario.steps, 1), factor(parameters.P0)
     x = model.x0 + random.standard_normal((runs, root.shape[1])) @ root.T
     detector, values = Filter(case, parameters, runs), []

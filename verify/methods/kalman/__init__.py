@@ -7,11 +7,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ...claims import Claim, Verification
-from ...exact import Matrix, diagonal, identity
+from ...exact import Floats, Matrix, diagonal, identity
 from ...reading import Model, Part, read_model
 from ...systems import fault_claims
 from ..filter_model import deviations, distinguishable, noise_assumptions, noise_stated
+from ..start import check_start
 from ..thresholds import check_threshold
 from .moments import check_uncertainty
 from .steady import SteadyFilter, read_filter, steady_claims
@@ -36,10 +39,22 @@ def check(design: Mapping[str, Any]) -> Verification:
     verification = Verification(
         tuple(claims), _assumed(root, model, varies), _simulated(root, model, published)
     )
+    verification += check_start(root["parameters"], settings, model.A, _whitened(model, steady, watched))
     if not published:
         channels = len(watched or outputs)
         verification += check_threshold(design, root["parameters"]["threshold"], channels, white=not watched)
     return verification + check_uncertainty(design, model)
+
+
+def _whitened(model: Model, steady: SteadyFilter, watched: list[int]) -> Floats:
+    """C in units of the innovation. Zero if Q is no covariance, which another claim refutes."""
+    order = steady.used + watched
+    try:
+        return np.linalg.solve(
+            np.linalg.cholesky(steady.Q[order, order].floats()), model.C[order, :].floats()
+        )
+    except np.linalg.LinAlgError:
+        return np.zeros(model.C.shape)
 
 
 def _storage(certificates: Part, n: int) -> Matrix:

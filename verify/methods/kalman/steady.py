@@ -32,6 +32,7 @@ class SteadyFilter:
     """With the floors added."""
     used: list[int]
     """The outputs that update the filter."""
+    learns_start: bool
 
 
 def read_filter(parameters: Part, model: Model, used: list[int]) -> SteadyFilter:
@@ -46,6 +47,7 @@ def read_filter(parameters: Part, model: Model, used: list[int]) -> SteadyFilter
         floors=block([[state_floor], [parameters.vector("floor", p)]]),
         noise=Noise(noise.Q + diagonal(state_floor), noise.R, noise.S, noise.P0),
         used=used,
+        learns_start="U0" in parameters,
     )
 
 
@@ -64,7 +66,8 @@ def steady_claims(steady: SteadyFilter, model: Model, certificate: Matrix) -> li
             "filter optimal", "H solves the Riccati equation, and Q, K and L follow from it, to rounding."
         ),
         _start(steady, model).claim(
-            "filter start", "P0 is the case's, or H if the case has none, widened by x0_bound."
+            "filter start",
+            "P0 is H if the start is learnt. Otherwise it is the case's, or H, widened by x0_bound.",
         ),
     ]
 
@@ -108,5 +111,5 @@ def _riccati(steady: SteadyFilter, model: Model, metric: Matrix | None) -> Decis
 
 
 def _start(steady: SteadyFilter, model: Model) -> Decision:
-    wanted = steady.noise.P0 + steady.H * (not model.P0.any())
+    wanted = steady.H if steady.learns_start else steady.noise.P0 + steady.H * (not model.P0.any())
     return negligible(steady.P0 - wanted, abs(wanted) + abs(steady.noise.P0))

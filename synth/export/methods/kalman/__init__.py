@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from synth.arrays import Floats
 from synth.designs import Design
@@ -14,12 +13,13 @@ from synth.export.covariances import require_digits
 from synth.export.filters import Filter, rounded_filter
 from synth.export.layout import Field, Limit, integers, reals
 from synth.export.methods.kalman.plant import pack_plant
+from synth.export.methods.shared import start
 from synth.export.methods.shared.evaluation import evaluation_fields, evaluation_sizes
 from synth.export.program import Part, Program, Side, Test, thousandth
 from synth.methods.kalman import isolation
 from synth.methods.kalman.filter import inflation
 from synth.methods.kalman.moments import is_constant
-from synth.methods.kalman.settings import output_order
+from synth.methods.kalman.settings import output_order, suspended_samples, whitened
 from synth.monitor import Trace
 
 _HERE = Path(__file__).parent
@@ -41,7 +41,7 @@ class _Steady:
 def _steady(design: Design) -> _Steady:
     model, order = design.model, output_order(design.case)[0]
     root = np.linalg.cholesky(design.parameters.Q[np.ix_(order, order)])
-    W = solve_triangular(root, np.eye(len(root)), lower=True)
+    W = whitened(design.case, design.parameters)[0]
     C, D, L = model.C[order], model.D[order], design.parameters.L[:, order]
     return _Steady(
         root, W, L, (model.A - L @ C, np.hstack([model.B - L @ D, L]), -W @ C, np.hstack([-W @ D, W]))
@@ -109,6 +109,14 @@ def _filter(design: Design, side: Side, levels: Floats, steady_step: tuple[Field
     else:
         fields.append(reals("filter_start", model.x0, "the first state of the filter"))
     sizes = {**plant.sizes, **evaluation_sizes(settings, levels, len(model.A)), "FUSED": fused}
+    if parameters.U0 is not None:
+        sizes |= start.LEARNS
+        rehearsal = parameters.startup if design.case.tables.uncertainty else 0
+        fields += [
+            *start.start_fields(parameters.U0),
+            integers("startup", suspended_samples(design.case, parameters), "samples spent on the start"),
+            integers("rehearsal", rehearsal, "those of them that only tell how large the noise is"),
+        ]
     return Part(
         _HERE / f"kalman_{side}.h", tuple(fields), sizes, scheduled=plant.scheduled, notes=plant.notes
     )
@@ -130,6 +138,10 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
     levels = given.threshold.levels
     for P in (given.H, given.P0):
         require_digits(arithmetic, C, P, given.Q + C @ (P - given.H) @ C.T)
+    early = 0.0
+    if given.U0 is not None:
+        system = (design.model.A, *whitened(design.case, given)[1:], output_order(design.case)[1])
+        early = start.require_start_digits(arithmetic, given.U0, *system)
     if design.case.tables.uncertainty:
         arithmetic.require_room(10 * y.error, np.sqrt(given.Q.diagonal()))  # Readings must resolve the noise.
         part = _filter(design, side, levels, ())
@@ -152,12 +164,12 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
 
     def margin(trace: Trace) -> Floats:
         roots = np.sqrt(trace.statistic) + np.sqrt(trace.threshold) + room if power == 2 else 1
-        return np.asarray(thousandth(trace) + 2 * room * roots)
+        return np.asarray(thousandth(trace) * (1 + 1e4 * early) + 2 * room * roots)
 
     part = _filter(design, side, raised, rounded.fields)
     note = (
         f"The threshold is {share:.2%} higher for the rounding of the steady filter, which is proved stable. "
-        "No bound is proved while gains are recomputed: from a given P0, or after a gap or a frozen step."
+        "No bound is proved while gains are recomputed: at the start, or after a gap or a frozen step."
         if is_constant(design.case)
         else f"The threshold is {share:.2%} higher for rounding: an estimate, from the filter at k = 0."
     )
@@ -180,18 +192,26 @@ def _fixed_node(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) ->
         f"reading in place of a missing one, and raises no alarm for {recovery} samples.",
     )
     test = Test(lambda trace: 2 * room * (np.sqrt(trace.statistic) + math.sqrt(level) + room))
-    return Part(_HERE / "kalman_fixed.h", fields, test=test, off_the_edge=_without_gaps, notes=notes)
+    part = Part(_HERE / "kalman_fixed.h", fields, test=test, off_the_edge=_without_gaps, notes=notes)
+    if design.parameters.U0 is None:
+        return part
+    F, B, C, _ = _steady(design).system
+    wait = start.forgetting_time(F, 2 * B * joined(u, y).peak, C)
+    quiet = start.quiet_while_waiting(design, wait, y)
+    return replace(
+        part,
+        fields=(*fields, integers("startup", wait, "samples without an alarm after the start")),
+        sizes={"WAITS": 1},
+        test=replace(test, unchecked=wait),
+        off_the_edge=lambda y, u: quiet(_without_gaps(y, u), u),
+        notes=(*notes, start.waiting_note(wait)),
+    )
 
 
 def _recovery(design: Design, y: Signal) -> int:
-    """Samples until wrong readings of any size and duration shift the whitened innovation by under 0.1."""
+    """The sample without a reading, and those that wrong ones of any size and duration take to fade."""
     steady = _steady(design)
-    F, C = steady.system[0], steady.system[2]
-    error, shifts = steady.L * 2 * y.peak, list[float]()
-    while len(shifts) < 100_000 and np.abs(error).max() > 1e-9 * np.abs(steady.L * y.peak).max():
-        shifts.append(float(np.linalg.norm(np.abs(C @ error).sum(axis=1))))
-        error = F @ error
-    return 1 + int((np.cumsum(shifts[::-1]) > 0.1).sum())
+    return 1 + start.forgetting_time(steady.system[0], steady.L * 2 * y.peak, steady.system[2])
 
 
 def _without_gaps(y: Floats, u: Floats) -> Floats:

@@ -7,6 +7,15 @@
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS };
 enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };
 
+#ifdef SYNTH_LEARNS_START
+#include "start_gains.h"
+#define IS_LEARNING (filter->learning)
+#define IS_SPENT (filter->spent)
+#else
+#define IS_LEARNING false
+#define IS_SPENT false
+#endif
+
 #if SYNTH_CONSTANT
 
 #define MATRICES (p->plant)
@@ -15,6 +24,7 @@ enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };
 /* Goes over to the constant gains once the covariance is H but for rounding. */
 static void try_to_settle(synth_kalman *filter, const synth_parameters *p)
 {
+    if (IS_LEARNING) return;
     for (int i = 0; i < N; i++) {
         for (int j = 0; j <= i; j++) {
             synth_real gap = synth_abs(filter->covariance[i * N + j] - p->H[i * N + j]);
@@ -34,10 +44,15 @@ static void try_to_settle(synth_kalman *filter, const synth_parameters *p)
 
 #endif
 
+static bool skips(const synth_kalman *filter, const synth_parameters *p, bool alarm)
+{
+    return filter->overloaded || (alarm && p->freeze && !IS_SPENT);
+}
+
 /* How many readings update the filter. */
 static int used(const synth_kalman *filter, const synth_parameters *p, bool alarm)
 {
-    return filter->overloaded || (alarm && p->freeze) ? 0 : SYNTH_FUSED;
+    return skips(filter, p, alarm) ? 0 : IS_LEARNING ? P : SYNTH_FUSED;
 }
 
 /* r = y - C x - D u, or zero for a missing reading. */
@@ -50,10 +65,58 @@ static void innovate(synth_real *r, const synth_real *matrices, const synth_real
     }
 }
 
+#ifdef SYNTH_LEARNS_START
+
+/* Widens the gains, whitens r with them, and replaces r by what a known start would have whitened to the same. */
+static void learn(synth_kalman *filter, const synth_parameters *p, synth_real *r)
+{
+    synth_real plain[P * P], shared[P + N];
+    bool spent;
+    synth_copy(plain, filter->gains.W, P * P);
+    spent = start_widen(filter->U, MATRICES + SYNTH_AT_A, MATRICES + SYNTH_AT_C, filter->gains.W, filter->gains.G, N, P,
+                        SYNTH_FUSED, filter->rows, shared);
+    filter->spent = (spent || filter->age < p->rehearsal) && !filter->overloaded;
+    synth_apply(filter->z, filter->gains.W, r, P, P);
+    for (int i = 0; i < (SYNTH_TEST_RMS ? P : 0); i++) {
+        const synth_real *row = plain + i * P;
+        r[i] = row[i] > 0.0f ? (filter->z[i] - synth_dot(row, r, i)) / row[i] : 0.0f;
+    }
+}
+
+static void reopen(synth_kalman *filter, const synth_parameters *p)
+{
+    synth_copy(filter->U, p->U0, N * N);
+    filter->learning = true;
+}
+
+static void move_start(synth_kalman *filter, const synth_parameters *p, bool skipped)
+{
+    if (skipped) start_multiply(filter->rows + P * N, MATRICES + SYNTH_AT_A, filter->U, N, N);
+    synth_copy(filter->U, filter->rows + P * N, N * N);
+    if (synth_any_missing(filter->U, N * N)) filter->v[0] = synth_missing(); /* which starts the filter again */
+    filter->learning = !start_is_within(filter->U, p->U_limit, N);
+    filter->spent = false;
+#if SYNTH_UNCERTAIN_TERMS
+    /* The noise depends on the state. Once that is roughly known, it is learnt again with the right noise. */
+    if (!skipped && filter->present != 0 && filter->age < p->rehearsal && ++filter->age == p->rehearsal) {
+        reopen(filter, p);
+        synth_copy(filter->covariance, p->P0, N * N);
+        synth_copy(filter->plant.covariance, p->P0, N * N);
+        synth_copy(filter->plant.mean, filter->v, N);
+    }
+#endif
+}
+
+#endif
+
 void synth_kalman_start(synth_kalman *filter, const synth_parameters *p)
 {
     synth_copy(filter->v, p->filter_start, N);
     synth_copy(filter->covariance, p->P0, N * N);
+#ifdef SYNTH_LEARNS_START
+    reopen(filter, p);
+    filter->age = 0;
+#endif
 #if SYNTH_CONSTANT
     filter->steady = false;
     try_to_settle(filter, p);
@@ -67,6 +130,7 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
 {
     synth_sample samples[P];
     synth_real r[P] = {0}, *ordered = filter->v + N + M;
+    bool tested;
 
     synth_copy(filter->v + N, known->u, M);
     filter->overloaded = synth_any_overloaded(y, p);
@@ -86,18 +150,24 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
         synth_find_gains(&filter->gains, filter->covariance, MATRICES, ordered);
         synth_apply(filter->z, filter->gains.W, r, P, P);
     }
+#ifdef SYNTH_LEARNS_START
+    if (filter->learning) learn(filter, p, r);
+#endif
 
     memset(samples, 0, sizeof samples);
-    for (int i = FIRST_TESTED; i < P; i++) {
+    for (int i = IS_SPENT ? P : FIRST_TESTED; i < P; i++) {
         samples[i].residual = r[i];
         samples[i].score = filter->z[i];
         samples[i].information = samples[i].deviation = filter->gains.W[i * P + i] > 0.0f ? 1.0f : 0.0f;
     }
 #if SYNTH_TEST_GLR
     synth_renew(&filter->test, p);
-    synth_kalman_weigh(filter, p, filter->test.bank, SYNTH_ONSETS, FIRST_TESTED);
+    synth_kalman_weigh(filter, p, filter->test.bank, SYNTH_ONSETS, IS_SPENT ? P : FIRST_TESTED);
 #endif
-    return synth_evaluate(&filter->test, p, samples, evidence);
+    tested = synth_evaluate(&filter->test, p, samples, evidence) && !IS_SPENT;
+    evidence->statistic = IS_SPENT ? 0.0f : evidence->statistic;
+    evidence->exceeded = evidence->exceeded && !IS_SPENT;
+    return tested;
 }
 
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm)
@@ -119,12 +189,15 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
     for (int i = 0; i < readings; i++) synth_add_scaled(next, filter->z[i], filter->gains.G + i * N, N);
     for (int i = 0; i < N; i++) next[i] += synth_dot(MATRICES + SYNTH_AT_A + i * N, filter->v, N);
     synth_copy(filter->v, next, N);
-    if (readings == SYNTH_FUSED) {
+    if (readings >= SYNTH_FUSED) {
         synth_copy(filter->covariance, filter->gains.following, N * N);
     } else {
         for (int i = 0; i < N * N; i++) filter->covariance[i] *= p->inflation;
         synth_propagate(filter->covariance, MATRICES + SYNTH_AT_A, MATRICES + SYNTH_AT_Q, N, scratch);
     }
+#ifdef SYNTH_LEARNS_START
+    if (filter->learning) move_start(filter, p, skips(filter, p, alarm));
+#endif
 #if SYNTH_CONSTANT
     try_to_settle(filter, p);
 #endif

@@ -13,6 +13,13 @@ typedef struct {
     synth_real covariance[SYNTH_STATES * SYNTH_STATES];
     synth_gains gains;
     synth_test test;
+#ifdef SYNTH_LEARNS_START
+    synth_real U[SYNTH_STATES * SYNTH_STATES]; /* the square root of the error that the start still leaves */
+    synth_real rows[(SYNTH_OUTPUTS + SYNTH_STATES) * SYNTH_STATES]; /* ends with the next step's U */
+    bool learning; /* U is in use */
+    bool spent;    /* this step's readings tell of the state, and are not tested */
+    int32_t age;   /* samples with a reading, up to the parameter `rehearsal` */
+#endif
 #if SYNTH_CONSTANT
     bool steady; /* the covariance is H, and the step is two constant matrices */
 #else
@@ -22,7 +29,7 @@ typedef struct {
 
 void synth_kalman_start(synth_kalman *filter, const synth_parameters *p);
 
-/* Returns false if the test had no reading to go on. */
+/* Returns false if the test had no reading to go on, or they were spent on learning the start. */
 bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const synth_real *y,
                        const synth_known *known, synth_evidence *evidence);
 

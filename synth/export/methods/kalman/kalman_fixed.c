@@ -3,6 +3,9 @@
 void synth_node_method_start(synth_node_method *method, const synth_parameters *p)
 {
     synth_copy(method->v, p->filter_start, SYNTH_STATES);
+#ifdef SYNTH_WAITS
+    method->wait = p->startup;
+#endif
 }
 
 bool synth_node_method_step(synth_node_method *method, const synth_parameters *p, const synth_real *y,
@@ -14,7 +17,7 @@ bool synth_node_method_step(synth_node_method *method, const synth_parameters *p
     synth_copy(u, known->u, SYNTH_INPUTS);
     for (int i = 0; i < SYNTH_OUTPUTS; i++) {
         if (synth_is_missing(y[i])) {
-            method->wait = p->recovery;
+            if (method->wait < p->recovery) method->wait = p->recovery;
         } else {
             held[i] = y[i];
         }

@@ -7,7 +7,7 @@
 
 typedef struct {
     synth_real v[SYNTH_STATES + SYNTH_INPUTS + SYNTH_OUTPUTS]; /* the predicted state, then u and y */
-    int32_t wait; /* samples until the filter has forgotten a missing reading, and may alarm again */
+    int32_t wait; /* samples until the filter has forgotten its start or a missing reading, and may alarm */
 } synth_node_method;
 
 #endif

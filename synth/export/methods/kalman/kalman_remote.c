@@ -56,6 +56,9 @@ static int isolate(synth_remote_method *method, const synth_parameters *p, bool 
     if (!alarm && !(open && method->filter.present == 0)) {
         method->count = 0.0f;
         method->quiet_readings = method->filter.present == SYNTH_OUTPUTS ? SYNTH_OUTPUTS : 0;
+#ifdef SYNTH_LEARNS_START
+        if (method->filter.spent) method->quiet_readings = 0;
+#endif
         synth_copy(method->quiet, method->filter.z, SYNTH_OUTPUTS);
         return -1;
     }
@@ -89,6 +92,12 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     /* A node never falls silent during an alarm or at its end, so such a silence is a lost packet. */
     findings->suspended = received->flag && !received->fresh;
     alarm = received->flag && received->fresh;
+#ifdef SYNTH_LEARNS_START
+    if (method->age < p->startup) {
+        method->age++;
+        if (!received->flag) findings->suspended = true;
+    }
+#endif
 #endif
 #if SYNTH_FAULTS > 1
     findings->isolated = isolate(method, p, alarm);

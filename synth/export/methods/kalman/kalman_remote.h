@@ -9,6 +9,9 @@
 
 typedef struct {
     synth_kalman filter; /* filter.v begins with the state as predicted for the next step */
+#if defined(SYNTH_LEARNS_START) && !SYNTH_TRIGGER_PERIODIC
+    int32_t age; /* samples since the start, up to the number that the node spends on it */
+#endif
 #if SYNTH_FAULTS > 1
     synth_candidate suspects[SYNTH_FAULTS * SYNTH_AGES];
     synth_real energy, count; /* of the whitened innovations during this alarm; count is 0 between alarms */
