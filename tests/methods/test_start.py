@@ -57,7 +57,9 @@ def test_uncertain_entries_make_noise_in_proportion_to_a_state_that_starts_far_a
 @pytest.mark.parametrize("options", [{}, {"freeze": True}, {"watch": ["y1"], "threshold": 12}])
 def test_a_fault_that_is_there_from_the_start_is_found(options):
     tables = PLANTS["two sensors"]
-    trace = watched(designed(tables, method="kalman", **options), readings(tables, 50, 30, spread=50, fault=8))
+    trace = watched(
+        designed(tables, method="kalman", **options), readings(tables, 50, 30, spread=50, fault=8)
+    )
     assert trace.alarm[:, 10:].mean() > 0.9
 
 

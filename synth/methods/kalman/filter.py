@@ -92,6 +92,7 @@ class Filter:
         self._test = prepare(settings, runs, n, p, faults)
         self._suspects = isolation.suspects(case, parameters.L, runs, wanted=isolate)
         self._only_fault = 0 if faults == 1 else -1
+        self._steps = 0
 
     def advance(self, y: Floats, known: Known, alarms: Flags | None = None) -> Outcome:
         """The next block. Given `alarms` take the place of its own in freezing and isolation."""
@@ -109,7 +110,8 @@ class Filter:
         given = np.zeros((0, 0), dtype=bool) if alarms is None else np.ascontiguousarray(alarms)
         memory = (self._options, self._state, *self._test, self._suspects, self._room)
         for first, plant, u in self._moments.stretches(known):
-            advance(plant, y, u, known.start, first, given, *memory, results)
+            advance(plant, y, u, self._steps, first, given, *memory, results)
+        self._steps += known.steps
         residual = results.residual[..., np.argsort(self._order)] if reordered else results.residual
         evidence = Evidence(residual, results.statistic, results.threshold, results.exceeded)
         return Outcome(evidence, results.blind, results.isolated, results.prediction)

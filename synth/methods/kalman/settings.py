@@ -45,7 +45,7 @@ def learns_start(case: Case) -> bool:
     """
     settings, model = settings_of(case), case.model
     assert case.tables.detector is not None
-    feels_transient = settings.evaluation == "rms" or settings.watch
+    feels_transient = settings.evaluation == "rms" or (settings.watch and settings.memory > 1)
     return case.tables.detector.starts_anywhere or bool(feels_transient and start_covariance(model).any())
 
 

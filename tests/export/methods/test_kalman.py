@@ -12,7 +12,7 @@ from synth.export import Options, export
 from synth.files import write_files
 from tests.export.support import assert_check_passes, budget, compile_with, run
 from tests.export.test_link import Link
-from tests.methods.kalman.support import UNSTABLE, design, stabilised_log
+from tests.methods.kalman.support import KNOWN, UNSTABLE, design, stabilised_log
 
 PROGRAMS = Path(__file__).parents[1] / "programs"
 TRIGGERED = {"trigger": {"kind": "send-on-delta", "delta": 0.5}}
@@ -37,6 +37,10 @@ def statistic(evaluation, threshold):
 
 
 FORMS = {
+    "a known start": KNOWN | {"noise.P0": 4},
+    "a hidden state, a node's rms": statistic("rms", 0.7)
+    | TRIGGERED
+    | {"plant.C": [1, 0], "noise.R": 0.04, "fault": {"D": 1}},
     "one state, no input, a window": SCALAR | {"detector.window": 4},
     "a prior, a watched mean": statistic("score", 40) | {"noise.P0": 100, "detector.watch": ["y1"]},
     "a controller, rms": statistic("rms", 0.7) | {"controller.kind": "lqg"},
@@ -97,4 +101,4 @@ def test_an_export_is_refused_where_rounding_would_drown_the_noise():
     with pytest.raises(Infeasible, match="rounding to float32"):
         export(design(SCALAR | {"plant.y0": 1e7}), Options("float32"))
     with pytest.raises(Infeasible, match="needs floating point"):
-        export(design(TRIGGERED | {"noise.P0": 1}), Options("fixed"))
+        export(design(TRIGGERED | KNOWN | {"noise.P0": 1}), Options("fixed"))

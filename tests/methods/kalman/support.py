@@ -20,6 +20,7 @@ PLAIN = {
     },
     "detector": {"method": "kalman"},
 }
+KNOWN = {"detector.start": "known"}
 
 
 def design(changes=None, base=PLAIN):

@@ -5,7 +5,7 @@ import pytest
 
 import verify
 from synth.case.case import with_keys
-from tests.methods.kalman.support import design
+from tests.methods.kalman.support import KNOWN, design
 from tests.support import bundled_design
 
 
@@ -15,7 +15,7 @@ def verdicts(document, changes):
 
 @pytest.fixture(scope="module")
 def document():
-    return design({"detector.window": 3, "plant.x0_bound": 0.5}).document()
+    return design(KNOWN | {"detector.window": 3, "plant.x0_bound": 0.5}).document()
 
 
 @pytest.mark.parametrize("key", ["P0", "H", "Q", "K", "L", "state_floor", "floor", "threshold.levels"])

@@ -11,7 +11,7 @@ from scipy.stats import chi2
 import verify
 from synth.errors import Infeasible, InputError
 from synth.monitor import Monitor
-from tests.methods.kalman.support import design, random_plant, simulate, textbook
+from tests.methods.kalman.support import KNOWN, design, random_plant, simulate, textbook
 
 
 def with_gaps(made, steps, seed):
@@ -32,14 +32,14 @@ def test_random_plants_are_proved_and_filtered_as_the_textbook_says(seed):
     if watched:
         plant["plant"]["A"] *= 0.8
         plant["detector"] |= {"watch": ["y1"], "threshold": 9}
-    made = design({"detector.freeze": True, "detector.threshold": 14} if freeze else {}, plant)
+    made = design(KNOWN | ({"detector.freeze": True, "detector.threshold": 14} if freeze else {}), plant)
     assert verify.check(made.document()).verdict == "proved"
     y, u = with_gaps(made, 120, seed)
     assert_allclose(made.run(y, u).statistic, textbook(made, y, u, watched, freeze), rtol=1e-6, atol=1e-7)
 
 
 def test_it_matches_filterpy():
-    made = design({"noise.P0": [4, 1], "plant.x0": [1, -2]})
+    made = design(KNOWN | {"noise.P0": [4, 1], "plant.x0": [1, -2]})
     played, model = simulate(made, 1, 100, input=("1",)), made.model
     peer = KalmanFilter(2, 2, 1)
     peer.F, peer.B, peer.H, peer.Q, peer.R, peer.P, peer.x = (
@@ -54,7 +54,7 @@ def test_it_matches_filterpy():
 
 
 def test_without_a_prior_the_gains_are_constant_from_the_first_sample():
-    made = design()
+    made = design(KNOWN)
     model, steady, x = made.model, made.parameters, made.model.x0
     y = simulate(made, 1, 30).y[0]
     for reading, statistic in zip(y, made.run(y).statistic, strict=True):
@@ -79,7 +79,9 @@ def test_dlqe_convention(reference):
 def test_partial_measurement(reference):
     given, right = pitfall(reference, "partial_measurement")
     plant, noise = {"A": np.eye(2), "C": given["H"]}, {"R": given["R"], "P0": given["P"]}
-    trace = design({"plant": plant, "noise": noise, "fault": {"D": np.eye(2)}}).run([given["z"], [0, 0]])
+    trace = design(KNOWN | {"plant": plant, "noise": noise, "fault": {"D": np.eye(2)}}).run(
+        [given["z"], [0, 0]]
+    )
     assert trace.statistic[0] == pytest.approx(right["chi2"])
     assert trace.threshold[0] == pytest.approx(chi2.isf(0.001, right["degrees_of_freedom"]))
     assert_allclose(trace.extras["state_estimate"][1], right["x"])

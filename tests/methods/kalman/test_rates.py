@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import verify
-from tests.methods.kalman.support import design, simulate
+from tests.methods.kalman.support import KNOWN, design, simulate
 
 RATE = {"detector.false_alarm_rate": 0.01}
 UNSTABLE = {"plant.A": [[1.05, 0.2], [0, 0.9]]}
@@ -73,7 +73,7 @@ def test_a_disturbance_counts_as_noise_and_the_checker_says_so():
 
 def test_a_watched_sensor_keeps_showing_a_bias_that_the_filter_would_absorb():
     plant = {"plant": {"A": 0.9, "C": 1}, "noise": {"Q": 1, "R": 1e-6}, "fault": {"D": 1}}
-    plant |= {"detector.evaluation": "score", "detector.threshold": 11}
+    plant |= KNOWN | {"detector.evaluation": "score", "detector.threshold": 11}
     updating, watching = (
         design(plant | watch).run(np.full(50, 3.0)) for watch in ({}, {"detector.watch": ["y1"]})
     )

@@ -37,7 +37,7 @@ def test_a_wild_input_restarts_the_filter(changes):
 
 
 def test_an_unstable_plant_with_an_uncertain_input_matrix_is_tested_for_ever():
-    assert_recovered(design({"uncertainty.B": 1e-6}, UNSTABLE).run(Y, U), 0)
+    assert_recovered(design({"uncertainty.B": 1e-6}, UNSTABLE).run(Y, U), 2)
 
 
 @pytest.mark.parametrize("bound", [1e4, 1e6, 1e8])
