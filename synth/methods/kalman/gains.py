@@ -40,9 +40,8 @@ class Spare(NamedTuple):
 
 
 def empty_gains(n: int, p: int) -> Gains:
-    return Gains(
-        *map(np.zeros, ((p, p), (p, n), (n, n))), widening(n, p), np.zeros((p, p)), np.zeros(1, bool)
-    )
+    W, G, following, plain = map(np.zeros, ((p, p), (p, n), (n, n), (p, p)))
+    return Gains(W, G, following, widening(n, p), plain, np.zeros(1, dtype=bool))
 
 
 def spare(n: int, p: int) -> Spare:

@@ -39,8 +39,8 @@ def require_start_digits(
     if arithmetic.real is np.float64:
         return 0.0
     random, error = np.random.default_rng(0), 0.0
-    nudged = (M * (1 + arithmetic.epsilon * random.uniform(-1, 1, M.shape)) for M in (A, C, G))
-    both = zip(lessons(U0, A, C, G, fused), lessons(U0, *nudged, fused), strict=False)  # type: ignore[call-arg]
+    near = [M * (1 + arithmetic.epsilon * random.uniform(-1, 1, M.shape)) for M in (A, C, G)]
+    both = zip(lessons(U0, A, C, G, fused), lessons(U0, near[0], near[1], near[2], fused), strict=False)
     for exact, rounded in islice(both, _CHECKED_STEPS):
         if exact.W.diagonal().min() ** -2 <= SPENT:
             error = max(error, np.abs(rounded.W @ np.linalg.inv(exact.W) - np.eye(len(C))).max())
