@@ -37,7 +37,9 @@ class Design(designs.Design):
         model = self.model
         measured = _columns(y, None, len(model.outputs), "y")
         steps = len(measured)
-        inputs = np.tile(model.u0, (steps, 1)) if u is None else _columns(u, steps, len(model.inputs), "u")
+        inputs = np.tile(model.u0, (steps, 1))
+        if u is not None:
+            inputs = _columns(u, steps, len(set(model.sources)), "u")[:, model.sources]
         given = {} if u is None else dict(zip(model.inputs, inputs.T, strict=True))
         given |= {name: _columns(values, steps, 1, name)[:, 0] for name, values in (signals or {}).items()}
         for name in sorted(set(logged_signals(self.case)) - given.keys()):

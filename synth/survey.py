@@ -162,6 +162,11 @@ def _caveats(case: Case, structure: Structure) -> Iterator[str]:
         )
         difference = _difference(*structure.fragile, names)
         yield f"A rank hangs on the last digits: but for them, {difference}. {verdict}"
+    if case.equations:
+        yield (
+            f"The plant is nonlinear. All of this is about its linearisation at {case.operating_point}. "
+            "Only kalman follows it away from there."
+        )
     if case.varying:
         yield "The plant varies. It is analysed as it is at k = 0, with each signal at its nominal value."
     if case.tables.sensor or case.tables.uncertainty:

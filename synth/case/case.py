@@ -34,7 +34,7 @@ class Case:
     """The file to name in messages."""
     methods: Methods = field(repr=False)
     """Those that it was read with, by name."""
-    reparse: Callable[[Document], "Case"] = field(repr=False)
+    reparse: Callable[..., "Case"] = field(repr=False)
     """Checks other tables as these were checked."""
     warnings: tuple[str, ...] = ()
     """What is allowed but looks like an oversight."""
@@ -63,6 +63,14 @@ class Case:
     def equations(self) -> Equations | None:
         """The nonlinear plant, if there is one. The model is then its linearisation."""
         return equations_of(self.tables) if self.tables.plant.equations else None
+
+    @property
+    def operating_point(self) -> str:
+        """In words, where equations were linearised."""
+        plant = self.tables.plant
+        assert self.equations and plant.equilibrium is not None and plant.u0 is not None
+        values = zip(self.equations.variables, [*plant.equilibrium, *plant.u0], strict=False)
+        return ", ".join(f"{name} = {value:.4g}" for name, value in values)
 
     @cached_property
     def delays(self) -> Delays:
@@ -96,16 +104,20 @@ class Case:
         """The case with its formulas, needing no other file."""
         return as_written(with_keys(self.resolved(), self.formulas))
 
-    def replace(self, changes: Mapping[str, Any]) -> "Case":
-        """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key."""
-        document = self.document()
+    def replace(self, changes: Mapping[str, Any], *, keep_operating_point: bool = False) -> "Case":
+        """The case with some dotted keys, such as "trigger.delta", set anew. None removes a key.
+
+        Equations are linearised anew, unless their operating point is to be kept.
+        """
+        stored = keep_operating_point and self.equations is not None
+        document = with_keys(self.resolved(), self.formulas) if stored else self.document()
         if settings := self.tables.detector:
             # Defaults stay defaults, since another method has its own.
             written = settings.model_fields_set
             document["detector"] = {
                 key: value for key, value in document["detector"].items() if key in written
             }
-        return self.reparse(with_keys(document, changes))
+        return self.reparse(with_keys(document, changes), stored=stored)
 
 
 def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:

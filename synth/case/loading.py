@@ -75,12 +75,11 @@ def parse_case(
 
 
 def _check_dead_time(case: Case) -> None:
-    delays, tables = case.delays, case.tables
-    if (delays.samples.any() and tables.controller) or (tables.controller and case.equations):
-        raise InputError(
-            "a controller needs a plant of matrices without dead time", key="controller", remedy="Remove it."
-        )
-    if delays.leads.any() and case.varying:
+    controller = case.tables.controller
+    if case.model.delay and controller and controller.kind in ("lqr", "lqg"):
+        remedy = 'Give a controller that was made for it, as "pid" or "state-space".'
+        raise InputError("a computed gain would ignore the dead time", key="controller.kind", remedy=remedy)
+    if case.delays.leads.any() and case.varying:
         problem = "a plant that varies cannot have a dead time between two samples"
         raise InputError(problem, key="plant.input_delay", remedy="Round it to a multiple of plant.dt.")
 

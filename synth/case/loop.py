@@ -31,6 +31,8 @@ def watches_applied(case: CaseFile) -> bool:
     beyond_a_linear_loop = {
         "controller.limits": table.limits is not None,
         "[tolerances]": case.tolerances is not None,
+        "plant.equations": case.plant.equations is not None,
+        "a dead time": case.plant.taps is not None or bool(np.any(case.plant.input_delay)),
     }
     cause = next((name for name, used in beyond_a_linear_loop.items() if used), None)
     if cause and table.detector_input == "reference":
@@ -88,9 +90,8 @@ def resolved_controller(case: CaseFile, plant: Plant) -> Controller:
     )
     if plant.D.shape[1] == 0:
         raise InputError("the plant has no input to control", key="controller", remedy="Give plant.B.")
-    keys = (
-        resolved_pid(table, plant) if table.kind == "pid" else _matrices(table, len(plant.A), *plant.D.shape)
-    )
+    sizes = len(plant.A), len(plant.C), len(plant.inputs or ())
+    keys = resolved_pid(table, plant) if table.kind == "pid" else _matrices(table, *sizes)
     if table.limits is not None:
         keys["limits"] = _limits(table.limits, plant)
     return table.model_copy(update=keys | ({"detector_input": "applied"} if watches_applied(case) else {}))

@@ -68,7 +68,7 @@ class Model(Record):
     @property
     def sources(self) -> list[int]:
         """For each of `inputs`, its place among the plant's own."""
-        return [self.inputs.index(name) for name in self.inputs]
+        return [self.inputs.index(name) if self.delay else i for i, name in enumerate(self.inputs)]
 
     @property
     def noisy(self) -> bool:

@@ -73,7 +73,7 @@ def script(case: Case, scenario: Scenario, start: int, steps: int, key: str = "s
     disturbance, between = _disturbance(case, scenario, variables, f"{key}.disturbance")
     applied = case.watches_applied_input
     return Script(
-        u=np.tile(model.u0, (steps, 1)) if applied else given,
+        u=np.tile(model.u0, (steps, 1)) if applied else given[:, model.sources],
         fault=_largest(faults.additive),
         gain_fault=_largest(faults.gain),
         disturbance=disturbance,

@@ -10,10 +10,12 @@ from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.scenarios import Script, script
 from synth.case.schema import Scenario
+from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.monitor import Monitor, Trace
 from synth.numerics.modes import steps_to_grow
-from synth.simulation.plant import draw, initial_states, respond
+from synth.simulation.nonlinear import OutOfBounds
+from synth.simulation.process import Course, Process
 from synth.simulation.scenarios import scenarios_of
 
 _HEALTHY, _FAULTY, _AFTER = 60, 50, 50
@@ -48,24 +50,29 @@ class Survey:
 
     def __init__(self, design: Design) -> None:
         self._design, case, settings = design, design.case, design.settings
+        self._sane = _steps_before_runaway(case)
         self._scripts = [
-            (scenario, script(case, scenario, 0, min(scenario.steps, _SURVEYED_STEPS)))
+            (scenario, script(case, scenario, 0, min(scenario.steps, _SURVEYED_STEPS, self._sane)))
             for scenario in scenarios_of(design) or [Scenario()]
         ]
         # Of the scenarios with a fault, one whose inputs move exercises the most parameters.
         self._scenario, whole = max(self._scripts, key=lambda s: (s[1].faulty.any(), np.ptp(s[1].u, 0).any()))
-        onset = _HEALTHY + min(getattr(settings, "window", None) or 0, _LONGEST)
+        onset = _HEALTHY + waiting_samples(case) + min(getattr(settings, "window", None) or 0, _LONGEST)
         end = onset + min(_FAULTY + settings.persistence, _LONGEST)
-        self._sane = _steps_before_runaway(case)
         steps = min(end + _AFTER, self._sane)
         onset, end = (k * steps // (end + _AFTER) for k in (onset, end))
         self._active = np.isin(np.arange(steps), range(onset, end))
         worst = np.argmax(np.abs(whole.fault).sum(axis=1) + np.abs(whole.gain_fault).sum(axis=1))
-        fault = whole.fault[worst] if whole.faulty.any() else np.ones(whole.fault.shape[1])
+        fault = (
+            whole.fault[worst]
+            if whole.fault.any() or whole.gain_fault.any()
+            else np.ones(whole.fault.shape[1])
+        )
         self._script = replace(
             script(case, self._scenario, 0, steps),
             fault=np.outer(self._active, fault),
             gain_fault=np.outer(self._active, whole.gain_fault[worst]),
+            irregular=None,
         )
 
     def healthy(self) -> Trace:
@@ -93,9 +100,9 @@ class Survey:
         model, sane = self._design.model, self._sane
         y, u = np.abs(run.y - model.y0).max(axis=0), np.abs(run.u - model.u0).max(axis=0)
         for scenario, written in self._scripts:
-            readings = self._readings(scenario, written, _SURVEYED_RUNS, 0, faulty=faulty)
-            y = np.maximum(y, np.abs(readings[:, :sane] - model.y0).max(axis=(0, 1)))
-            u = np.maximum(u, np.abs(written.u - model.u0).max(axis=0))
+            course = self._course(scenario, written, _SURVEYED_RUNS, 0, faulty=faulty)
+            y = np.maximum(y, np.abs(course.y - model.y0).max(axis=(0, 1)))
+            u = np.maximum(u, np.abs(course.u - model.u0).max(axis=tuple(range(course.u.ndim - 1))))
         response, idle = _step_response_peaks(model, min(sane, _HEALTHY + _FAULTY + _AFTER)), u == 0
         reach = (response[y > 0] / y[y > 0, None]).max(axis=0, initial=0)
         u = np.where(idle, 1 / np.where(reach > 0, reach, 1), u)
@@ -104,18 +111,24 @@ class Survey:
 
     def _run(self, size: float, seed: int) -> Stimulus:
         written = replace(self._script, fault=size * self._script.fault)
-        y = self._readings(self._scenario, written, 1, seed, faulty=size > 0)[0]
-        return Stimulus(y, written.u, written.signals)
+        try:
+            course = self._course(self._scenario, written, 1, seed, faulty=size > 0)
+        except OutOfBounds:
+            if not size:
+                raise
+            # The size is the tool's own choice, so it must not stop the export.
+            return self._run(size / 4 if size > 1e-6 else 0.0, seed)
+        return Stimulus(course.y[0], course.u.reshape(written.u.shape), written.signals)
 
-    def _readings(self, scenario: Scenario, written: Script, runs: int, seed: int, *, faulty: bool) -> Floats:
-        case, random = self._design.case, np.random.default_rng(seed)
-        x = initial_states(case, scenario, runs, random)
-        return respond(case, written, draw(case, written, 0, runs, random), x, faulty=faulty)
+    def _course(self, scenario: Scenario, written: Script, runs: int, seed: int, *, faulty: bool) -> Course:
+        within_promise = scenario.model_copy(update={"parameters": scenario.changes})
+        process = Process(self._design.case, within_promise, runs, np.random.default_rng(seed), (faulty,))
+        return process.advance(written, 0)[0]
 
 
 def _steps_before_runaway(case: Case) -> int:
     """An unstable plant that no controller holds shows nothing of real operation after these."""
-    steps = math.inf if case.tables.controller else steps_to_grow(case.model.A, _RUNAWAY)
+    steps = steps_to_grow(case.loop_matrix, _RUNAWAY)
     return max(int(steps), _SHORTEST) if math.isfinite(steps) else _SURVEYED_STEPS
 
 

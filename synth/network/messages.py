@@ -17,6 +17,8 @@ class Known:
     It is (runs, steps, inputs) where a simulated controller applies another input in each run.
     """
     signals: Mapping[str, Floats]
+    newer: Floats | None = None
+    """Behind a dead time, `u` as it will be one sample later."""
 
     @property
     def inputs(self) -> Floats:

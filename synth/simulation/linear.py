@@ -63,7 +63,8 @@ class Linear:
             if names_in(entries) & values.keys():
                 numbers = self._evaluated(symbol, values, count)
                 if symbol in shifts:
-                    shifts[symbol] = (numbers.reshape(count, -1) - getattr(plant, symbol))[..., None]
+                    shift = numbers.reshape(count, -1) - getattr(plant, symbol)
+                    shifts[symbol] = (shift[:, case.delays.sources] if symbol == "u0" else shift)[..., None]
                 else:
                     written[symbol] = fitted(numbers, written[symbol].shape)
         with blaming(case.source):

@@ -38,7 +38,8 @@ def true_case(case: Case, scenario: Scenario) -> Case:
     }
     if not values:
         return case
-    changed = case.replace(values | {"tolerances": None})  # A scenario may go beyond them.
+    changes = values | {"tolerances": None}  # A scenario may go beyond them.
+    changed = case.replace(changes, keep_operating_point=True)
     return replace(changed, model=build_model(changed.tables, law_of(case.tables, case.model)), box=case.box)
 
 

@@ -17,6 +17,7 @@ from synth.case.schema import Scenario
 from synth.errors import Infeasible
 from synth.simulation.block import Block, disturbance_pieces, matrix_errors, with_derived
 from synth.simulation.linear import Linear
+from synth.simulation.nonlinear import Nonlinear
 from synth.simulation.plant import draw, initial_states, respond, true_case
 from synth.simulation.population import population
 from synth.simulation.rig import Rig, Rigging
@@ -43,8 +44,8 @@ class Dynamics(Protocol):
         """Step the plant through the block in the loop that `rig` describes, moving `x` on."""
 
 
-def _dynamics(case: Case) -> Dynamics:
-    return Linear(case)
+def _dynamics(case: Case, scenario: Scenario) -> Dynamics:
+    return Nonlinear(case, scenario.name) if case.equations else Linear(case)
 
 
 def _needs_rig(case: Case, scenario: Scenario) -> bool:
@@ -52,6 +53,8 @@ def _needs_rig(case: Case, scenario: Scenario) -> bool:
     return bool(
         (case.box and (scenario.plants != "nominal" or case.box.resolution.any()))
         or case.watches_applied_input
+        or case.equations
+        or case.model.delay
         or (case.tables.controller and scenario.gain_fault)
         or (case.varying and case.moves_between_samples)
         or is_irregular(case, scenario)
@@ -80,7 +83,8 @@ class Process:
         x = initial_states(self.case, scenario, runs, random)
         self._riggings: list[Rigging] = []
         if at is not None or _needs_rig(case, scenario):
-            self._plants, self._dynamics = population(case, scenario, runs, random, at), _dynamics(self.case)
+            self._plants = population(case, scenario, runs, random, at)
+            self._dynamics = _dynamics(self.case, scenario)
             law, n = law_of(case.tables, case.model), len(case.tables.plant.A)
             controller = np.zeros((runs, len(law.Ac))) if law else x[:, n:]
             self._riggings, x = [Rigging(self.case, law, self._plants, controller)], x[:, :n].copy()

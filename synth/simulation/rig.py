@@ -41,8 +41,10 @@ class Control(NamedTuple):
 
 
 class Instruments(NamedTuple):
+    sources: Integers
+    """Which input each column of the plant's B reads."""
     late: Integers
-    """(runs, inputs): whole samples until the plant feels an input."""
+    """(runs, those columns): whole samples until the plant feels it."""
     input_gain: Floats
     sensor_gain: Floats
     u0: Floats
@@ -74,6 +76,8 @@ class Rig(NamedTuple):
     states: Floats
     """(runs, steps, the plant's and then any of the controller's), or empty."""
     felt: Floats
+    newer: Floats
+    """`felt` as it will be at the next sample, for a dead time that ends within this one."""
     fault: Floats
     signal: Floats
     """What a sensor's gain scales."""
@@ -90,10 +94,12 @@ class Rigging:
         """`controller` holds the first states of the law, with a row for each run."""
         tables, runs = case.tables, len(controller)
         u0, y0 = input_origin(tables), case.model.y0
-        late = np.repeat(plants.lag[:, None], len(u0), axis=1)
+        late = plants.lag[:, None] + case.delays.samples
         resolution = case.box.resolution if case.box else np.zeros(len(y0))
         gains = (plants.input_gain, plants.sensor_gain)
-        self._instruments = Instruments(late, *gains, u0, y0, resolution, _curve(tables.sensor))
+        self._instruments = Instruments(
+            case.delays.sources, late, *gains, u0, y0, resolution, _curve(tables.sensor)
+        )
         self._control, self._origin = _control(case, law), reference_origin(tables)
         self._controller, self._last = np.ascontiguousarray(controller), np.full((runs, len(y0)), np.nan)
         self._earlier = np.zeros((runs, late.max(initial=0) + 1, len(u0)))
@@ -101,11 +107,11 @@ class Rigging:
     def rig(self, reference: Floats, faults: Faults, states: Floats, *, record_faults: bool) -> Rig:
         """For the next block, which `finish` ends."""
         (runs, p), steps, m = self._last.shape, len(reference), self._earlier.shape[2]
-        count = faults.additive.shape[2]
+        count, columns = faults.additive.shape[2], len(self._instruments.sources)
         return Rig(
             self._control,
             self._instruments,
-            reference - self._origin,
+            reference[:, : len(self._origin)] - self._origin,
             *(faults.additive, faults.feedback, faults.gain, faults.stuck),
             self._controller,
             self._last,
@@ -113,14 +119,14 @@ class Rigging:
             np.empty((runs, steps, p)),
             np.empty((runs * record_faults, steps, count)),
             states,
-            *map(np.zeros, (m, count, p, p, len(self._control.gains))),
+            *map(np.zeros, (columns, columns, count, p, p, len(self._control.gains))),
         )
 
     def finish(self, rig: Rig) -> Floats:
-        """The block's applied inputs, in absolute values."""
+        """The block's applied inputs, in absolute values, for each column of B."""
         earlier = self._earlier.shape[1]
         self._earlier = rig.u[:, -earlier:]
-        return rig.u[:, earlier:] + self._instruments.u0
+        return (rig.u[:, earlier:] + self._instruments.u0)[..., self._instruments.sources]
 
 
 def _curve(sensor: Sensor | None) -> Floats:
@@ -132,7 +138,8 @@ def _control(case: Case, law: ControlLaw | None) -> Control:
     if not (law and table):
         return Control(*np.zeros((4, 0, 0)))
     assert D is not None
-    law, m = law.fitted(), D.shape[1]
+    law, m = law.fitted(), len(case.tables.plant.inputs or ())
+    D = D[:, :m] * (case.delays.samples[:m] == 0)  # Nothing feeds through a dead time.
     order = len(law.Ac)
     gains = np.block(
         [[law.Cc, law.Dx, law.Dy, law.Dr], [law.Ac, np.zeros((order, law.Dx.shape[1])), law.By, law.Br]]
@@ -151,7 +158,7 @@ def wants_reading(rig: Rig, x: Floats, run: int, k: int, attempt: int) -> bool:
     now, closed = k + rig.u.shape[1] - rig.y.shape[1], len(rig.control.gains) > 0
     follows = rig.feedback.shape[1] > 0
     if attempt == 0:
-        for j in range(len(rig.felt)):
+        for j in range(rig.u.shape[2]):
             rig.u[run, now, j] = rig.u[run, now - 1, j] if closed else rig.reference[k, j]
     elif follows and attempt % 2 == 1:
         _follow_readings(rig, run, k)
@@ -162,9 +169,11 @@ def wants_reading(rig: Rig, x: Floats, run: int, k: int, attempt: int) -> bool:
             _end_sample(rig, x, run, k, now)
             return False
     tools = rig.instruments
-    for j in range(len(rig.felt)):
+    for column in range(len(rig.felt)):
+        j, then = tools.sources[column], now - tools.late[run, column]
         gain = tools.input_gain[run, j]
-        rig.felt[j] = gain * rig.u[run, now - tools.late[run, j], j] + (gain - 1) * tools.u0[j]
+        rig.felt[column] = gain * rig.u[run, then, j] + (gain - 1) * tools.u0[j]
+        rig.newer[column] = gain * rig.u[run, min(then + 1, now), j] + (gain - 1) * tools.u0[j]
     for i in range(len(rig.fault)):
         # A fault that follows the healthy readings must see those first.
         rig.fault[i] = 0.0 if follows else rig.additive[min(run, len(rig.additive) - 1), k, i]
@@ -207,7 +216,7 @@ def _read(rig: Rig, run: int, k: int) -> None:
 @kernel
 def _steer(rig: Rig, x: Floats, run: int, k: int, now: int, may_change: bool) -> bool:
     """Evaluate the law on the readings. Returns whether that changed the input."""
-    control, order, n, p, m = rig.control, rig.controller.shape[1], len(x), len(rig.signal), len(rig.felt)
+    control, order, n, p, m = rig.control, rig.controller.shape[1], len(x), len(rig.signal), rig.u.shape[2]
     for i in range(m + order):
         value = 0.0
         for j in range(order):
@@ -232,7 +241,7 @@ def _steer(rig: Rig, x: Floats, run: int, k: int, now: int, may_change: bool) ->
 
 @kernel
 def _end_sample(rig: Rig, x: Floats, run: int, k: int, now: int) -> None:
-    m = len(rig.felt)
+    m = rig.u.shape[2]
     for i in range(rig.states.shape[2] if len(rig.states) else 0):
         rig.states[run, k, i] = x[i] if i < len(x) else rig.controller[run, i - len(x)]
     for i in range(len(rig.fault) if len(rig.faults) else 0):

@@ -6,6 +6,7 @@ from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
+from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.numerics.modes import steps_to_grow
 
@@ -22,13 +23,14 @@ def scenarios_of(design: Design) -> list[Scenario]:
         return [
             each.model_copy(update={"name": each.name or f"scenario {i}"}) for i, each in enumerate(given, 1)
         ]
-    lasting = max(steps_to_grow(design.model.A, _DEFAULT_GROWTH), _FEWEST_STEPS)
+    lasting = max(steps_to_grow(design.case.loop_matrix, _DEFAULT_GROWTH), _FEWEST_STEPS)
     table = design.case.tables.fault
     allowed = min(table.within / design.model.dt + 1, _SCAN_STEPS) if table and table.within else 0
-    steps = int(min(_DEFAULT_ONSET + max(_settling_steps(design.model), allowed), lasting))
+    healthy = _DEFAULT_ONSET + waiting_samples(design.case)
+    steps = int(min(healthy + max(_settling_steps(design.case.loop_matrix), allowed), lasting))
     stated = table.size if table else None
     sizes = [float(f"{size:.2g}") for size in plain_amplitudes(design)] if stated is None else stated
-    scenarios, onset = [], min(_DEFAULT_ONSET, steps // 2)
+    scenarios, onset = [], min(healthy, (waiting_samples(design.case) + steps) // 2, steps - 1)
     for index, size in enumerate(sizes):
         named = Scenario(name=f"{design.model.faults[index]} = {size:g}", steps=steps)
         scenarios.append(with_step(named, design.model, index, size, onset))
@@ -40,9 +42,9 @@ def is_self_sized(case: Case) -> bool:
     return not case.tables.scenario and (not case.tables.fault or case.tables.fault.size is None)
 
 
-def _settling_steps(model: Model) -> int:
+def _settling_steps(A: Floats) -> int:
     """Three time constants of the slowest stable mode, in whole hundreds up to 5,000."""
-    radii = np.abs(np.linalg.eigvals(model.A))
+    radii = np.abs(np.linalg.eigvals(A))
     slowest = radii[radii < 1 - 1e-7].max(initial=0.5)
     return 100 * min(int(np.ceil(0.03 / (1 - slowest))), 50)
 
@@ -60,7 +62,7 @@ def plain_amplitudes(design: Design) -> Floats:
 
     On an unstable plant the certain one must outdo the rounding of a state that has long run away.
     """
-    certain, stays = certain_amplitudes(design), steps_to_grow(design.model.A, _DEFAULT_GROWTH) > 1e4
+    certain, stays = certain_amplitudes(design), steps_to_grow(design.case.loop_matrix, _DEFAULT_GROWTH) > 1e4
     return np.where(np.isfinite(certain) & (certain > 0) & stays, 2 * certain, _above_the_noise(design.model))
 
 

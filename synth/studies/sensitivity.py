@@ -7,6 +7,7 @@ import numpy as np
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.simulation.credit import Credit
+from synth.simulation.nonlinear import OutOfBounds
 from synth.simulation.scenarios import plain_amplitudes
 from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 
@@ -52,7 +53,10 @@ def sensitivity(
 
     def rate(amplitude: float) -> float:
         if amplitude not in tried:
-            tried[amplitude] = result.trial.play(fault, amplitude)
+            try:
+                tried[amplitude] = result.trial.play(fault, amplitude)
+            except OutOfBounds:
+                return 1.0  # More than the plant's equations allow for: look no higher.
         return result.rates[amplitude]
 
     for octave in range(_OCTAVES):
