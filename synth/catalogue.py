@@ -35,6 +35,9 @@ class _Catalogue(Mapping[str, Method[Design]]):
 def _with_studies(package: str) -> Method[Design]:
     method: Method[Design] = import_module(package).METHOD
     studies = f"synth.studies.{package.rpartition('.')[2]}"
+    if method.toleranced:
+        exhibits = import_module("synth.studies.tolerances").exhibits
+        method = replace(method, toleranced=replace(method.toleranced, exhibits=exhibits))
     if method.exhibits is None and find_spec(studies):
         return replace(method, exhibits=import_module(studies).exhibits)
     return method

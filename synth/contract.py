@@ -92,9 +92,19 @@ class Method(Generic[Design]):
     """
     certain_amplitudes: Callable[[Design], Floats] | None = None
     """For each fault the least constant size that is sure to be found, or inf."""
+    toleranced: "Method[Design] | None" = None
+    """Takes this method's place where its guarantee must cover tolerances, or a plant that varies."""
+
+    def for_case(self, case: Case) -> "Method[Design]":
+        """A published variant stays as it was published."""
+        published = case.tables.detector is not None and case.tables.detector.variant == "published"
+        return self.toleranced if self.toleranced and (case.box or case.varying) and not published else self
 
     def check(self, case: Case) -> None:
         """Raise unless the method applies to the case."""
+        self.for_case(case)._check(case)
+
+    def _check(self, case: Case) -> None:
         tables = case.tables
         assert tables.detector is not None
         name, kind = tables.detector.method, tables.trigger.kind

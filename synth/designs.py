@@ -71,7 +71,7 @@ def synthesise(case: Case) -> Design:
 
 def _method_of(case: Case) -> Method[Design]:
     assert case.tables.detector is not None
-    return cast(Method[Design], case.methods[case.tables.detector.method])
+    return cast(Method[Design], case.methods[case.tables.detector.method]).for_case(case)
 
 
 def from_document(document: Mapping[str, Any], source: str, methods: Methods) -> Design:

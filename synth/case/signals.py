@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from synth.case.expressions import in_order, parse
-from synth.case.fields import Number, Positive, Rejected, Table
+from synth.case.fields import NonNegative, Number, Positive, Rejected, Table
 from synth.errors import InputError, blaming
 
 
@@ -22,6 +22,29 @@ class Signal(Table):
     """Derives this signal from other signals and [parameters]."""
     low_pass: Positive | None = None
     """Time constant, in seconds, of a first-order filter on the expression. It starts as a running mean."""
+    range: tuple[Number, Number] | None = None
+    """A logged signal's lowest and highest value. A guarantee on a plant that depends on it needs them."""
+    rate: NonNegative | None = None
+    """Its largest change in a second, likewise."""
+    error: NonNegative | None = None
+    """How far its readings may be from the truth; 0 if absent."""
+
+    @model_validator(mode="after")
+    def _limits(self) -> Self:
+        for key in ("range", "rate", "error"):
+            if self.expression is not None and getattr(self, key) is not None:
+                remedy = "Give it for the logged signal that this one follows from."
+                raise Rejected(
+                    InputError("a derived signal has no limits of its own", key=key, remedy=remedy)
+                )
+        if self.range and self.range[0] >= self.range[1]:
+            raise Rejected(
+                InputError("the range does not rise", key="range", remedy="Give [lowest, highest].")
+            )
+        if self.range and self.nominal is not None and not self.range[0] <= self.nominal <= self.range[1]:
+            problem = f"the range leaves out the nominal value, {self.nominal:g}"
+            raise Rejected(InputError(problem, key="range", remedy="Widen it, or change `nominal`."))
+        return self
 
     @model_validator(mode="after")
     def _logged_or_derived(self) -> Self:

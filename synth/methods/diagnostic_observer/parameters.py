@@ -19,7 +19,7 @@ class WindowTerms(Record):
     trigger_level: float
 
 
-class Parameters(Record):
+class Observer(Record):
     """z+ = F z + O u + L ybar,  r = W (V ybar - N z - Q u), where z tracks T x."""
 
     T: Array
@@ -38,7 +38,6 @@ class Parameters(Record):
     """The same from the inputs."""
     post_filter: PostFilter | None
     window_terms: WindowTerms
-    envelope: Envelope
 
     @property
     def observer(self) -> Generator:
@@ -54,3 +53,7 @@ class Parameters(Record):
     @property
     def trigger_level(self) -> float:
         return self.window_terms.trigger_level
+
+
+class Parameters(Observer):
+    envelope: Envelope
