@@ -8,7 +8,7 @@ from tests.support import bundled_design
 NODES = [
     (name, number, "node", target)
     for name in ("vehicle", "battery")
-    for target in ("stm8", "cortex-m0")
+    for target in ("stm8", "avr", "cortex-m0")
     for number in ("float32", "fixed")
 ]
 REMOTES = [

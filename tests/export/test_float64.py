@@ -1,5 +1,7 @@
 """Designs that float32 cannot keep get float64, on as few sides as will do."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -101,6 +103,15 @@ def test_python_reads_every_digit_of_a_float64_node(tmp_path):
     decoder = StreamDecoder(design_id(example_design()), 2)
     packets = [packet for byte in stream for packet in decoder.feed(bytes([byte]))]
     assert [packet.y for packet in packets] == list(map(tuple, y))
+
+
+def test_a_refused_format_is_followed_by_advice_that_works():
+    design = designed("kalman", {"y0": [1e7] * 3}, NOISE)
+    for number in ("fixed", "float32"):
+        with pytest.raises(Infeasible) as refusal:
+            export(design, Options(number))
+        assert re.findall(r"--number (\w+)", refusal.value.remedy) == ["float64"]
+    assert formats(export(design, Options("float64"))) == ["float64"] * 2
 
 
 def test_the_stm8_refuses_float64():

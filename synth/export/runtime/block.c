@@ -49,8 +49,9 @@ static bool within(const uint8_t *first, uint8_t width, size_t stride, size_t co
 
 static synth_status examine(const uint8_t *block, size_t size)
 {
-    size_t body = size - 4;
+    size_t body;
     if (size < SYNTH_BLOCK_HEAD + 4) return SYNTH_WRONG_SIZE;
+    body = size - 4;
     if (synth_read32(block) != MARK) return SYNTH_DAMAGED;
     if (synth_read16(block + AT_VERSION) != VERSION) return SYNTH_WRONG_VERSION;
     if (synth_read32(block + AT_LENGTH) != body - SYNTH_BLOCK_HEAD) return SYNTH_WRONG_SIZE;

@@ -4,13 +4,14 @@
 
 #define MARK 0xB0U /* in the high four bits, with the version below */
 #define VERSION 1U
+#define BIT(index) ((uint8_t)(1U << ((index) % 8U)))
 
 enum { AT_INDEX = 1, AT_TAG = 3, AT_DATA = 7, FRAME = AT_DATA + 4 };
 
 size_t synth_pieces_wanted(const synth_pieces *pieces)
 {
     size_t index = 0;
-    while (index < SYNTH_PIECES && (pieces->arrived[index / 8U] & 1U << index % 8U) != 0U) index++;
+    while (index < SYNTH_PIECES && (pieces->arrived[index / 8U] & BIT(index)) != 0U) index++;
     return index;
 }
 
@@ -33,7 +34,7 @@ synth_status synth_pieces_feed(synth_pieces *pieces, synth_parameters *parameter
     if (tag != pieces->tag) memset(pieces->arrived, 0, sizeof pieces->arrived);
     pieces->tag = tag;
     memcpy(pieces->block + index * SYNTH_PIECE_DATA, piece + AT_DATA, length);
-    pieces->arrived[index / 8U] |= (uint8_t)(1U << index % 8U);
+    pieces->arrived[index / 8U] |= BIT(index);
     if (synth_pieces_wanted(pieces) < SYNTH_PIECES) return SYNTH_INCOMPLETE;
 
     memset(pieces->arrived, 0, sizeof pieces->arrived); /* so that a repeated last piece loads nothing again */
