@@ -26,6 +26,11 @@ class Part:
     def __getitem__(self, key: str) -> "Part":
         return Part(self._value(key, Mapping, "a table"), f"{self.path}{key}.")
 
+    def optional(self, key: str) -> "Part | None":
+        if key not in self:
+            return None
+        return self[key]
+
     def parts(self, key: str) -> list["Part"]:
         """A list of tables."""
         tables = self._value(key, list | tuple, "a list")

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from synth.apart import exact, stable
 from synth.arrays import Flags, Floats, Integers
 from synth.errors import Infeasible
-from synth.export.arithmetic import Arithmetic, Signal, joined
+from synth.export.arithmetic import Arithmetic, Gain, Signal, joined
 from synth.export.layout import Field, reals
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import spectral_radius
@@ -27,7 +27,7 @@ class Filter:
     """x+ = A x + B w, out = C x + D w. With v = [x; w] in one array, a step in C is
 
     SYNTH_APPLY(out, p, <name>_output, v) and SYNTH_APPLY(next, p, <name>_update, v).
-    x starts at p-><name>_start.
+    x starts at p-><name>_start, or as its `Opening` says.
     """
 
     fields: tuple[Field, ...]
@@ -36,24 +36,60 @@ class Filter:
     """Its error holds at every step, for any w within its peak."""
 
 
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """A first state that is taken from the first samples of w, by SYNTH_APPLY(x, p, <name>_opening, those).
+
+    In fixed point, one that is taken from several samples must be refused if it exceeds p-><name>_room.
+    """
+
+    gain: Floats
+    """(states, samples, inputs)."""
+    expected: Floats
+    """A state that there must be room for."""
+
+    def room(self, arithmetic: Arithmetic, w: Signal, running: Floats) -> Floats:
+        """Differences of samples could be huge, but are not while w is a real plant's."""
+        most = (np.abs(self.gain) @ w.peak).sum(axis=1)
+        likely = np.abs(self.gain.sum(axis=1)) @ w.peak + running + 2 * self.expected
+        return np.asarray(1.01 * (np.minimum(most, likely) if arithmetic.fixed else most))
+
+    def rounded(self, arithmetic: Arithmetic, name: str, w: Signal, state: Signal, room: Floats) -> Gain:
+        states, samples, inputs = self.gain.shape
+        about = f"the first state of the {name}, from the readings and inputs of its first samples"
+        matrix, window = self.gain.reshape(states, samples * inputs), joined(*[w] * samples)
+        gain = arithmetic.gain(f"{name}_opening", matrix, window, about, unit=state.unit)
+        if not arithmetic.fixed or samples == 1:
+            return gain
+        limit = arithmetic.constant(
+            f"{name}_room", room, state.unit, f"the largest first state of the {name}"
+        )
+        return replace(gain, fields=(*gain.fields, limit))
+
+
 def rounded_filter(
     arithmetic: Arithmetic,
     name: str,
     system: tuple[Floats, Floats, Floats, Floats],
     w: Signal,
-    x0: Floats | None = None,
+    x0: Floats | Opening | None = None,
     *,
     unit: ArrayLike | None = None,
     common: bool = False,
 ) -> Filter:
     """Round (A, B, C, D), or refuse if that is not provably stable. `unit` and `common` are `gain`'s."""
     A, B, C, D = system
-    n, x0 = len(A), np.zeros(len(A)) if x0 is None else x0
+    n, opening = len(A), x0 if isinstance(x0, Opening) else None
+    x0 = np.zeros(n) if x0 is None or isinstance(x0, Opening) else x0
+    first = x0[:, None] if opening is None else np.hstack(list((opening.gain * w.peak).swapaxes(0, 1)))
     prove_stable(arithmetic, arithmetic.stored(reals(name, A, "")).values, name, exactly=False)
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, peaks = _absolute_responses(A, np.column_stack([B, x0]), np.vstack([np.eye(n), C]))
-    from_state, from_input, free = sums[:, :n], sums[:, n:-1], peaks[:, -1]
-    from_input = from_input + np.vstack([np.zeros_like(B), np.abs(D)])
+        sums, peaks = _absolute_responses(A, np.hstack([B, first]), np.vstack([np.eye(n), C]))
+    from_state, free = sums[:, :n], peaks[:, n + len(w) :].sum(axis=1)
+    from_input = sums[:, n : n + len(w)] + np.vstack([np.zeros_like(B), np.abs(D)])
+    if opening:
+        room = opening.room(arithmetic, w, from_input[:n] @ w.peak)
+        free = np.minimum(1.01 * free, peaks[:, :n] @ room)
     exact_peak, inherited = from_input @ w.peak + free, from_input @ w.error
 
     # By induction: while the state is within `bound`, each step errs by at most `update.output.error`,
@@ -65,8 +101,13 @@ def rounded_filter(
         about = f"[A B] of the {name}: its next state, from its state and its inputs"
         update = arithmetic.gain(f"{name}_update", np.hstack([A, B]), v, about, unit=state.unit)
         prove_stable(arithmetic, update.rounded[:, :n], name, exactly=False)
-        start = arithmetic.constant(f"{name}_start", x0, state.unit, f"the first state of the {name}")
-        drift = from_state @ np.maximum(update.output.error, np.abs(start.values * state.unit - x0))
+        if opening:
+            taken = opening.rounded(arithmetic, name, w, state, np.minimum(room, bound))
+            start = taken.fields
+            drift = from_state @ update.output.error + peaks[:, :n] @ taken.output.error
+        else:
+            start = (arithmetic.constant(f"{name}_start", x0, state.unit, f"the first state of the {name}"),)
+            drift = from_state @ np.maximum(update.output.error, np.abs(start[0].values * state.unit - x0))
         reached = exact_peak + drift
         if (reached[:n] <= bound).all():
             break
@@ -83,7 +124,7 @@ def rounded_filter(
     output = arithmetic.gain(f"{name}_output", np.hstack([C, D]), v, about, unit=unit)
     error, own = inherited + drift, output.output
     return Filter(
-        (*update.fields, *output.fields, start),
+        (*update.fields, *output.fields, *start),
         replace(state, error=error[:n]),
         Signal(reached[n:] + own.error, own.unit, error[n:] + own.error),
     )

@@ -8,6 +8,7 @@ from synth.contract import Effort
 from synth.designs import Design
 from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.methods.diagnostic_observer.detector import certain_amplitudes, window_level
+from synth.methods.moving import pieced
 from synth.methods.residuals.amplitudes import parity_amplitudes
 from synth.simulation.runs import play
 from synth.simulation.scenarios import affordable_runs, plain_amplitudes
@@ -102,7 +103,7 @@ def _trials(enveloped: Design, windowed: Design, effort: Effort) -> Listing:
         )
         rows.append((label, *(int(trace.alarm.any(axis=1).sum()) for trace in traces)))
     if model.bound.any():
-        patterns = row_patterns(model, parameters.observer, parameters.envelope)
+        patterns = row_patterns(pieced(enveloped.case), parameters.observer, parameters.envelope)
         shares = (
             max(_share(t.statistic, t.threshold).max() for t in provoke(each, patterns)) for each in both
         )

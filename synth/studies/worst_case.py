@@ -7,6 +7,7 @@ from synth.case import Model
 from synth.case.scenarios import script
 from synth.designs import Design
 from synth.exhibits import Listing
+from synth.methods.moving import pieced
 from synth.methods.residuals.envelope import Envelope
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.sums import horizon, impulse_rows
@@ -46,13 +47,16 @@ def healthy_outputs(model: Model, u: Floats, d: Floats, x: Floats) -> Floats:
 
 
 def provoke(design: Design, patterns: list[Floats]) -> list[Trace]:
-    """Each pattern, repeated and with either sign, under each scenario's inputs: runs are (2, patterns)."""
-    model, traces = design.model, []
+    """Each pattern, repeated and with either sign, under each scenario's inputs: runs are (2, patterns).
+
+    The patterns are for the disturbances of the `pieced` model.
+    """
+    model, traces = pieced(design.case), []
     longest = max(len(pattern) for pattern in patterns)
     for scenario in backdrops(design):
         steps = max(_REPEATS * longest, _FEWEST_STEPS)
         # Only the scenario's own length says how long an unstable plant may be left to itself.
-        steps = steps if design.parameters.envelope.reach is not None else min(steps, scenario.steps)
+        steps = steps if design.parameters.envelope.stable_plant else min(steps, scenario.steps)
         u = script(design.case, scenario, 0, min(steps, scenario.steps)).u
         u = u[np.arange(steps) % len(u)]
         d = np.array([pattern[np.arange(-steps, 0) % len(pattern)] for pattern in patterns])
@@ -63,7 +67,7 @@ def provoke(design: Design, patterns: list[Floats]) -> list[Trace]:
 
 def closest_approach(design: Design, generator: Generator) -> list[Listing]:
     """How much of each threshold the worst disturbances use, for a design that runs its envelope."""
-    model, envelope = design.model, design.parameters.envelope
+    model, envelope = pieced(design.case), design.parameters.envelope
     if not model.bound.any():
         return []
     traces = provoke(design, row_patterns(model, generator, envelope))
@@ -79,7 +83,8 @@ def closest_approach(design: Design, generator: Generator) -> list[Listing]:
         columns=("Test", "Largest share of its threshold"),
         rows=tuple(rows),
         note="Each disturbance jumps between its bounds, following the signs of a test's impulse response. "
-        f"These runs raised {alarms or 'no'} alarms. Near 100%, no lower threshold could be safe."
+        + ("It does so within each sample too. " if design.case.moves_between_samples else "")
+        + f"These runs raised {alarms or 'no'} alarms. Near 100%, no lower threshold could be safe."
         + (" They have no noise, for which each threshold also leaves room." if model.noisy else ""),
     )
     return [listing]

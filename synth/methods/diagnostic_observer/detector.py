@@ -10,7 +10,16 @@ from synth.designs import Design
 from synth.jit import kernel, unaliased_kernel
 from synth.methods import residuals
 from synth.methods.residuals.amplitudes import parity_amplitudes
-from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
+from synth.methods.residuals.stepping import (
+    Sizes,
+    Stepper,
+    gather,
+    is_starting,
+    sizes_of,
+    step,
+    stepper,
+    take_in,
+)
 from synth.network.messages import Evidence, Known, Received
 from synth.network.triggers import HoldTrigger
 
@@ -54,7 +63,8 @@ class _WindowRemote:
     """The residual's RMS over a window against (35). Before k = 0 every signal counts as zero."""
 
     def __init__(self, design: Design, settle: int, runs: int) -> None:
-        self._stepper = stepper(design.model, design.parameters.observer, settle, runs)
+        observer, start = design.parameters.observer, design.parameters.envelope.start
+        self._stepper = stepper(design.model, observer, start, settle, runs)
         self._level, self._gamma2 = window_level(design), design.parameters.gamma2
         self._residuals = np.zeros((runs, design.settings.window + 1))
         self._inputs = np.zeros((runs, design.settings.window + 1))
@@ -67,6 +77,8 @@ class _WindowRemote:
             sizes,
             self._stepper,
             received.y,
+            received.fresh,
+            received.gap,
             known.inputs,
             known.start,
             self._residuals,
@@ -84,6 +96,8 @@ def _watch(
     sizes: Sizes,
     observer: Stepper,
     y: Floats,
+    fresh: Flags,
+    gap: Flags,
     u: Floats,
     start: int,
     squares: Floats,
@@ -94,14 +108,18 @@ def _watch(
     for run in range(len(y)):
         slot = start % (squares.shape[1] - 1)
         for k in range(y.shape[1]):
-            take_in(sizes, observer, y, u, run, k)
-            step(sizes, observer, run, k, residual)
+            missing = take_in(sizes, observer, y, u, run, k)
+            starting = is_starting(observer, missing or gap[run, k], run)
+            if starting:
+                gather(sizes, observer, fresh[run, k], missing, run, k, residual)
+            else:
+                step(sizes, observer, run, k, residual)
             square = 0.0
             for i in range(len(sizes[3])):
                 square += observer.stepped[i] ** 2
             rms, slot = _slide(squares, run, slot, square)
-            suspended[run, k] = observer.wait[run] > 0
-            statistic[run, k] = 0.0 if observer.wait[run] else rms
+            suspended[run, k] = starting or observer.wait[run] > 0
+            statistic[run, k] = 0.0 if suspended[run, k] else rms
 
 
 @kernel

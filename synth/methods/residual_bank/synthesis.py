@@ -13,13 +13,13 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.contract import Synthesis
 from synth.errors import Infeasible
-from synth.methods.residual_bank.nuisance import transmission_error
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import Task, tasks_of
 from synth.methods.residual_bank.residual import Designer, Residual, response
 from synth.methods.residual_bank.selection import small_set
 from synth.methods.residual_bank.settings import Settings
 from synth.methods.residuals import Generator, bound_residuals
+from synth.methods.residuals.typical import transmission_error
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.norms import peak_gain
 

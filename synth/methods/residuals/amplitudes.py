@@ -14,13 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from synth.arrays import Floats
 from synth.case import Case
-from synth.case.scenarios import script
 from synth.methods.residuals.envelope import Envelope
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.growth import Growth
+from synth.methods.residuals.typical import input_peaks
 from synth.methods.residuals.window import Window, patterns
 
-_BLOCK = 10_000
 _CANCELLED = 1e-9
 """A response that is no more than this share of its peak is taken to be a rounded zero."""
 _NO_WIDTH = 1e-90
@@ -71,16 +70,6 @@ def parity_amplitudes(case: Case, generator: Generator, envelope: Envelope) -> t
     possible = islice(patterns(len(envelope.relations[0].lags), longest_gap), len(each) + 1)
     by_pattern = [each[[r.lags == lags for r in envelope.relations]] for lags in possible]
     return each, np.max([found.min(axis=0, initial=np.inf) for found in by_pattern], axis=0)
-
-
-def input_peaks(case: Case) -> Floats:
-    """The largest magnitude of each input in any scenario."""
-    peaks = np.zeros(len(case.model.inputs))
-    for scenario in case.tables.scenario:
-        for start in range(0, scenario.steps, _BLOCK):
-            u = script(case, scenario, start, min(_BLOCK, scenario.steps - start)).u
-            peaks = np.maximum(peaks, abs(u - case.model.u0).max(axis=0))
-    return peaks
 
 
 def _ratio(width: Floats | float, gain: Floats) -> Floats:

@@ -8,6 +8,7 @@ holds for the numbers as they are shipped.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,9 +17,20 @@ from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.schema import Trigger
 from synth.errors import Infeasible
+from synth.methods.moving import covering, sweep_of
 from synth.methods.residuals.amplitudes import certain_amplitudes
-from synth.methods.residuals.envelope import READING, UNDERFLOW, UNIT, Envelope, Relation, trigger_weight
+from synth.methods.residuals.envelope import (
+    READING,
+    UNDERFLOW,
+    UNIT,
+    Envelope,
+    Relation,
+    Start,
+    trigger_weight,
+)
+from synth.methods.residuals.first_state import FirstState, first_state
 from synth.methods.residuals.generator import Generator
+from synth.methods.residuals.opening import Opening, first_state_bound
 from synth.methods.residuals.parity import find_relations
 from synth.methods.residuals.signals import (
     defect,
@@ -28,7 +40,7 @@ from synth.methods.residuals.signals import (
     reach,
     state_bound,
 )
-from synth.methods.residuals.start import cover_start
+from synth.methods.residuals.start import StartExcess, cover_start
 from synth.methods.residuals.sums import SLACK, IllConditioned, Response, covariance_root
 from synth.methods.residuals.taps import Cover, cover
 from synth.methods.residuals.window import Window
@@ -63,7 +75,7 @@ class Analysis:
     """What does not depend on the quantile or the relations, computed once."""
 
     def __init__(self, case: Case, generator: Generator) -> None:
-        self.model = model = case.model
+        model, self._sweep = covering(case), sweep_of(case)
         self.generator = g = generator.fitted(model)
         self._trigger = case.tables.trigger
         self._omega = trigger_weight(self._trigger, len(model.C))
@@ -73,13 +85,27 @@ class Analysis:
         self._decay = _decay(g.F)
         try:
             self._response = Response(g.F, g.N, self._decay)
+            anywhere = case.tables.detector is not None and case.tables.detector.starts_anywhere
+            first = first_state(case, model, g, self._response) if anywhere else None
+            self.model = model = _without_start(model, first) if first else model
             self._state = state_bound(model, self._decay)
         except IllConditioned as error:
             error.key, error.remedy = "plant.A", "Give the plant in modal or balanced coordinates."
             raise
         self._signals = magnitudes(model, len(g.F), self._U, self._state)
+        self._first = first
+        self._first_bound = np.zeros((len(model.A), len(self._signals.one)))
+        if first and first.recovery is not None:
+            s = self._signals
+            self._first_bound = first_state_bound(model, first.recovery, s.y, s.u + s.u_error, s.one)
+            self._signals = replace(s, x=s.x + self._state.from_first(self._first_bound))
         self._states = self._response.total(np.eye(len(g.F)), self._state.memory)
         self._cover = self._transmission()
+        self._unseen, self._unseen_first = self._reach()
+        if first:
+            self._opening = Opening(model, g.T, first.on_y)
+            entries = (g.entry(model.Bd * model.bound, model.Dd * model.bound), g.entry(*noise_entry(model)))
+            self._excess = StartExcess(self._response, self._opening, entries[0][0], entries[1][0])
 
     def envelope(self, quantile: float, relations: list[Relation]) -> Envelope:
         """The constants, with each relation's level and rounding filled in."""
@@ -93,9 +119,12 @@ class Analysis:
         # The last digits of y and u far outweigh the rounding that z and eb scale.
         rounding, weights = _rank_one_bound(MARGIN * errors[:, :-1], sum(self.model.D.shape))
         relative, absolute = _error_bound(self._trigger, self._omega, self._U)
-        unseen = reach(self.model, self._omega, state)
-        level, start = levels[:rows] + _NEGLIGIBLE, MARGIN * self._start(quantile) + _NEGLIGIBLE
-        initial, early = cover_start(start, self._decay, level)
+        level = levels[:rows] + _NEGLIGIBLE
+        if self._first:
+            start, profile = self._start_anywhere(self._first, quantile, weights)
+        else:
+            start, profile = None, MARGIN * self._known_start(quantile)
+        initial, early = cover_start(profile + _NEGLIGIBLE, self._decay, level)
         return Envelope(
             level=level,
             initial=initial,
@@ -112,8 +141,10 @@ class Analysis:
             memory=state.memory,
             quantile=quantile,
             K=state.K,
-            reach=None if unseen is None else MARGIN * (unseen + math.sqrt(UNDERFLOW)),
-            settle=self._settle() if unseen is None else 0,
+            reach=self._unseen,
+            settle=self._settle() if self._unseen is None and not start else 0,
+            start=start,
+            sweep=self._sweep,
             relations=tuple(
                 relation.model_copy(update={"level": float(level), "rounding": float(share)})
                 for relation, level, share in zip(relations, levels[rows:], rounding[rows:], strict=True)
@@ -131,11 +162,51 @@ class Analysis:
         bounded, noise = (model.Bd * model.bound, model.Dd * model.bound), noise_entry(model)
         G, direct = g.entry(*bounded)
         worst = (self._response.total(G) + abs(direct)).sum(axis=1) + self._uncancelled(*bounded)
-        G, direct = g.entry(*noise)
-        deviation = np.hypot(self._response.deviation(G), np.linalg.norm(direct, axis=1))
-        return np.asarray(worst + quantile * (deviation + self._uncancelled(*noise)))
+        return np.asarray(worst + quantile * (self._deviation() + self._uncancelled(*noise)))
 
-    def _start(self, quantile: float) -> Floats:
+    def _deviation(self) -> Floats:
+        G, direct = self.generator.entry(*noise_entry(self.model))
+        return np.asarray(np.hypot(self._response.deviation(G), np.linalg.norm(direct, axis=1)))
+
+    def _reach(self) -> tuple[Floats | None, Floats | None]:
+        """The envelope's `reach` and the start's. After a longer start it is better to start afresh."""
+        if self._first and (self._first.recovery is None or len(self._first.on_y) > 1):
+            return None, None
+        first = self._first_bound.copy()
+        first[:, -2] = 0  # The only sample is a packet, which has no transmission error.
+        if (found := reach(self.model, self._omega, self._state, first)) is None:
+            return None, None
+        lasting, free = found
+        lasting[-1] += free[-1]
+        return MARGIN * (lasting + math.sqrt(UNDERFLOW)), MARGIN * free[
+            : sum(self.model.D.shape)
+        ] + _NEGLIGIBLE
+
+    def _start_anywhere(self, first: FirstState, quantile: float, weights: Floats) -> tuple[Start, Floats]:
+        """The envelope's `start`, and the profile of what does not depend on the first readings."""
+        opening, response = self._opening, self._response
+        profile = self._excess.profile(quantile, self._deviation(), MARGIN)
+        if first.hidden is not None:
+            profile += MARGIN * response.profile(opening.first * first.hidden, 1)
+        errors = opening.rounding_errors(self._signals) + abs(opening.first) @ self._first_bound
+        errors = MARGIN * response.peak() @ errors + _NEGLIGIBLE**2
+        per_size, on_held = MARGIN * (errors[:, :-1] / weights).max(axis=1), np.zeros_like(profile)
+        if self._trigger.delta is not None:
+            on_held += sum(response.profile(on_y @ self._U * self._stretch, 2) for on_y in first.on_y[1:])
+        surge = MARGIN * on_held.max(axis=0)
+        on_size = float(per_size.sum() / surge.sum()) if surge.any() else 1.0
+        start = Start(
+            samples=len(first.on_y),
+            gain=np.hstack(list(np.concatenate([first.on_y, opening.on_u], axis=2))),
+            surge=np.maximum(surge, per_size / on_size) + _NEGLIGIBLE**2,
+            on_size=on_size,
+            reach=self._unseen_first,
+            recovery=None if first.recovery is None else np.hstack(list(first.recovery)),
+            hidden=first.hidden,
+        )
+        return start, profile + errors[:, -1]
+
+    def _known_start(self, quantile: float) -> Floats:
         model, T = self.model, self.generator.T
         box, spread = initial_box(model), quantile * covariance_root(model.P0)
         misplaced = 2 * (len(model.A) + 2) * UNIT * abs(T) @ abs(model.x0)
@@ -184,6 +255,12 @@ class Analysis:
         if len(felt) and felt[-1] == len(effect) - 1:
             return math.ceil(math.log(_FORGOTTEN) / math.log(self._decay**2))
         return int(felt.max(initial=-1)) + 1
+
+
+def _without_start(model: Model, first: FirstState) -> Model:
+    """The model less what it says of its first state, and with what has to be assumed of it."""
+    bound = 0 * model.x0 if first.hidden is None else first.hidden
+    return model.model_copy(update={"x0": 0 * model.x0, "x0_bound": bound, "P0": 0 * model.P0})
 
 
 def _decay(F: Floats) -> float:

@@ -1,12 +1,10 @@
 """The constants of the envelope, and the arithmetic that they allow for."""
 
-from typing import Any
-
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from synth.arrays import Array, Floats, Record
+from synth.arrays import Array, Floats, Record, added
 from synth.case.schema import Trigger
+from synth.methods.moving import Sweep
 
 UNIT = 2.0**-53
 """The relative error of each of the runtime's operations."""
@@ -36,6 +34,26 @@ class Early(Record):
 
     height: Array
     decay: float
+
+
+class Start(Record):
+    """The state is taken from the first samples, and the envelope's step 0 is the one after them.
+
+    They begin with a packet and lack no reading. While they last, the peaks do not fade.
+    """
+
+    samples: int
+    gain: Array
+    """z at step 0, from [ybar; u] of each sample in turn."""
+    surge: Array
+    on_size: float
+    """Each row's threshold gains surge decay^k (the largest eb of those samples + on_size size)."""
+    reach: Array | None
+    """What |[ybar; u]| of the only sample adds to the envelope's `reach`. Without it a loss starts afresh."""
+    recovery: Array | None
+    """For the checker: the plant's state at the first sample, from the first few ybar."""
+    hidden: Array | None
+    """If the readings do not show that state, the most that it is assumed to be."""
 
 
 class Envelope(Record):
@@ -72,13 +90,22 @@ class Envelope(Record):
     reach: Array | None
     """For a stable plant, eb for a reading that never arrived: the largest reach . [|u|; 1] so far."""
     settle: int
-    """Without `reach`, the samples for which such a reading suspends the test."""
+    """Without `reach` or `start`, the samples for which such a reading suspends the test."""
     relations: tuple[Relation, ...] = ()
-    early: Early | None = None
+    early: Early | None = added()
+    start: Start | None = added()
+    """Absent if the plant is known to start at x0."""
+    sweep: Sweep | None = added()
+    """Present if the disturbances move between samples."""
 
-    @model_serializer(mode="wrap")
-    def _present_parts(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "early" or self.early}
+    @property
+    def restarts(self) -> bool:
+        """Whether the state is taken afresh after a lost packet or a missing reading."""
+        return self.start is not None and self.reach is None
+
+    @property
+    def stable_plant(self) -> bool:
+        return not self.K.any()
 
     @property
     def early_term(self) -> Early:

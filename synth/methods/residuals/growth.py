@@ -7,6 +7,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Case
+from synth.methods.moving import covering
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.signals import SURE, initial_box, noise_entry
@@ -29,9 +30,9 @@ class Growth:
 
     def __init__(self, case: Case, g: Generator, envelope: Envelope, u: Floats) -> None:
         """`u` holds the largest magnitude of each input."""
-        model = case.model
+        model = covering(case)
         self._model, self._generator, self._envelope = model, g, envelope
-        self._stable = envelope.reach is not None
+        self._stable = envelope.stable_plant
         M = np.linalg.cholesky(trigger_weight(case.tables.trigger, len(model.C))).T
         # What is watched is [M y; y; T x]: the first sets eb, and the others the size.
         self._from_y = np.vstack([M, np.eye(len(M)), np.zeros((len(g.T), len(M)))])

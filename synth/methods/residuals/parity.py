@@ -13,6 +13,7 @@ import numpy as np
 
 from synth.arrays import Flags, Floats
 from synth.case import Case, Model
+from synth.methods.moving import covering
 from synth.methods.residuals.envelope import Relation
 from synth.methods.residuals.window import Window, patterns
 
@@ -27,7 +28,7 @@ def find_relations(case: Case, quantile: float, to_beat: Floats) -> list[Relatio
     """Relations that are sure to find some fault at an amplitude below `to_beat`, grouped by their lags."""
     relations: list[Relation] = []
     for lags, room in Counter(possible_lags(case)).items():
-        window = Window(case.model, lags)
+        window = Window(covering(case), lags)
         found = [
             [w for w in _directions(window, fault, quantile) if 2 * window.level(w, quantile) < limit]
             for fault, limit in zip(window.fault.T, to_beat, strict=True)

@@ -11,14 +11,25 @@ from synth.contract import Detector, Findings
 from synth.jit import kernel, unaliased_kernel
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
-from synth.methods.residuals.stepping import Sizes, Stepper, sizes_of, step, stepper, take_in
+from synth.methods.residuals.stepping import (
+    Sizes,
+    Stepper,
+    gather,
+    is_starting,
+    sizes_of,
+    step,
+    stepper,
+    take_in,
+)
 from synth.network.messages import Evidence, Known, Received
 from synth.network.triggers import HoldTrigger
 
 _SMALLEST = 1e-100
 """Terms stop fading here, well above the slow subnormal numbers."""
+_LONG_AGO = 2**31
+"""The age of a packet that no relation may use."""
 # The columns of `terms`. The newest eb is followed by the older ones, one for each tap.
-_ONE, _FADING, _EARLY, _TOTAL, _PEAK, _SIZE, _NEWEST = range(7)
+_ONE, _FADING, _EARLY, _SURGE, _TOTAL, _PEAK, _SIZE, _NEWEST = range(8)
 
 
 class _Limits(NamedTuple):
@@ -33,6 +44,7 @@ class _Limits(NamedTuple):
     decay: float
     early_decay: float
     memory: float
+    on_size: float
 
 
 class _Link(NamedTuple):
@@ -45,6 +57,9 @@ class _Link(NamedTuple):
     unknown: Floats
     """Each run's eb for a reading that nobody saw."""
     silence: Integers
+    first_reach: Floats
+    from_first: Floats
+    """Each run's part of `unknown` that is owed to its first state."""
 
 
 class _Parity(NamedTuple):
@@ -76,16 +91,24 @@ class Assessment(NamedTuple):
 class ResidualRemote:
     def __init__(self, case: Case, generator: Generator, envelope: Envelope, runs: int) -> None:
         e, early, (p, m) = envelope, envelope.early_term, case.model.D.shape
-        self._stepper = stepper(case.model, generator, e.settle, runs)
+        start, surge = e.start, e.start.surge if e.start else 0 * e.level
+        self._stepper = stepper(case.model, generator, start, e.settle, runs, restarts=e.restarts)
         gains = np.ascontiguousarray(
-            np.column_stack([e.level, e.initial, early.height, e.geometric, e.tail, e.rounding, e.taps])
+            np.column_stack(
+                [e.level, e.initial, early.height, surge, e.geometric, e.tail, e.rounding, e.taps]
+            )
         )
         terms = np.zeros((runs, gains.shape[1]))
         terms[:, [_ONE, _FADING, _EARLY]] = 1
         peaks = np.zeros((runs, len(e.weights)))
-        self._limits = _Limits(gains, terms, e.weights, peaks, e.ratio, e.decay, early.decay, e.memory)
+        rates = (e.ratio, e.decay, early.decay, e.memory)
+        self._limits = _Limits(gains, terms, e.weights, peaks, *rates, start.on_size if start else 0.0)
         omega, reach = trigger_weight(case.tables.trigger, p), np.zeros(m + 1) if e.reach is None else e.reach
-        self._link = _Link(omega, e.relative, e.absolute, reach, np.zeros(runs), np.zeros(runs, np.int64))
+        first = start.reach if start and start.reach is not None else np.zeros(p + m)
+        silence = np.zeros(runs, np.int64)
+        self._link = _Link(
+            omega, e.relative, e.absolute, reach, np.zeros(runs), silence, first, np.zeros(runs)
+        )
         self._parity = _parity(case.model, e, runs)
 
     def assess(self, received: Received, known: Known) -> Assessment:
@@ -117,7 +140,7 @@ def _parity(model: Model, envelope: Envelope, runs: int) -> _Parity:
         on_u=np.array(on_u).reshape(len(relations), span * m),
         level=np.array([relation.level for relation in relations]),
         rounding=np.array([relation.rounding for relation in relations]),
-        ages=np.full((runs, packets), span),
+        ages=np.full((runs, packets), _LONG_AGO),
         packets=np.zeros((runs, packets * p)),
         inputs=np.zeros((runs, span * m)),
     )
@@ -142,24 +165,56 @@ def _assess(
             if gap[run, k]:
                 _allow_for_loss(link, limits, run)
             missing = take_in(sizes, generator, y, u, run, k)
-            _advance_terms(
-                sizes, limits, signals, _error_bound(sizes, link, signals, fresh[run, k], missing, run), run
-            )
-            step(sizes, generator, run, k, found.residual)
+            starting = is_starting(generator, missing or gap[run, k], run)
+            eb = _error_bound(sizes, link, signals, fresh[run, k], missing, run)
+            _advance_terms(sizes, limits, signals, eb, 1.0 if starting else limits.memory, run)
+            if starting:
+                _keep_at_start(generator, limits, parity, eb, run)
+                gather(sizes, generator, fresh[run, k], missing, run, k, found.residual)
+            else:
+                step(sizes, generator, run, k, found.residual)
             worst = _test_rows(sizes, limits, found, run, k)
+            if not starting:
+                _fade(limits, run)
+            elif generator.taken[run] == generator.samples:
+                _begin_testing(link, limits, signals, run)
             if len(parity.lags):
                 usable = fresh[run, k] and not missing
                 _remember(sizes, parity, signals, usable, run)
                 if usable:
                     worst = max(worst, _test_relations(sizes, parity, limits.terms[run, _SIZE], run))
-            found.suspended[run, k] = generator.wait[run] > 0
-            found.statistic[run, k] = 0.0 if generator.wait[run] else worst
+            found.suspended[run, k] = suspended = starting or generator.wait[run] > 0
+            found.statistic[run, k] = 0.0 if suspended else worst
+
+
+@kernel
+def _keep_at_start(generator: Stepper, limits: _Limits, parity: _Parity, eb: float, run: int) -> None:
+    """While the state is being taken, the surge is the largest eb so far and nothing older counts."""
+    terms = limits.terms
+    terms[run, _FADING] = terms[run, _EARLY] = 1.0
+    for j in range(_TOTAL, terms.shape[1]):
+        if j != _SIZE:
+            terms[run, j] = 0.0
+    if generator.taken[run]:
+        terms[run, _SURGE] = max(terms[run, _SURGE], eb)
+    else:
+        terms[run, _SURGE] = 0.0
+        for a in range(parity.ages.shape[1]):
+            parity.ages[run, a] = _LONG_AGO
+
+
+@kernel
+def _begin_testing(link: _Link, limits: _Limits, signals: Floats, run: int) -> None:
+    limits.terms[run, _SURGE] += limits.on_size * limits.terms[run, _SIZE]
+    for j in range(len(link.first_reach)):
+        link.from_first[run] += link.first_reach[j] * abs(signals[run, j])
 
 
 @kernel
 def _allow_for_loss(link: _Link, limits: _Limits, run: int) -> None:
     """The silence was not the trigger's, so its samples get the bound of readings that nobody saw."""
-    terms, unknown, taps = limits.terms, link.unknown[run], limits.terms.shape[1] - _NEWEST
+    terms, taps = limits.terms, limits.terms.shape[1] - _NEWEST
+    unknown = link.unknown[run] + link.from_first[run]
     for j in range(min(link.silence[run], taps)):
         terms[run, _NEWEST + j] = unknown
     if link.silence[run] > taps:
@@ -182,15 +237,17 @@ def _error_bound(sizes: Sizes, link: _Link, signals: Floats, fresh: bool, missin
         for j in range(p):
             square += signals[run, i] * link.omega[i, j] * signals[run, j]
     in_silence = link.relative * math.sqrt(abs(square)) + link.absolute
-    return link.unknown[run] if missing else 0.0 if fresh else in_silence
+    return link.unknown[run] + link.from_first[run] if missing else 0.0 if fresh else in_silence
 
 
 @kernel
-def _advance_terms(sizes: Sizes, limits: _Limits, signals: Floats, eb: float, run: int) -> None:
+def _advance_terms(
+    sizes: Sizes, limits: _Limits, signals: Floats, eb: float, memory: float, run: int
+) -> None:
     terms, width = limits.terms, len(sizes[0]) + len(sizes[1]) + len(sizes[2])
-    size = _weighted_peak(limits, eb, run, width)
+    size = _weighted_peak(limits, eb, memory, run, width)
     for j in range(width):
-        size += _weighted_peak(limits, abs(signals[run, j]), run, j)
+        size += _weighted_peak(limits, abs(signals[run, j]), memory, run, j)
     terms[run, _SIZE] = size
     for j in range(_NEWEST, terms.shape[1]):
         terms[run, j], eb = eb, terms[run, j]
@@ -199,9 +256,9 @@ def _advance_terms(sizes: Sizes, limits: _Limits, signals: Floats, eb: float, ru
 
 
 @kernel
-def _weighted_peak(limits: _Limits, magnitude: float, run: int, j: int) -> float:
+def _weighted_peak(limits: _Limits, magnitude: float, memory: float, run: int, j: int) -> float:
     """Each signal has a peak of its own, because errors made at different times can meet in one residual."""
-    peak = limits.peaks[run, j] = max(limits.memory * limits.peaks[run, j], magnitude, _SMALLEST)
+    peak = limits.peaks[run, j] = max(memory * limits.peaks[run, j], magnitude, _SMALLEST)
     return float(limits.weights[j] * peak)
 
 
@@ -214,9 +271,15 @@ def _test_rows(sizes: Sizes, limits: _Limits, found: Assessment, run: int, k: in
             limit += limits.gains[i, j] * terms[run, j]
         found.envelope[run, k, i] = limit
         worst = max(worst, abs(found.residual[run, k, i]) / limit)
+    return worst
+
+
+@kernel
+def _fade(limits: _Limits, run: int) -> None:
+    terms = limits.terms
     terms[run, _FADING] = max(limits.decay * terms[run, _FADING], _SMALLEST)
     terms[run, _EARLY] = max(limits.early_decay * terms[run, _EARLY], _SMALLEST)
-    return worst
+    terms[run, _SURGE] = max(limits.decay * terms[run, _SURGE], _SMALLEST)
 
 
 @kernel

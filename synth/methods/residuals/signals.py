@@ -36,7 +36,7 @@ class StateBound:
 
     def __init__(self, model: Model, K: Floats, least_memory: float) -> None:
         A, (Bw, Dw) = model.A - K @ model.C, noise_entry(model)
-        self.K = K
+        self.K, self._A = K, A
         self.memory = max(least_memory, _SHORTEST_MEMORY, math.sqrt(spectral_radius(A)))
         rate, inner = self.memory, self.memory**1.5
         if spectral_radius(A) >= inner:
@@ -56,6 +56,12 @@ class StateBound:
         factors = [l1_factor(inner, rate) / rate] * known.shape[1] + [l1_factor(inner, 1.0)]
         self.gains = np.column_stack([energy.of(np.eye(len(A))) for energy in energies]) * factors
         """|x| is at most this times [y; u; 1], with y and u at their fading peaks."""
+
+    def from_first(self, first: Floats) -> Floats:
+        """What a first state within each column adds to |x|, before it fades."""
+        n = len(self._A)
+        energies = (Energy(self._A, np.diag(box * math.sqrt(n)), self.memory**1.5) for box in first.T)
+        return 1.01 * np.column_stack([energy.of(np.eye(n)) for energy in energies])
 
 
 def state_bound(model: Model, least_memory: float) -> StateBound:
@@ -98,6 +104,8 @@ class Magnitudes:
     y_error: Floats
     """From the true measurement to the node's reading, less a part that counts with ey."""
     u_error: Floats
+    y: Floats
+    """The true measurement."""
     x: Floats
 
 
@@ -110,11 +118,11 @@ def magnitudes(model: Model, order: int, U: Floats, state: StateBound) -> Magnit
     u_error = READING * (u + np.outer(abs(model.u0), one))
     y = held + y_error + (1 + READING) * np.outer(np.linalg.norm(U, axis=1), eb)
     x = state.gains @ np.vstack([y, u + u_error, one])
-    return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, x)
+    return Magnitudes(every[:-2], held, u, eb, one, y_error, u_error, y, x)
 
 
-def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
-    """The envelope's `reach`: twice the largest healthy reading, from the inputs alone."""
+def reach(model: Model, omega: Floats, state: StateBound, first: Floats) -> tuple[Floats, Floats] | None:
+    """Twice the largest healthy reading: the envelope's `reach`, and from each column of a first state."""
     if state.K.any():
         return None
     try:
@@ -129,7 +137,9 @@ def reach(model: Model, omega: Floats, state: StateBound) -> Floats | None:
     from_u = response.total(model.B) + abs(model.D)
     unknown += READING * (from_u @ abs(model.u0) + abs(model.y0))
     # One peak stands for all the inputs, and each of them may have set it at another time.
-    return 2 * np.sqrt(omega.diagonal()) @ np.column_stack([m * from_u, unknown]) * (1 + 4 * READING)
+    twice = 2 * np.sqrt(omega.diagonal()) * (1 + 4 * READING)
+    free = [twice @ response.profile(np.diag(box), 1).max(axis=0) if box.any() else 0.0 for box in first.T]
+    return twice @ np.column_stack([m * from_u, unknown]), np.array(free)
 
 
 def defect(*terms: tuple[Floats, Floats]) -> Floats:

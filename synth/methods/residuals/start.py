@@ -8,12 +8,42 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.methods.residuals.envelope import Early
+from synth.methods.residuals.opening import Opening
+from synth.methods.residuals.sums import SLACK, Response
 
 _KNEES, _SAMPLES = 16, 200
 _FALLS = (1e-1, 1e-3, 1e-6)
 """How far the fast term may have fallen where the slow one takes over."""
 _WORTH_A_TERM = 2.0
 """At some step the fast term must lower a threshold by this factor."""
+
+
+class StartExcess:
+    """What a state from the first readings adds to each row, beyond what the level has to spare.
+
+    The level covers an endless past. At step k the disturbances and the noise have acted only k times.
+    """
+
+    def __init__(self, response: Response, opening: Opening, bounded: Floats, noise: Floats) -> None:
+        """`bounded` and `noise` drive the error T x - z."""
+        self._fading = response.fading
+        self.bounded = sum(response.profile(columns, 1) for columns in opening.bounded)
+        self._spare = _from_here_on(abs(response.head @ bounded).sum(axis=2)) / self._fading
+        self._spread = np.sqrt(sum(response.profile(columns, 2) ** 2 for columns in opening.noise))
+        self._spare_variance = _from_here_on(((response.head @ noise) ** 2).sum(axis=2))
+
+    def profile(self, quantile: float, deviation: Floats, margin: float) -> Floats:
+        """As `Response.profile`. `deviation` is that of the noise within the level."""
+        spread, fading = self._spread[:-1], self._fading[:-1]
+        variance = np.maximum(margin * (spread * fading) ** 2 - self._spare_variance[:-1] / margin, 0)
+        noise = variance / fading / (np.sqrt(deviation**2 + variance) + deviation + 1e-300)
+        gaussian = quantile * np.vstack([noise, self._spread[-1]])
+        return np.asarray(np.maximum(margin * (self.bounded + gaussian) - (1 - SLACK) * self._spare, 0))
+
+
+def _from_here_on(terms: Floats) -> Floats:
+    """The sum from each lag to the last, and then nothing."""
+    return np.vstack([np.cumsum(terms[::-1], axis=0)[::-1], np.zeros_like(terms[0])])
 
 
 def cover_start(profile: Floats, decay: float, level: Floats) -> tuple[Floats, Early | None]:

@@ -8,6 +8,7 @@ import numpy as np
 from synth.arrays import Floats, Integers
 from synth.case import Model
 from synth.jit import Extent, extents, kernel
+from synth.methods.residuals.envelope import Start
 from synth.methods.residuals.generator import Generator
 
 _LARGEST = 1e100
@@ -27,13 +28,36 @@ class Stepper(NamedTuple):
     wait: Integers
     """Samples for which each run stays suspended."""
     settle: int
+    opening: Floats
+    """The first z, from [ybar; u] of each of the samples that it is taken from."""
+    samples: int
+    taken: Integers
+    """How many of those each run has had."""
+    gathered: Floats
+    """Their part of z."""
+    restarts: bool
+    """Whether a missing reading or a lost packet begins all that again."""
 
 
-def stepper(model: Model, generator: Generator, settle: int, runs: int) -> Stepper:
+def stepper(
+    model: Model, generator: Generator, start: Start | None, settle: int, runs: int, *, restarts: bool = False
+) -> Stepper:
     generator = generator.fitted(model)
     matrix = generator.step_matrix()
-    first = np.append(np.zeros(sum(model.D.shape)), generator.T @ model.x0)
-    return Stepper(matrix, np.tile(first, (runs, 1)), np.empty(len(matrix)), np.zeros(runs, np.int64), settle)
+    known, order, samples = sum(model.D.shape), len(generator.F), start.samples if start else 0
+    first = np.append(np.zeros(known), np.zeros(order) if start else generator.T @ model.x0)
+    return Stepper(
+        matrix=matrix,
+        signals=np.tile(first, (runs, 1)),
+        stepped=np.empty(len(matrix)),
+        wait=np.zeros(runs, np.int64),
+        settle=settle,
+        opening=start.gain.reshape(order, samples * known) if start else np.zeros((order, 0)),
+        samples=samples,
+        taken=np.zeros(runs, np.int64),
+        gathered=np.zeros((runs, order)),
+        restarts=restarts,
+    )
 
 
 def sizes_of(stepping: Stepper, y: Floats, u: Floats) -> Sizes:
@@ -55,6 +79,34 @@ def take_in(sizes: Sizes, s: Stepper, y: Floats, u: Floats, run: int, k: int) ->
         s.signals[run, p + i] = u[min(run, len(u) - 1), k, i]
     s.wait[run] = s.settle + 1 if missing else max(s.wait[run] - 1, 0)
     return missing
+
+
+@kernel
+def is_starting(s: Stepper, broken: bool, run: int) -> bool:
+    """Whether the state is still to be taken. `broken` is a missing reading or news of a lost packet."""
+    if broken and (s.restarts or s.taken[run] < s.samples):
+        s.taken[run] = 0
+    return bool(s.taken[run] < s.samples)
+
+
+@kernel
+def gather(sizes: Sizes, s: Stepper, fresh: bool, missing: bool, run: int, k: int, residual: Floats) -> None:
+    """In place of `step`, while the state is being taken. There is no residual yet."""
+    known, order, taken = len(sizes[0]) + len(sizes[1]), len(sizes[2]), s.taken[run]
+    for i in range(len(sizes[3])):
+        residual[run, k, i] = s.stepped[i] = 0.0
+    if missing or not (fresh or taken):
+        return
+    for i in range(order):
+        value = s.gathered[run, i] if taken else 0.0
+        for j in range(known):
+            value += s.opening[i, taken * known + j] * s.signals[run, j]
+        s.gathered[run, i] = value
+    s.taken[run] += 1
+    if s.taken[run] == s.samples:
+        s.wait[run] = 0
+        for i in range(order):
+            s.signals[run, known + i] = s.gathered[run, i]
 
 
 @kernel

@@ -128,6 +128,17 @@ class Response:
         tail = np.linalg.norm(self._beyond(G, self._decay), norm, axis=1)
         return np.asarray(np.vstack([sizes, tail]) + self.drift(G).sum(axis=1))
 
+    def peak(self) -> Floats:
+        """(rows, states): the largest |c(j)| / decay^j."""
+        states = np.eye(self.head.shape[2])
+        largest = (abs(self.head) / self.fading[:-1, :, None]).max(axis=0)
+        return np.asarray(np.maximum(largest, self._beyond(states, self._decay)) + self.drift(states))
+
+    @property
+    def fading(self) -> Floats:
+        """decay^j as a column, with a row for each of a profile's."""
+        return self._powers(len(self.head) + 1, self._decay)
+
     def drift(self, G: Floats) -> Floats:
         """What `total` could miss because the rows were computed in floating point."""
         return self._each(self._drifts, G) * l1_factor(self._inner, self._decay)

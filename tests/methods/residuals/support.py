@@ -6,7 +6,7 @@ import numpy as np
 
 import synth
 from synth import build_case, read_case
-from synth.methods.residuals.amplitudes import input_peaks
+from synth.methods.residuals.typical import input_peaks
 from synth.monitor import Monitor
 from tests.support import CASES
 from verify.methods.envelope import check_envelope
@@ -29,7 +29,7 @@ def two_speeds():
         {"A": [[0.8, 0], [0, 0.9995]], "C": [[1, 1]], "x0_bound": [1, 0.01]},
         disturbance={"B": [[1, 0], [0, 0]], "D": [[0, 1]], "bound": 0.01},
         fault={"B": [[1], [0]]},
-        detector={"method": "diagnostic-observer"},
+        detector={"method": "diagnostic-observer", "start": "known"},
     )
     return synth.design(case)
 

@@ -26,7 +26,11 @@ def document(name):
         "vehicle": vehicle,
         "two speeds": two_speeds,
         "rich": lambda: vehicle(
-            plant__x0_bound=0.1, trigger__kind="send-on-delta", trigger__delta=2.0, noise__R=1e-4
+            plant__x0_bound=0.1,
+            trigger__kind="send-on-delta",
+            trigger__delta=2.0,
+            noise__R=1e-4,
+            detector__start="known",
         ),
         "ringing": lambda: synth.design(
             build_case(
@@ -61,6 +65,7 @@ def failures(name, path, factor):
         *(("vehicle", f"envelope.rounding.{i}", 0.99, "envelope rounding") for i in range(2)),
         *(("vehicle", f"envelope.reach.{i}", 0.99, "envelope after a loss") for i in range(2)),
         *(("vehicle", f"envelope.relations.{i}.level", 0.99, "parity relations") for i in range(8)),
+        ("vehicle", "envelope.start.reach", 0.99, "envelope after a loss"),
         ("vehicle", "envelope.relations.0.rounding", 0.99, "parity relations"),
         ("vehicle", "envelope.relations.0.on_y.0.1", 1.0001, "parity relations"),
         ("vehicle", "envelope.relations.7.on_u.3", 0.999, "parity relations"),
@@ -97,7 +102,7 @@ def test_a_damaged_envelope_is_malformed(path):
 
 
 def test_an_unstable_plant_needs_its_gain_and_its_settling_time():
-    design = synth.design(random_case(101, "residual-bank", 1.02))
+    design = synth.design(random_case(101, "residual-bank", 1.02, start="known"))
     envelope = design.parameters.envelope
     assert any("forgotten after" in line for line in envelope_verdict(design).assumed)
     for change in ({"K": 0 * envelope.K}, {"settle": 0}):

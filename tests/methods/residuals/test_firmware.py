@@ -60,7 +60,7 @@ def test_the_vehicle_s_c_is_safe_and_sharp(number, offset, closest, tmp_path):
 @pytest.mark.parametrize("number", NUMBERS)
 @pytest.mark.parametrize("seed", [3, 4])
 def test_random_designs_agree_with_python_and_keep_the_promise(seed, number, tmp_path):
-    design = synth.design(random_case(seed))
+    design = synth.design(random_case(seed, start="known" if seed == 3 else "anywhere"))
     model, (y, u) = design.model, hostile_runs(design, np.random.default_rng(seed))
     peaks = (*np.abs(y - model.y0).max(axis=(0, 1)), *np.abs(u - model.u0).max(axis=0))
     firmware = export(design, Options(number, dict(zip((*model.outputs, *model.inputs), peaks, strict=True))))

@@ -30,7 +30,8 @@ BANKS = [(seed, "residual-bank", (None, 1.0, 1.02)[seed % 3]) for seed in range(
 
 @cache
 def random_design(seed, method, radius):
-    return synth.design(random_case(seed, method, radius))
+    """The first ten, which more tests share, trust x0. The others start anywhere."""
+    return synth.design(random_case(seed, method, radius, start="known" if seed < 10 else "anywhere"))
 
 
 @pytest.mark.parametrize("which", OBSERVERS + BANKS)
@@ -52,7 +53,7 @@ def test_last_digits_of_different_ages_may_meet_in_one_residual(inputs, operatin
         plant | {"u0": [operating_point] * inputs, "y0": [operating_point]},
         disturbance={"D": [[1]], "bound": 1e-9},
         fault={"D": [[1]]},
-        detector={"method": "diagnostic-observer"},
+        detector={"method": "diagnostic-observer", "start": "known"},
     )
     design, error = synth.design(case), 2.0**-20
     u = np.full((inputs + 1, inputs), float(operating_point))
@@ -117,7 +118,7 @@ def test_the_envelope_is_above_the_whole_convolution_and_close_to_it(which):
     assert np.median(settled[200:].sum(axis=1) / exact[200:].sum(axis=1)) < 1.3
 
 
-@pytest.mark.parametrize("which", OBSERVERS[:10])
+@pytest.mark.parametrize("which", OBSERVERS[5:])
 def test_lost_packets_and_missing_readings_raise_no_alarm(which):
     design, random = random_design(*which), np.random.default_rng(2)
     lossy = replace(design, case=design.case.replace({"channel.loss_probability": 0.1}))
@@ -125,10 +126,10 @@ def test_lost_packets_and_missing_readings_raise_no_alarm(which):
     y[random.random(y.shape) < 0.01] = np.nan
     trace = Monitor(lossy, len(y), random).advance(y, u)
     assert not trace.alarm.any()
-    assert trace.suspended.mean() < 0.6
+    assert design.parameters.envelope.restarts or trace.suspended.mean() < 0.6
 
 
-@pytest.mark.parametrize("which", OBSERVERS[:10])
+@pytest.mark.parametrize("which", OBSERVERS[5:15])
 def test_no_disturbance_hides_a_fault_of_the_certain_amplitude(which):
     design, steps = random_design(*which), 500
     model, amplitudes = design.model, design.method.certain_amplitudes(design)

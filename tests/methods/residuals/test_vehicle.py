@@ -47,7 +47,7 @@ def test_the_printed_threshold_alarms_at_the_corners_and_the_envelope_does_not()
 
 @pytest.mark.parametrize("changes", [{}, LMI])
 def test_the_residual_is_the_paper_s(changes):
-    design = vehicle(**changes)
+    design = vehicle(**changes, detector__start="known")
     run, p = played(design, SLALOM, 0.26), design.parameters
     trace, z, held, expected = run.trace.of_run(0), np.zeros(3), None, []
     for y, u, sent in zip(run.y[0], run.script.u, trace.sent, strict=True):
@@ -86,7 +86,7 @@ def test_a_missing_reading_suspends_one_sample_and_hides_no_fault():
     y = run.y[0].copy()
     y[[0, 20, 21, 45], [0, 1, 1, 0]] = np.nan
     trace = vehicle().run(y, run.script.u)
-    assert np.flatnonzero(trace.suspended).tolist() == [0, 20, 21, 45]
+    assert np.flatnonzero(trace.suspended).tolist() == [0, 1, 20, 21, 45]  # Sample 1 gives the state.
     assert np.isfinite(trace.residual).all()
     assert not trace.alarm[:41].any() and trace.alarm[46:60].any()
 

@@ -18,16 +18,19 @@ from flint import arb
 from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
 from ...reading import Part
+from .moving import moves_between_samples
 from .parity import relation_bounds
 from .reading import (
     Envelope,
     Generator,
     Plant,
+    Start,
     read_envelope,
     read_generator,
     read_plant,
 )
 from .signals import PRECISION, Signals, Trigger, reach
+from .start import Opening
 from .sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
@@ -56,10 +59,10 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
     case = Part(design)["case"]
     try:
         with np.errstate(all="ignore"):
-            plant = read_plant(design)
+            plant = read_plant(design, envelope)
             gains = read_generator(generator, plant)
             constants = read_envelope(envelope, plant, gains)
-            proof = _Proof(plant, gains, constants, case["trigger"])
+            proof = _Proof(plant, gains, constants, case)
             claims = list(proof.claims())
     except (Unbounded, ArithmeticError, np.linalg.LinAlgError):
         detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
@@ -72,21 +75,42 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
 def _assumptions(plant: Plant, envelope: Envelope, case: Part) -> Iterator[str]:
     yield "The plant is exactly its linear model. An error that no disturbance covers can raise alarms."
     if abs(plant.Bd).any() or abs(plant.Dd).any():
-        yield "Each disturbance stays within its bound at every sample."
+        yield _disturbance_assumption(case)
     if plant.noisy:
         yield "The noise is white and Gaussian, with at most the stated covariances."
-    yield "The plant starts at x0, give or take x0_bound" + (" and P0." if plant.noisy else ".")
+    if envelope.start is None:
+        yield "The plant starts at x0, give or take x0_bound" + (" and P0." if plant.noisy else ".")
+    elif envelope.start.hidden is not None:
+        yield (
+            "The first readings do not show the whole state. When the detector starts, each state is within "
+            "its entry of parameters.envelope.start.hidden, some 100 times its usual size."
+        )
     yield (
         "The detector gets the plant's own inputs. They and the readings have relative errors of at most "
         f"{PRECISION:.2g}, for which float32 is enough."
     )
-    if envelope.reach is None:
+    if envelope.reach is None and envelope.start is None:
         yield (
             f"A lost packet or a missing reading is taken to be forgotten after {envelope.settle} samples: "
             "nothing bounds what this plant's outputs were meanwhile."
         )
     if case["channel"].number("attack_probability"):
         yield "No packet is forged. A forged one can raise an alarm."
+
+
+def _disturbance_assumption(case: Part) -> str:
+    if moves_between_samples(case):
+        return "Each disturbance stays within its bound, at the samples and between them."
+    driven = case["plant"].text("time") == "continuous" and case["disturbance"].matrix("B").any()
+    return "Each disturbance stays within its bound" + (
+        ", and is constant between samples." if driven else " at every sample."
+    )
+
+
+def _starts_anywhere(settings: Part) -> bool:
+    if "start" in settings:
+        return settings.text("start", "anywhere", "known") == "anywhere"
+    return settings.text("variant") != "published"
 
 
 def _quantile_claim(envelope: Envelope, settings: Part) -> Claim:
@@ -110,17 +134,23 @@ def _covers(given: Floats | float, needed: Floats | float, what: str) -> Decisio
     return Decision("proved", _METHOD, float(1 - (needed / given)[given > 0].max(initial=0)))
 
 
+def _from_here_on(terms: Floats) -> Floats:
+    """The sum from each lag to the last, and then nothing."""
+    return np.vstack([np.cumsum(terms[::-1], axis=0)[::-1], np.zeros_like(terms[0])])
+
+
 class _Proof:
-    def __init__(self, plant: Plant, g: Generator, e: Envelope, trigger: Part) -> None:
+    def __init__(self, plant: Plant, g: Generator, e: Envelope, case: Part) -> None:
         if not (0 < e.decay <= e.memory < 1 and 0 <= e.ratio < 1 and 0 <= e.early_decay <= e.decay):
             raise Unbounded
         self._plant, self._g, self._e = plant, g, e
         self._decay, self._memory = below(e.decay), below(e.memory)
         for states in blocks(g.F):
             Energy(g.F[states][:, states], np.eye(len(states)), self._decay**1.5)
-        self._trigger = Trigger(trigger, len(plant.C))
+        self._trigger = Trigger(case["trigger"], len(plant.C))
+        self._anywhere = _starts_anywhere(case["detector"])
         self._response = Response(g.F, g.N, self._decay)
-        self._signals = Signals(plant, len(g.F), self._trigger, e.K, self._memory)
+        self._signals = Signals(plant, len(g.F), self._trigger, e.K, self._memory, e.start)
         self._from_ey = ball(g.L) @ self._trigger.U
         # The runtime adds its thresholds up from nonnegative terms, and may round each step down.
         self._room = INFLATION / (1 - (e.taps.shape[1] + len(e.weights) + 16) * UNIT)
@@ -128,14 +158,23 @@ class _Proof:
     def claims(self) -> Iterator[Claim]:
         e, errors = self._e, self._rounding_errors()
         yield holds(True, f"Lyapunov inequality, in {_METHOD}").claim(*_RATES)
-        yield self._covers(e.level, self._level() + errors[:, -1], "level").claim(
+        level = self._level() + errors[:, -1]
+        yield self._covers(e.level, level, "level").claim(
             "envelope level",
             "The level covers every past disturbance within the bounds, and the noise's quantile.",
         )
-        yield self._start().claim(
-            "envelope start",
-            "The terms that fade from step 0 cover every initial state that the case allows.",
-        )
+        if e.start:
+            yield self._start_anywhere(e.start, np.maximum(e.level / self._room - level, 0)).claim(
+                "envelope start",
+                f"The state is taken from the first {len(e.start.on_y)} sample(s). The terms that fade "
+                "from then on cover its error, whatever state the plant was in.",
+            )
+        else:
+            known = holds(not self._anywhere).unless("The case asks for a start from any state.")
+            yield all_of(self._known_start(), known).claim(
+                "envelope start",
+                "The terms that fade from step 0 cover every initial state that the case allows.",
+            )
         relative, absolute = self._trigger.error_bound()
         yield all_of(
             self._covers(e.relative, relative, "relative"), self._covers(e.absolute, absolute, "absolute")
@@ -170,22 +209,65 @@ class _Proof:
     def _level(self) -> Floats:
         G, direct = self._entry(self._plant.Bd, self._plant.Dd)
         worst = (self._response.total(G) + abs(direct)).sum(axis=1)
-        G, direct = self._entry(self._plant.Bw, self._plant.Dw)
-        return np.asarray(
-            worst + abs(self._e.quantile) * np.hypot(self._response.deviation(G), lengths(direct))
-        )
+        return np.asarray(worst + abs(self._e.quantile) * self._deviation())
 
-    def _start(self) -> Decision:
+    def _deviation(self) -> Floats:
+        G, direct = self._entry(self._plant.Bw, self._plant.Dw)
+        return np.asarray(np.hypot(self._response.deviation(G), lengths(direct)))
+
+    def _known_start(self) -> Decision:
         """Everything is divided by decay^k. `misplaced` is the rounding of z(0) = T x0."""
         plant, e, T, profile = self._plant, self._e, ball(self._g.T), self._response.profile
         misplaced = (len(plant.A) + 2) * UNIT * abs(T) @ abs(plant.x0[:, 0])
         gaussian = abs(e.quantile) * profile(T @ plant.initial_spread, euclidean=True)
-        needed = self._room * (profile(T @ plant.initial_box) + gaussian + profile(np.diag(misplaced)))
+        return self._fades(
+            self._room * (profile(T @ plant.initial_box) + gaussian + profile(np.diag(misplaced)))
+        )
+
+    def _start_anywhere(self, start: Start, surplus: Floats) -> Decision:
+        """`surplus` is what the level has beyond its needs. Everything is divided by decay^k."""
+        plant, s, response = self._plant, self._signals, self._response
+        opening, on_y = Opening(plant, self._g.T, start.on_y), abs(start.on_y).sum(axis=0)
+        computed = (len(start.on_y) * sum(plant.D.shape) + 3) * UNIT
+        errors = opening.lost @ s.x + abs(opening.first) @ s.first + RUNTIME_UNDERFLOW * s.one
+        errors += on_y @ (computed * s.ybar + s.y_error)
+        for true, taken in zip(opening.through(plant.B, plant.D), start.on_u, strict=True):
+            errors += (abs(true - taken) + computed * abs(taken)) @ s.u + abs(true) @ s.u_error
+        errors = response.peak() @ errors
+        held = np.zeros((1, len(surplus)))
+        if self._trigger.holds_readings:
+            held = held + sum(
+                response.profile(ball(gain) @ self._trigger.U, euclidean=True) for gain in start.on_y[1:]
+            )
+        added = errors[:, -1] + response.profile(ball(opening.first) @ plant.initial_box)
+        added += sum(response.profile(G) for G in opening.through(plant.Bd, plant.Dd))
+        spare = _from_here_on(response.head(self._entry(plant.Bd, plant.Dd)[0]).sum(axis=2)) + surplus
+        spare /= INFLATION * self._decay ** np.arange(len(spare))[:, None]
+        return all_of(
+            self._fades(self._room * (added + self._noise_at_start(opening)) - spare),
+            self._covers(start.surge, held.max(axis=0), "surge"),
+            self._covers(start.on_size * np.outer(start.surge, self._e.weights), errors[:, :-1], "on_size"),
+        )
+
+    def _noise_at_start(self, opening: Opening) -> Floats:
+        """The level has the noise of an endless past, of which the start's takes the place."""
+        plant, response, lasting = self._plant, self._response, self._deviation()
+        parts = [response.profile(G, euclidean=True) for G in opening.through(plant.Bw, plant.Dw)]
+        spread, fading = lengths(np.stack(parts, axis=-1)), self._decay ** np.arange(response.lags)[:, None]
+        spare = _from_here_on(lengths(response.head(self._entry(plant.Bw, plant.Dw)[0])) ** 2)[:-1]
+        variance = np.maximum(INFLATION * (spread[:-1] * fading) ** 2 - spare / INFLATION, 0)
+        # sqrt(lasting^2 + variance) - lasting, without the cancellation.
+        more = variance / np.maximum(np.hypot(lasting, np.sqrt(variance)) + lasting, 1e-300) / fading
+        return abs(self._e.quantile) * np.vstack([more, spread[-1]])
+
+    def _fades(self, needed: Floats) -> Decision:
+        """`initial` and `early` cover a profile."""
+        e = self._e
         shares = (below(e.early_decay) / self._decay) ** np.arange(self._response.lags)
         needed[:-1] -= np.outer(shares, e.early_height) / INFLATION
         return all_of(
             _covers(e.early_height, 0.0, "the early height"),
-            _covers(e.initial, needed.max(axis=0), "initial"),
+            _covers(e.initial, needed.max(axis=0, initial=0), "initial"),
         )
 
     def _transmission(self) -> Decision:
@@ -224,9 +306,12 @@ class _Proof:
     def _recovery(self) -> Claim:
         e = self._e
         if e.reach is not None:
-            return self._covers(e.reach, reach(self._plant, self._trigger, self._memory), "reach").claim(
+            return self._reach(e.reach).claim(
                 "envelope after a loss", "The reach bounds the error of a reading that never came."
             )
+        if e.start:
+            afresh = holds(e.settle == 0, "exact comparison").unless("It waits as well.")
+            return afresh.claim("envelope after a loss", "After a loss the state is taken afresh.")
         effect = self._response.head(self._g.L).max(axis=2)
         largest = np.maximum(effect.max(axis=0), abs(self._g.V).max(axis=1))
         faded = (effect[min(e.settle, len(effect) - 1) :] <= _FORGOTTEN * largest).all()
@@ -234,6 +319,20 @@ class _Proof:
         return holds(bool(faded or slowest_faded), _METHOD).claim(
             "envelope after a loss",
             "A wrong reading, or the slowest pole, fades to 1e-9 in the settling time.",
+        )
+
+    def _reach(self, given: Floats) -> Decision:
+        """A start of one sample is a packet, whose eb is 0."""
+        start, known = self._e.start, sum(self._plant.D.shape)
+        first = self._signals.first[:, [*range(known), -1]]
+        lasting, free = reach(self._plant, self._trigger, self._memory, first)
+        lasting[-1] += free[-1]
+        if start is None:
+            return self._covers(given, lasting, "reach")
+        if start.reach is None or len(start.on_y) > 1:
+            return holds(False).unless("It does not cover the first state.")
+        return all_of(
+            self._covers(given, lasting, "reach"), self._covers(start.reach, free[:-1], "its start")
         )
 
     def _relations(self) -> Iterator[Decision]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...reading import Part, read_model
-from .sums import Ball, Floats, ball, covariance_root
+from .moving import disturbance_entry
+from .sums import Ball, Floats, covariance_root
 
-_LONGEST_SPAN = 1000
+_LONGEST_SPAN, _LONGEST_START = 1000, 255
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,20 @@ class Plant:
     noisy: bool
 
 
-def read_plant(design: Mapping[str, Any]) -> Plant:
+def read_plant(design: Mapping[str, Any], envelope: Part) -> Plant:
+    """If the envelope has a `start`, what the model says of the first state is not believed."""
     model, table = read_model(design), Part(design)["model"]
     m = {part.name: getattr(model, part.name).floats() for part in fields(model) if part.name != "faults"}
     (p, inputs), n = m["D"].shape, len(m["A"])
     noise, box = covariance_root(np.block([[m["Q"], m["S"]], [m["S"].T, m["R"]]])), m["x0_bound"][:, 0]
+    if "start" in envelope:
+        box = _vector(envelope["start"], "hidden", n) if "hidden" in envelope["start"] else 0 * box
+        m |= {"x0": 0 * m["x0"], "P0": 0 * m["P0"]}
+    Bd, Dd = disturbance_entry(design, envelope.optional("sweep"))
     return Plant(
         **{symbol: m[symbol] for symbol in ("A", "B", "C", "D", "x0")},
-        Bd=ball(m["Bd"]) * m["bound"].T,
-        Dd=ball(m["Dd"]) * m["bound"].T,
+        Bd=Bd,
+        Dd=Dd,
         Bw=noise[:n],
         Dw=noise[n:],
         initial_box=np.diag(box)[:, box != 0],
@@ -90,6 +96,39 @@ class Relation:
 
 
 @dataclass(frozen=True)
+class Start:
+    """The matrices are stacked by sample, oldest first."""
+
+    on_y: Floats
+    on_u: Floats
+    surge: Floats
+    on_size: float
+    reach: Floats | None
+    recovery: Floats | None
+    hidden: Floats | None
+
+
+def _start(table: Part, plant: Plant, generator: Generator) -> Start:
+    (p, m), (rows, order), n = plant.D.shape, generator.N.shape, len(plant.A)
+    samples = table.integer("samples", 1, _LONGEST_START)
+    gain = table.matrix("gain", order, samples * (p + m)).floats().reshape(order, samples, p + m)
+    if ("recovery" in table) == ("hidden" in table):
+        raise table.malformed("recovery", "must be given, or else hidden")
+    recovery = table.matrix("recovery", n).floats() if "recovery" in table else None
+    if recovery is not None and recovery.shape[1] not in range(p, samples * p + 1, p):
+        raise table.malformed("recovery", "must weigh the readings of some of the first samples")
+    return Start(
+        on_y=gain[..., :p].swapaxes(0, 1),
+        on_u=gain[..., p:].swapaxes(0, 1),
+        surge=_vector(table, "surge", rows),
+        on_size=float(table.number("on_size")),
+        reach=_vector(table, "reach", p + m) if "reach" in table else None,
+        recovery=None if recovery is None else recovery.reshape(n, -1, p).swapaxes(0, 1),
+        hidden=abs(_vector(table, "hidden", n)) if recovery is None else None,
+    )
+
+
+@dataclass(frozen=True)
 class Envelope:
     level: Floats
     initial: Floats
@@ -110,6 +149,7 @@ class Envelope:
     relations: list[Relation]
     early_height: Floats
     early_decay: float
+    start: Start | None
 
 
 def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
@@ -128,6 +168,7 @@ def read_envelope(table: Part, plant: Plant, generator: Generator) -> Envelope:
         relations=[_relation(part, p, m) for part in table.parts("relations")],
         early_height=_vector(table["early"], "height", rows) if "early" in table else np.zeros(rows),
         early_decay=float(table["early"].number("decay")) if "early" in table else 0.0,
+        start=_start(table["start"], plant, generator) if "start" in table else None,
     )
     if not 1 <= envelope.taps.shape[1] <= 40:
         raise table.malformed("taps", "must have from 1 to 40 columns")

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from ...reading import Part
-from .reading import Plant
+from .reading import Plant, Start
+from .start import first_state_bound
 from .sums import (
     INFLATION,
     RUNTIME_UNDERFLOW,
+    SURE,
     UNIT,
+    Ball,
     Energy,
     Floats,
     Response,
@@ -25,9 +28,6 @@ PRECISION = 2.0**-20
 
 _MISREAD = PRECISION / (1 - PRECISION) + 4 * UNIT
 """The same as a share of the reading, with the rounding where its operating point is subtracted."""
-_SURE = 10.0
-"""By Gaussian concentration, a weighted sum of noise magnitudes passes this many standard
-deviations with a chance below exp(-(10 - 0.8)^2 / 2) < 1e-18."""
 
 
 class Trigger:
@@ -36,6 +36,7 @@ class Trigger:
     def __init__(self, table: Part, outputs: int) -> None:
         self._kind = table.text("kind", "periodic", "relative", "send-on-delta")
         periodic = self._kind == "periodic"
+        self.holds_readings = not periodic
         self._delta = 0.0 if periodic else abs(float(table.number("delta")))
         self.omega = np.eye(outputs) if periodic else table.symmetric("omega", outputs).floats()
         try:
@@ -76,7 +77,9 @@ class Signals:
     peak over memory^j, j steps ago. A bound is a nonnegative matrix on those peaks and a final 1.
     """
 
-    def __init__(self, plant: Plant, order: int, trigger: Trigger, K: Floats, memory: float) -> None:
+    def __init__(
+        self, plant: Plant, order: int, trigger: Trigger, K: Floats, memory: float, start: Start | None
+    ) -> None:
         p, m = plant.D.shape
         self.ybar, self.u, z, eb, one = np.split(np.eye(p + m + order + 2), np.cumsum([p, m, order, 1]))
         self.operands, self.eb, self.one = np.vstack([self.ybar, self.u, z]), eb[0], one[0]
@@ -89,6 +92,17 @@ class Signals:
         true_y = (1 + _MISREAD) * reading + _MISREAD * abs(plant.y0)[:, None] @ one
         from_y, from_u, unknown = _state_gains(plant, K, memory)
         self.x = from_y @ true_y + from_u @ (self.u + self.u_error) + unknown[:, None] @ one
+        self.first = np.zeros_like(self.x)
+        """The state at the first sample, if the first readings show it. No peak fades during those."""
+        if start and start.recovery is not None:
+            self.first = first_state_bound(plant, start, true_y, self.u + self.u_error, self.one)
+            A, n = _injected(plant, K), len(K)
+            energies = (Energy(A, np.diag(box * math.sqrt(n)), memory**1.5) for box in self.first.T)
+            self.x = self.x + np.column_stack([energy.of(np.eye(n)) for energy in energies])
+
+
+def _injected(plant: Plant, K: Floats) -> Ball | Floats:
+    return ball(plant.A) - ball(K) @ plant.C if K.any() else plant.A
 
 
 def _state_gains(plant: Plant, K: Floats, memory: float) -> tuple[Floats, Floats, Floats]:
@@ -97,7 +111,7 @@ def _state_gains(plant: Plant, K: Floats, memory: float) -> tuple[Floats, Floats
     Whatever K is, x+ = (A - K C) x + K y + (B - K D) u + (Bd - K Dd) d + (Bw - K Dw) w.
     """
     gain, inner, states = ball(K), memory**1.5, np.eye(len(K))
-    A = ball(plant.A) - gain @ plant.C if K.any() else plant.A
+    A = _injected(plant, K)
     known = side_by_side(K, ball(plant.B) - gain @ plant.D)
     energies = [Energy(A, known[:, [i]], inner).of(states) for i in range(known.middle.shape[1])]
     # The newest y and u that x depends on are one step old.
@@ -105,17 +119,19 @@ def _state_gains(plant: Plant, K: Floats, memory: float) -> tuple[Floats, Floats
     # Each of these columns is multiplied by at most 1, at every step or at the first.
     unknown = side_by_side(
         plant.Bd - gain @ plant.Dd,
-        (ball(plant.Bw) - gain @ plant.Dw) * _SURE,
+        (ball(plant.Bw) - gain @ plant.Dw) * SURE,
         plant.x0,
         plant.initial_box,
-        ball(plant.initial_spread) * _SURE,
+        ball(plant.initial_spread) * SURE,
     )
     lasting = l1_factor(inner, 1.0) * math.sqrt(unknown.middle.shape[1])
     return from_y, from_u, lasting * Energy(A, unknown, inner).of(states)
 
 
-def reach(plant: Plant, trigger: Trigger, memory: float) -> Floats:
+def reach(plant: Plant, trigger: Trigger, memory: float, first: Floats) -> tuple[Floats, Floats]:
     """Weights on [|u|; 1] whose largest sum so far bounds the distance between two readings.
+
+    The second result is what a first state within each column of `first` adds to it.
 
     Each input may have peaked at another time, so the sum of their peaks can be as many times the
     largest sum as there are inputs.
@@ -125,10 +141,10 @@ def reach(plant: Plant, trigger: Trigger, memory: float) -> Floats:
     parts = (
         on_u @ abs(plant.u0) * _MISREAD,
         (response.total(plant.Bd) + abs(plant.Dd)).sum(axis=1),
-        _SURE * np.hypot(response.deviation(plant.Bw), lengths(plant.Dw)),
+        SURE * np.hypot(response.deviation(plant.Bw), lengths(plant.Dw)),
         np.max(
             response.profile(side_by_side(plant.x0, plant.initial_box))
-            + _SURE * response.profile(plant.initial_spread, euclidean=True),
+            + SURE * response.profile(plant.initial_spread, euclidean=True),
             axis=0,
         ),
     )
@@ -137,4 +153,6 @@ def reach(plant: Plant, trigger: Trigger, memory: float) -> Floats:
     reading[:, m] += _MISREAD * abs(plant.y0)
     # Under omega, an axis's unit vector is as long as the root of its diagonal entry.
     distance = np.sqrt(trigger.omega.diagonal()) @ (2 * reading)
-    return np.append(m * distance[:m], distance[m])
+    free = np.column_stack([response.profile(np.diag(box)).max(axis=0) for box in first.T])
+    added = np.sqrt(trigger.omega.diagonal()) @ (2 * (1 + _MISREAD) * free)
+    return np.append(m * distance[:m], distance[m]), added

@@ -22,6 +22,9 @@ UNIT = 2.0**-53
 INFLATION = 1 + 1e-9
 RUNTIME_UNDERFLOW = 1e-280
 """What one of the runtime's sums of products may lose to underflow."""
+SURE = 10.0
+"""By Gaussian concentration, a weighted sum of noise magnitudes passes this many standard
+deviations with a chance below exp(-(10 - 0.8)^2 / 2) < 1e-18."""
 
 _UNDERFLOW = 1e-300
 _MOST_LAGS, _MOST_ENTRIES = 2**16, 4_000_000
@@ -98,6 +101,19 @@ def l1_factor(inner: float, rate: float) -> float:
     if room <= 0:
         raise Unbounded
     return 1 / math.sqrt(room)
+
+
+def geometric_bound(M: Floats, v: Floats) -> Floats:
+    """A w above the sum of M^j v over all j, for M and v that have no negative entry.
+
+    It is a guess for which w > v + M w is checked. That also shows that the powers of M vanish.
+    """
+    w, power = 1.001 * v + 1e-250, 1.001 * M
+    for _ in range(12):
+        w, power = w + power @ w, power @ power
+    if not (np.isfinite(w).all() and (w > INFLATION * (v + M @ w)).all()):
+        raise Unbounded
+    return w
 
 
 def _dominant(matrix: Ball, scale: Floats) -> bool:
@@ -262,6 +278,12 @@ class Response:
         entries = np.concatenate([entries, [self.beyond(G, self._decay)]])
         sizes = lengths(entries) if euclidean else entries.sum(axis=2)
         return np.asarray(sizes + self.drift(G).sum(axis=1))
+
+    def peak(self) -> Floats:
+        """(rows, states): the largest |c(j)| / decay^j."""
+        states = np.eye(self._head.shape[2])
+        largest = (np.abs(self._head) / (self._decay ** np.arange(self.lags))[:, None, None]).max(axis=0)
+        return np.asarray(np.maximum(largest, self.beyond(states, self._decay)) + self.drift(states))
 
     def _by_row(self, energies: list[Energy], G: Ball | Floats) -> Floats:
         return np.array([it.of(G[states].T) for it, states in zip(energies, self._states, strict=True)])

@@ -174,4 +174,7 @@ def _assumptions(bank: BankDesign) -> Iterator[str]:
         "A fault that grows while readings are lost can mislead for as long as the residuals remember it."
     )
     if bank.decoupled and bank.case["plant"].text("time") == "continuous":
-        yield "The decoupled disturbances are constant between samples."
+        yield (
+            "A decoupled disturbance may exceed its bound only by a part that is constant between samples. "
+            "What moves within a sample leaks into the residuals."
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Held, Signal, joined
 from synth.export.methods.shared.envelope import envelope_part
-from synth.export.methods.shared.generator import rounded_generator
+from synth.export.methods.shared.generator import generator_sizes, rounded_generator
 from synth.export.program import Part, Program, Test
 from synth.methods.diagnostic_observer.detector import window_level
 
@@ -24,7 +24,8 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
 
 def _windowed(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
     parameters, window, level = design.parameters, design.settings.window, window_level(design)
-    filtered = rounded_generator(design.model, parameters.observer, arithmetic, y, u)
+    start = parameters.envelope.start
+    filtered = rounded_generator(design.model, parameters.observer, start, arithmetic, y, u)
     residual, root = filtered.output, math.sqrt(window)
     largest = max(np.linalg.norm(residual.peak), level + parameters.gamma2 * np.linalg.norm(u.peak))
     unit = arithmetic.units(1.01 * largest)
@@ -43,7 +44,7 @@ def _windowed(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> P
     return Part(
         _HERE / "windowed_observer.h",
         (*filtered.fields, *rings[0].fields, *rings[1].fields, stored),
-        sizes={"ORDER": len(parameters.observer.F), "WINDOW": window},
+        sizes={**generator_sizes(parameters.observer, start), "WINDOW": window},
         test=Test(lambda trace: margin + 4 * arithmetic.epsilon * trace.threshold, residual),
         notes=(
             f"The rounded observer is proved stable, and the threshold is {share:.2%} higher for rounding.",

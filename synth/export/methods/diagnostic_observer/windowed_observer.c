@@ -3,7 +3,7 @@
 
 void synth_remote_method_start(synth_remote_method *method, const synth_parameters *p)
 {
-    synth_copy(method->generator.v, p->generator_start, SYNTH_ORDER);
+    synth_generator_start(&method->generator, p);
 }
 
 void synth_remote_method_step(synth_remote_method *method, const synth_parameters *p,
@@ -13,7 +13,7 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     synth_evidence *evidence = &findings->evidence;
     synth_real rms, from_inputs;
 
-    synth_generator_step(&method->generator, p, received->y, known->u, findings);
+    synth_generator_step(&method->generator, p, received, known->u, findings);
     SYNTH_APPLY(method->residuals + method->slot * SYNTH_RESIDUALS, p, window_residual, evidence->residual);
     SYNTH_APPLY(method->inputs + method->slot * SYNTH_INPUTS, p, window_input, known->u);
     if (++method->slot == SYNTH_WINDOW) method->slot = 0;

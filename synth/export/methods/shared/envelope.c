@@ -6,9 +6,16 @@
 #include "norm.h"
 #endif
 
-/* Only a plant whose start is uncertain has the EARLY term. */
-enum { FADING, EARLY, MEAN = SYNTH_STARTS, PEAK, NEWEST }; /* in `terms` */
-enum { DECAY, RATIO, SHARE, EARLY_DECAY };                 /* in p->rates; SHARE is 1 - RATIO */
+/* Only a plant whose start is uncertain has the EARLY term, and only one whose first readings
+ * may be held ones, or whose rounding is tracked, has the SURGE. */
+enum { FADING, EARLY, SURGE, MEAN = SYNTH_STARTS, PEAK, NEWEST }; /* in `terms` */
+enum { DECAY, RATIO, SHARE, EARLY_DECAY };                        /* in p->rates; SHARE is 1 - RATIO */
+
+#ifdef SYNTH_OPENING
+#define STARTING(e) ((e)->generator.starting)
+#else
+#define STARTING(e) false
+#endif
 
 #if SYNTH_FIXED
 
@@ -48,7 +55,7 @@ enum { EB = SYNTH_ORDER + SYNTH_OUTPUTS + SYNTH_INPUTS }; /* in `peaks` */
 static void track(synth_envelope *e, const synth_parameters *p, int first, const synth_real *values, int count)
 {
     for (int i = 0; i < count; i++) {
-        e->peaks[first + i] *= p->size_memory;
+        if (!STARTING(e)) e->peaks[first + i] *= p->size_memory;
         lift(e->peaks + first + i, synth_abs(values[i]));
     }
 }
@@ -114,6 +121,9 @@ static void bound_unknown(synth_envelope *e, const synth_parameters *p, const sy
     for (int i = 0; i < SYNTH_INPUTS; i++) sizes[i] = synth_abs(u[i]);
     sizes[SYNTH_INPUTS] = ONE;
     SYNTH_APPLY(&bound, p, reach, sizes);
+#ifdef SYNTH_OPENING
+    bound = synth_add(bound, e->from_first);
+#endif
     lift(&e->unknown, bound);
 }
 
@@ -180,13 +190,58 @@ static void test_relations(synth_envelope *e, const synth_parameters *p, bool us
 
 #endif
 
-void synth_envelope_start(synth_envelope *e, const synth_parameters *p)
+static void reset_fading(synth_envelope *e)
 {
-    synth_copy(e->generator.v, p->generator_start, SYNTH_ORDER);
     e->terms[FADING] = ONE;
 #if SYNTH_STARTS > 1
     e->terms[EARLY] = ONE;
 #endif
+}
+
+static void fade_start(synth_envelope *e, const synth_parameters *p)
+{
+    fade(e->terms + FADING, p, DECAY);
+#if SYNTH_STARTS > 1
+    fade(e->terms + EARLY, p, EARLY_DECAY);
+#endif
+#if SYNTH_STARTS > 2
+    fade(e->terms + SURGE, p, DECAY);
+#endif
+}
+
+#ifdef SYNTH_OPENING
+
+/* While z is being taken, the surge is the largest eb so far and nothing older counts. */
+static void keep_at_start(synth_envelope *e, const synth_parameters *p)
+{
+    uint8_t taken = e->generator.taken;
+    reset_fading(e);
+#if SYNTH_STARTS > 2
+    lift(e->terms + SURGE, e->terms[NEWEST]);
+    if (taken <= 1) e->terms[SURGE] = 0;
+#endif
+    synth_fill(e->terms + MEAN, 0, 2 + SYNTH_TAPS);
+#if SYNTH_RELATIONS
+    if (taken <= 1) memset(e->ages, UINT8_MAX, sizeof e->ages);
+#endif
+    if (taken != SYNTH_OPENING) return;
+#ifdef SYNTH_TRACKS_SIZE
+    e->terms[SURGE] += p->surge_on_size * e->size;
+#endif
+#if !SYNTH_RESTARTS
+    for (int i = 0; i < SYNTH_KNOWN; i++) e->generator.opening[i] = synth_abs(e->generator.opening[i]);
+    SYNTH_APPLY(&e->from_first, p, first_reach, e->generator.opening);
+    e->unknown = synth_add(e->unknown, e->from_first);
+#endif
+    (void)p;
+}
+
+#endif
+
+void synth_envelope_start(synth_envelope *e, const synth_parameters *p)
+{
+    synth_generator_start(&e->generator, p);
+    reset_fading(e);
 #ifdef SYNTH_TRACKS_SIZE
     track(e, p, 0, e->generator.v, SYNTH_ORDER);
 #endif
@@ -199,7 +254,7 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
                          const synth_known *known, synth_findings *findings)
 {
     synth_evidence *evidence = &findings->evidence;
-    bool missing = synth_generator_step(&e->generator, p, received->y, known->u, findings);
+    bool missing = synth_generator_step(&e->generator, p, received, known->u, findings);
 
     evidence->statistic = 0;
     evidence->threshold = ONE;
@@ -214,11 +269,13 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
 #ifdef SYNTH_TRACKS_SIZE
     measure_size(e, p, e->terms[NEWEST]);
 #endif
-    test_rows(e, p, evidence);
-    fade(e->terms + FADING, p, DECAY);
-#if SYNTH_STARTS > 1
-    fade(e->terms + EARLY, p, EARLY_DECAY);
+#ifdef SYNTH_OPENING
+    if (STARTING(e)) keep_at_start(e, p);
 #endif
+    if (!STARTING(e)) {
+        test_rows(e, p, evidence);
+        fade_start(e, p);
+    }
 #if SYNTH_RELATIONS
     test_relations(e, p, received->fresh && !missing, evidence);
 #endif

@@ -11,6 +11,9 @@ typedef struct {
     /* What fades from the start; the mean and the peak of the older eb; the newer eb. */
     synth_real terms[SYNTH_STARTS + 2 + SYNTH_TAPS];
     synth_real silent, unknown; /* eb in silence, and for a reading that nobody saw */
+#ifdef SYNTH_OPENING
+    synth_real from_first; /* the part of `unknown` that is owed to the first state */
+#endif
     uint8_t silence;
 #ifdef SYNTH_TRACKS_SIZE
     synth_real peaks[SYNTH_ORDER + SYNTH_OUTPUTS + SYNTH_INPUTS + 1]; /* fading, of z, y, u and eb */

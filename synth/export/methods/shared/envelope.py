@@ -13,12 +13,12 @@ from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Gain, Held, Signal, joined
 from synth.export.layout import Field, Limit, reals
-from synth.export.methods.shared.generator import rounded_generator
+from synth.export.methods.shared.generator import generator_sizes, rounded_generator
 from synth.export.methods.shared.parity import ONE, Size, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
 from synth.export.stimulus import Survey
 from synth.methods.residuals import Envelope, Generator
-from synth.methods.residuals.envelope import trigger_weight
+from synth.methods.residuals.envelope import Start, trigger_weight
 from synth.monitor import Trace
 
 _FEWEST_TAPS = 4
@@ -36,18 +36,20 @@ def envelope_part(
     u: Signal,
 ) -> Part:
     """The remote part of a method whose `header` includes envelope.h."""
-    filtered = rounded_generator(design.model, generator, arithmetic, y, u)
+    filtered = rounded_generator(design.model, generator, envelope.start, arithmetic, y, u)
     residual, errors = filtered.output, _ErrorBounds(design, envelope, arithmetic, y, u)
     size = _size(envelope, arithmetic, (y, u, filtered.state), errors)
 
     on_eb = np.column_stack([envelope.geometric / (1 - envelope.ratio), envelope.tail, envelope.taps])
     gains = np.column_stack([*errors.starts, on_eb * errors.scale])
+    first_digits = envelope.start.surge * envelope.start.on_size * size.constant if envelope.start else 0.0
+    gains[:, 0] += first_digits
     terms, doubt = _threshold_gain(gains, errors.terms, residual, arithmetic)
     frozen, room = envelope.level + envelope.rounding * size.constant, residual.error + doubt
     level = (frozen + room) * (1 + 4 * arithmetic.epsilon)
     stored = arithmetic.constant("level", level, residual.unit, "each threshold's constant part", up=True)
     added, (usual, tolerable) = stored.values * residual.unit - envelope.level, _yardsticks(design, generator)
-    excess = added + doubt + gains @ errors.excess
+    excess = added + doubt + first_digits + gains @ errors.excess
 
     relations = rounded_relations(design, envelope, arithmetic, y.sent, u, size)
     widening = float((added / usual).max())
@@ -69,7 +71,8 @@ def envelope_part(
             *size.fields,
             *relations.fields,
         ),
-        sizes={"ORDER": len(generator.F), "STARTS": starts, "TAPS": taps, **relations.sizes, **size.macros},
+        sizes=generator_sizes(generator, envelope.start, restarts=envelope.restarts)
+        | {"STARTS": starts, "TAPS": taps, **relations.sizes, **size.macros},
         test=Test(Margin(residual.error, excess, relations.share), residual),
         notes=(_note(widening, relations.share),),
     )
@@ -87,11 +90,14 @@ def _size(e: Envelope, arithmetic: Arithmetic, signals: tuple[Signal, ...], erro
     on_held, on_z = np.split(e.weights[:-1], [len(known) - len(signals[-1])])
     weights = np.concatenate([on_z, on_held, e.weights[-1:] * errors.scale])[None]
     raised = 1 + (weights.size + 8) * arithmetic.epsilon
-    fields = (
+    fields: tuple[Field, ...] = (
         reals("size_weights", weights * raised, "the signals' size, from the fading peaks of z, y, u and eb"),
         reals("size_memory", e.memory * (1 + 2 * arithmetic.epsilon), "what a peak keeps at each step"),
         reals("rounding", e.rounding, "each threshold's part per unit of that size"),
     )
+    if e.start:
+        about = "what the size of the first samples adds to the surge"
+        fields += (reals("surge_on_size", e.start.on_size / errors.scale * raised, about),)
     return Size(float(e.weights[:-1] @ known.error) * 1.01, fields)
 
 
@@ -137,7 +143,9 @@ class _ErrorBounds:
         M = e.relative * np.linalg.cholesky(trigger_weight(design.case.tables.trigger, len(y))).T
         reach = np.zeros(len(u) + 1) if e.reach is None else e.reach
         in_silence = float(np.linalg.norm(np.abs(M) @ y.peak) + e.absolute)
-        self.peak = 1.01 * max(in_silence, reach @ np.append(u.peak, 1), 1e-100)
+        first = None if e.start is None else e.start.reach
+        from_first = 0.0 if first is None else first @ joined(y, u).peak
+        self.peak = 1.01 * max(in_silence, reach @ np.append(u.peak, 1) + from_first, 1e-100)
         self.scale = 2.0 ** np.ceil(np.log2(self.peak))  # Squares in odd units would not fit float32.
         unit, one = float(arithmetic.units(1.05 * self.peak / self.scale)), 1 / ONE if arithmetic.fixed else 1
 
@@ -147,18 +155,26 @@ class _ErrorBounds:
             "eb after a loss, from [|u|; 1]",
         )
         doubt = arithmetic.gain("reach", reach[None] / self.scale, sizes, about, unit=unit).output.error[0]
+        opening: tuple[Field, ...] = ()
+        if first is not None:
+            what = "what the first sample's |[y; u]| adds to eb after a loss"
+            added = arithmetic.gain("first_reach", first[None] / self.scale, joined(y, u), what, unit=unit)
+            opening = added.fields
+            doubt += added.output.error[0] + float(arithmetic.sum_error(self.peak / self.scale, 2))
         raised = reach / self.scale + np.append(0 * u.peak, 2 * doubt)
         unknown = arithmetic.gain("reach", raised[None], sizes, about, unit=unit)
         room = arithmetic.norm(weighted.output).error[0] + arithmetic.sum_error(in_silence / self.scale, 2)
         floor = e.absolute / self.scale + room
         absolute = arithmetic.constant("absolute", floor, unit, "the constant part of eb in silence", up=True)
         # The case decides, so that a retuned design keeps the layout.
-        early = [e.early_term] if e.early or design.model.x0_bound.any() or design.model.P0.any() else []
-        self.starts = [e.initial, *(term.height for term in early)]
+        uncertain = e.start or design.model.x0_bound.any() or design.model.P0.any()
+        early = [e.early_term] if e.early or uncertain else []
+        surge = [e.start.surge * self.scale] if e.start and _surges(design, e.start, arithmetic) else []
+        self.starts = [e.initial, *(term.height for term in early), *surge]
         exact = np.array([e.decay, e.ratio, 1 - e.ratio, *(term.decay for term in early)])
         rates, rounded = _rates(exact, arithmetic)
         relative = weighted.fields if design.case.tables.trigger.kind == "relative" else ()
-        self.fields = (*relative, absolute, *unknown.fields, rates)
+        self.fields = (*relative, absolute, *unknown.fields, *opening, rates)
 
         # A term that is rounded up at each step comes to rest some steps' worth above the exact one.
         lifetime, step, largest = 1 / (1 - rounded[:2]), unit * arithmetic.fixed, self.peak / self.scale
@@ -168,11 +184,17 @@ class _ErrorBounds:
         decays = np.delete([exact, rounded], [1, 2], axis=1)
         fading = (arithmetic.fixed / ONE + decays[1] - decays[0] + 2 * arithmetic.epsilon) / (1 - decays[1])
         mean = eb * stretch + 2 * step * lifetime[1] + (slower[1] + stretch - 1) * largest
-        self.excess = np.array([*fading, mean, eb + step * lifetime[0] + slower[0] * largest, *[eb] * taps])
-        peaks = np.array([*[1] * len(fading), 2 * stretch * largest, *[largest] * (1 + taps)])
-        self.terms = Signal(
-            peaks, np.array([*[one] * len(fading), *[unit] * (2 + taps)]), np.zeros(len(peaks))
-        )
+        peak = eb + step * lifetime[0] + slower[0] * largest
+        self.excess = np.array([*fading, *[peak] * len(surge), mean, peak, *[eb] * taps])
+        peaks = [*[1] * len(fading), *[largest] * len(surge), 2 * stretch * largest, *[largest] * (1 + taps)]
+        units = [*[one] * len(fading), *[unit] * (len(surge) + 2 + taps)]
+        self.terms = Signal(np.array(peaks), np.array(units), np.zeros(len(peaks)))
+
+
+def _surges(design: Design, start: Start, arithmetic: Arithmetic) -> bool:
+    """Otherwise the surge is a constant, which joins `initial`."""
+    held = start.samples > 1 and design.case.tables.trigger.kind != "periodic"
+    return held or arithmetic.real is np.float64
 
 
 def _rates(exact: Floats, arithmetic: Arithmetic) -> tuple[Field, Floats]:
