@@ -93,7 +93,7 @@ class Analysis:
             error.key, error.remedy = "plant.A", "Give the plant in modal or balanced coordinates."
             raise
         self._signals = magnitudes(model, len(g.F), self._U, self._state)
-        self._first = first
+        self._first, self._samples = first, len(first.on_y) if first and len(g.F) else 0
         self._first_bound = np.zeros((len(model.A), len(self._signals.one)))
         if first and first.recovery is not None:
             s = self._signals
@@ -170,7 +170,7 @@ class Analysis:
 
     def _reach(self) -> tuple[Floats | None, Floats | None]:
         """The envelope's `reach` and the start's. After a longer start it is better to start afresh."""
-        if self._first and (self._first.recovery is None or len(self._first.on_y) > 1):
+        if self._first and (self._first.recovery is None or self._samples != 1):
             return None, None
         first = self._first_bound.copy()
         first[:, -2] = 0  # The only sample is a packet, which has no transmission error.
@@ -196,7 +196,7 @@ class Analysis:
         surge = MARGIN * on_held.max(axis=0)
         on_size = float(per_size.sum() / surge.sum()) if surge.any() else 1.0
         start = Start(
-            samples=len(first.on_y),
+            samples=self._samples,
             gain=np.hstack(list(np.concatenate([first.on_y, opening.on_u], axis=2))),
             surge=np.maximum(surge, per_size / on_size) + _NEGLIGIBLE**2,
             on_size=on_size,

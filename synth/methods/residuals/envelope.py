@@ -43,6 +43,7 @@ class Start(Record):
     """
 
     samples: int
+    """0 for a generator without a state."""
     gain: Array
     """z at step 0, from [ybar; u] of each sample in turn."""
     surge: Array

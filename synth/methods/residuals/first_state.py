@@ -43,12 +43,15 @@ class FirstState(NamedTuple):
 
 def first_state(case: Case, model: Model, g: Generator, response: Response) -> FirstState:
     """From the fewest samples, unless more make the test sensitive much sooner."""
-    usual, recovery = _usual_state(case, model), _recovery(model)
+    static = not len(g.F)
+    usual, recovery = _usual_state(case, model), _recovery(model, 1 if static else _MOST_TO_RECOVER)
     readings = abs(model.C) @ usual
     if recovery is None:
         hidden, prior, fewest = _HIDDEN * usual, _HIDDEN * usual, 1
     else:
         hidden, prior, fewest = None, _UNKNOWN * (usual + abs(recovery).sum(axis=0) @ readings), len(recovery)
+    if static:
+        return FirstState(np.zeros((1, *g.L.shape)), recovery, hidden)
     digits = np.vstack([np.zeros_like(model.C.T), np.diag(READING * readings)])
     plain = np.hstack([disturbance_sources(model), noise_sources(model), digits])
     estimator = _Estimator(g, prior, np.hstack([plain, transmission_sources(case)]))
@@ -88,10 +91,10 @@ def _usual_state(case: Case, model: Model) -> Floats:
     return np.asarray(units * ((reach / units).max() or 1.0))
 
 
-def _recovery(model: Model) -> Floats | None:
+def _recovery(model: Model, most: int) -> Floats | None:
     """From the fewest samples that show the whole state, by a wide margin over rounding."""
     p, n = model.C.shape
-    most = min(n, _MOST_TO_RECOVER)
+    most = min(n, most)
     rows, sizes = impulse_rows(model.A, model.C, most), impulse_rows(abs(model.A), abs(model.C), most)
     for samples in range(math.ceil(n / p), most + 1):
         seen, terms = rows[:samples].reshape(-1, n), sizes[:samples].reshape(-1, n)

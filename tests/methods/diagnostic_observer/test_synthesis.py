@@ -48,7 +48,7 @@ def test_a_zero_on_the_unit_circle_gets_a_design(dt):
     """An accelerometer on a spring does not see a constant force, so (16) has no stabilising solution."""
     case = synth.build_case(
         {"time": "continuous", "dt": dt, "A": [[0, 1], [-4, -0.4]], "C": [[-4, -0.4]]},
-        disturbance={"B": [[0], [1]], "D": [[1]]},
+        disturbance={"B": [[0], [1]], "D": [[1]], "held": True},
         fault={"D": [[1]]},
         detector={"method": "diagnostic-observer"},
     )

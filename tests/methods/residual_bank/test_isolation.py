@@ -45,7 +45,7 @@ def test_faults_that_look_alike_are_ambiguous():
     design = synth.design(
         synth.build_case(plant, fault=fault, noise={"R": 1e-4}, detector={"method": "residual-bank"})
     )
-    assert design.run(np.ones(20)).ambiguous.all()
+    assert design.run(np.ones(20)).ambiguous[design.parameters.envelope.start.samples :].all()
     table = next(
         it for it in design.method.exhibits(design, Effort(0, 0)) if it.title == "Minimum amplitudes"
     )

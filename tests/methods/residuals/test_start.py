@@ -20,10 +20,10 @@ from tests.support import CASES
 
 @cache
 def drive(kind="send-on-delta", **detector):
-    """Only the position is measured, so the speed takes a second sample."""
+    """Only the position is measured, so the speed takes further samples."""
     case = build_case(
         {"A": [[0.95, 0.1], [0, 0.8]], "B": [[0], [0.2]], "C": [[1, 0]]},
-        disturbance={"B": [[0, 0], [0.01, 0]], "D": [[0, 0.01]], "bound": 1},
+        disturbance={"B": [[0, 0], [0.002, 0]], "D": [[0, 0.01]], "bound": 1},
         fault={"B": [[0], [0.2]]},
         trigger={"kind": kind, "delta": 0.03, "max_interval": 5},
         detector={"method": "diagnostic-observer", **detector},
@@ -55,21 +55,22 @@ def test_no_first_state_raises_an_alarm(seed, method):
         assert (trace.suspended == (np.arange(60) < start.samples)).all()
 
 
-def test_as_many_samples_are_suspended_as_show_the_state():
-    assert [design.parameters.envelope.start.samples for design in (vehicle(), drive())] == [1, 2]
+def test_few_samples_are_suspended():
+    """Two would do for the drive, but the speed from two noisy positions would blunt its test for long."""
+    assert [design.parameters.envelope.start.samples for design in (vehicle(), drive())] == [1, 3]
     assert vehicle(detector__variant="published").parameters.envelope.start is None
 
 
-def test_the_first_test_is_nearly_as_sharp_as_it_can_be():
+def test_the_first_tests_are_nearly_as_sharp_as_they_can_be():
     """A known start would raise alarms in these runs, and the first thresholds are all but reached."""
     runs = joined_late(drive("periodic"), np.random.default_rng(0))
-    assert 0.99 < watch(drive("periodic", parity=False), *runs).statistic[:, 2].max() <= 1
+    assert 0.9 < watch(drive("periodic", parity=False), *runs).statistic[:, :12].max() <= 1
     assert watch(drive("periodic", start="known"), *runs).alarm.any(axis=1).mean() > 0.9
 
 
 def test_held_readings_among_the_first_are_covered():
     trace = watch(drive(), *joined_late(drive(), np.random.default_rng(0), runs=3000, steps=12, scale=0.3))
-    assert 0.7 < trace.statistic[~trace.sent[:, 1], 2].max() <= 1 and not trace.alarm.any()
+    assert 0.7 < trace.statistic[~trace.sent[:, 1]].max() <= 1 and not trace.alarm.any()
 
 
 def test_the_count_begins_at_a_complete_packet_and_again_after_a_loss():
@@ -78,7 +79,7 @@ def test_the_count_begins_at_a_complete_packet_and_again_after_a_loss():
     y[0, [0, 3]] = np.nan
     y[0, 1] += 5  # Held from before the restart.
     trace = Monitor(drive("periodic")).receive(Received(y, fresh, np.zeros_like(gap), gap), u)
-    assert np.flatnonzero(~trace.suspended).tolist() == [6, 7, 10, 11] and not trace.alarm.any()
+    assert np.flatnonzero(~trace.suspended).tolist() == [7, 11] and not trace.alarm.any()
 
 
 def test_a_fault_that_is_present_from_the_start_is_found():

@@ -166,7 +166,7 @@ class _Proof:
         if e.start:
             yield self._start_anywhere(e.start, np.maximum(e.level / self._room - level, 0)).claim(
                 "envelope start",
-                f"The state is taken from the first {len(e.start.on_y)} sample(s). The terms that fade "
+                f"The state is taken from the first {e.start.samples} sample(s). The terms that fade "
                 "from then on cover its error, whatever state the plant was in.",
             )
         else:
@@ -329,7 +329,7 @@ class _Proof:
         lasting[-1] += free[-1]
         if start is None:
             return self._covers(given, lasting, "reach")
-        if start.reach is None or len(start.on_y) > 1:
+        if start.reach is None or start.samples != 1:
             return holds(False).unless("It does not cover the first state.")
         return all_of(
             self._covers(given, lasting, "reach"), self._covers(start.reach, free[:-1], "its start")

@@ -99,6 +99,7 @@ class Relation:
 class Start:
     """The matrices are stacked by sample, oldest first."""
 
+    samples: int
     on_y: Floats
     on_u: Floats
     surge: Floats
@@ -110,7 +111,8 @@ class Start:
 
 def _start(table: Part, plant: Plant, generator: Generator) -> Start:
     (p, m), (rows, order), n = plant.D.shape, generator.N.shape, len(plant.A)
-    samples = table.integer("samples", 1, _LONGEST_START)
+    suspended = table.integer("samples", min(order, 1), _LONGEST_START)
+    samples = max(suspended, 1)  # Even without a state of its own, a test sees the sample that it judges.
     gain = table.matrix("gain", order, samples * (p + m)).floats().reshape(order, samples, p + m)
     if ("recovery" in table) == ("hidden" in table):
         raise table.malformed("recovery", "must be given, or else hidden")
@@ -118,6 +120,7 @@ def _start(table: Part, plant: Plant, generator: Generator) -> Start:
     if recovery is not None and recovery.shape[1] not in range(p, samples * p + 1, p):
         raise table.malformed("recovery", "must weigh the readings of some of the first samples")
     return Start(
+        samples=suspended,
         on_y=gain[..., :p].swapaxes(0, 1),
         on_u=gain[..., p:].swapaxes(0, 1),
         surge=_vector(table, "surge", rows),

@@ -15,7 +15,7 @@ def rounded_generator(
     """Its C needs the `generator_sizes`."""
     g, known = generator.fitted(model), joined(y, u)
     system = (g.F, np.hstack([g.L, g.O]), -g.N, np.hstack([g.V, -g.Q]))
-    if start is None:
+    if start is None or not start.samples:
         return rounded_filter(arithmetic, "generator", system, known, g.T @ model.x0)
     expected = np.abs(g.T) @ (np.abs(model.x0) + model.x0_bound)
     opening = Opening(start.gain.reshape(len(g.F), start.samples, len(known)), expected)
@@ -23,5 +23,5 @@ def rounded_generator(
 
 
 def generator_sizes(generator: Generator, start: Start | None, *, restarts: bool = False) -> dict[str, int]:
-    opening = {"OPENING": start.samples, "RESTARTS": int(restarts)} if start else {}
+    opening = {"OPENING": start.samples, "RESTARTS": int(restarts)} if start and start.samples else {}
     return {"ORDER": len(generator.F), **opening}
