@@ -85,7 +85,8 @@ def rounded_filter(
     prove_stable(arithmetic, arithmetic.stored(reals(name, A, "")).values, name, exactly=False)
     with np.errstate(over="ignore", invalid="ignore"):
         sums, peaks = _absolute_responses(A, np.hstack([B, first]), np.vstack([np.eye(n), C]))
-    from_state, free = sums[:, :n], peaks[:, n + len(w) :].sum(axis=1)
+    from_state = sums[:, :n]
+    free: Floats = peaks[:, n + len(w) :].sum(axis=1)
     from_input = sums[:, n : n + len(w)] + np.vstack([np.zeros_like(B), np.abs(D)])
     if opening:
         room = opening.room(arithmetic, w, from_input[:n] @ w.peak)

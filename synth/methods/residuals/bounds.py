@@ -94,7 +94,7 @@ class Analysis:
             raise
         self._signals = magnitudes(model, len(g.F), self._U, self._state)
         self._first, self._samples = first, len(first.on_y) if first and len(g.F) else 0
-        self._first_bound = np.zeros((len(model.A), len(self._signals.one)))
+        self._first_bound: Floats = np.zeros((len(model.A), len(self._signals.one)))
         if first and first.recovery is not None:
             s = self._signals
             self._first_bound = first_state_bound(model, first.recovery, s.y, s.u + s.u_error, s.one)

@@ -156,7 +156,7 @@ class _Estimator:
 
 def _compressed(columns: Floats) -> Floats:
     """At most as many columns as rows, with the same covariance."""
-    return np.asarray(np.linalg.qr(columns.T, mode="r").T)
+    return np.asarray(np.linalg.qr(columns.T, mode="r")).T
 
 
 def _lifted(F: Floats, N: Floats, first: Floats, B: Floats, D: Floats, samples: int) -> tuple[Floats, Floats]:

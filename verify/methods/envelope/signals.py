@@ -92,7 +92,7 @@ class Signals:
         true_y = (1 + _MISREAD) * reading + _MISREAD * abs(plant.y0)[:, None] @ one
         from_y, from_u, unknown = _state_gains(plant, K, memory)
         self.x = from_y @ true_y + from_u @ (self.u + self.u_error) + unknown[:, None] @ one
-        self.first = np.zeros_like(self.x)
+        self.first: Floats = np.zeros_like(self.x)
         """The state at the first sample, if the first readings show it. No peak fades during those."""
         if start and start.recovery is not None:
             self.first = first_state_bound(plant, start, true_y, self.u + self.u_error, self.one)

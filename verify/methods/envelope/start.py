@@ -13,7 +13,8 @@ class Opening:
     """
 
     def __init__(self, plant: Plant, final: Floats, on_y: Floats) -> None:
-        self._later, self._on_y = [], on_y
+        self._on_y = on_y
+        self._later: list[Floats] = []
         weight, self.lost = final, np.zeros_like(final)
         for gain in on_y[::-1]:
             self._later.insert(0, weight)
