@@ -105,7 +105,7 @@ def rounded_filter(
         if opening:
             taken = opening.rounded(arithmetic, name, w, state, np.minimum(room, bound))
             start = taken.fields
-            drift = from_state @ update.output.error + peaks[:, :n] @ taken.output.error
+            drift: Floats = from_state @ update.output.error + peaks[:, :n] @ taken.output.error
         else:
             start = (arithmetic.constant(f"{name}_start", x0, state.unit, f"the first state of the {name}"),)
             drift = from_state @ np.maximum(update.output.error, np.abs(start[0].values * state.unit - x0))
