@@ -104,6 +104,7 @@ def _library(design: Design, build: Build, prefix: str) -> Library:
     ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
     updates = [RUNTIME / "designed.h", RUNTIME / "pieces.h"]
     runtime = gather([*updates, *ends, *(part.header for part in build.parts.values())])
+    runtime |= {name: text for part in build.parts.values() for name, text in part.sources.items()}
     name = f"{prefix}_{build.side}"
     if f"{name}.h".lower() in runtime:  # As for a case that is called after its method.
         name += "_side"

@@ -55,6 +55,8 @@ class Part:
     """What the application passes as `inputs->scheduled`, (steps, count), given steps and signals."""
     off_the_edge: Callable[[Floats, Floats], Floats] | None = None
     """For the test vectors: given y - y0 and u - u0, a y clear of the method's own trigger."""
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """Further C files by name, such as those generated from the case."""
     notes: tuple[str, ...] = ()
     """Sentences for the page: what was proved about rounding, what was not, and what it cost."""
 

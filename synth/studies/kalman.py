@@ -39,6 +39,8 @@ def _steady_filter(design: Design) -> Listing:
         if is_constant(design.case)
         else "This is the plant at k = 0 without [uncertainty]; the gains are computed anew at each step."
     )
+    if design.case.equations:
+        gains = "This is at the operating point. The extended filter linearises the plant anew at each step."
     return Listing(
         title="Steady Kalman filter",
         basis="computed",
@@ -70,6 +72,7 @@ def _amplitudes(design: Design) -> Listing:
         if not is_constant(design.case) and found.level[i] > sizes[faults + i, 0]:
             rows.append((f"gain error of {output}", sizes[faults + i] / found.level[i]))
     when = "" if is_constant(design.case) else f" over k = {found.steps.start} to {found.steps.stop - 1}"
+    when = " at the operating point" if design.case.equations else when
     return Listing(
         title="Minimum detectable amplitude",
         basis="computed",

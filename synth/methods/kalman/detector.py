@@ -10,17 +10,23 @@ import numpy as np
 from synth.arrays import Floats
 from synth.contract import Detector, Findings
 from synth.designs import Design
+from synth.methods.kalman.extended.filter import ExtendedFilter
 from synth.methods.kalman.filter import Filter
 from synth.methods.kalman.settings import suspended_samples
 from synth.network.messages import Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
 
 
+def _filter(design: Design, runs: int, *, isolate: bool) -> Filter:
+    kind = ExtendedFilter if design.case.equations else Filter
+    return kind(design.case, design.parameters, runs, isolate=isolate)
+
+
 class TestingNode:
     """Sends what the trigger asks for, every alarmed sample, and the one that ends an alarm."""
 
     def __init__(self, design: Design, runs: int) -> None:
-        self._filter = Filter(design.case, design.parameters, runs)
+        self._filter = _filter(design, runs, isolate=False)
         self._trigger = HoldTrigger(design.case.tables.trigger, len(design.model.outputs), runs)
         self._alarmed = np.zeros((runs, 1), dtype=bool)
 
@@ -35,7 +41,7 @@ class Estimator:
     """Filters the samples that arrive and names the fault. It also tests, unless the node does."""
 
     def __init__(self, design: Design, runs: int, *, tests: bool) -> None:
-        self._filter, self._tests = Filter(design.case, design.parameters, runs, isolate=True), tests
+        self._filter, self._tests = _filter(design, runs, isolate=True), tests
         self._wait = suspended_samples(design.case, design.parameters)
 
     def advance(self, received: Received, known: Known) -> Findings:

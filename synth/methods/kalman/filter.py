@@ -108,10 +108,13 @@ class Filter:
         )
         y = np.ascontiguousarray(y[..., self._order] if reordered else y, dtype=float)
         given = np.zeros((0, 0), dtype=bool) if alarms is None else np.ascontiguousarray(alarms)
-        memory = (self._options, self._state, *self._test, self._suspects, self._room)
-        for first, plant, u in self._moments.stretches(known):
-            advance(plant, y, u, self._steps, first, given, *memory, results)
+        self._step(y, known, given, results)
         self._steps += known.steps
         residual = results.residual[..., np.argsort(self._order)] if reordered else results.residual
         evidence = Evidence(residual, results.statistic, results.threshold, results.exceeded)
         return Outcome(evidence, results.blind, results.isolated, results.prediction)
+
+    def _step(self, y: Floats, known: Known, alarms: Flags, results: Results) -> None:
+        memory = (self._options, self._state, *self._test, self._suspects, self._room)
+        for first, plant, u in self._moments.stretches(known):
+            advance(plant, y, u, self._steps, first, alarms, *memory, results)

@@ -49,6 +49,19 @@ def learns_start(case: Case) -> bool:
     return case.tables.detector.starts_anywhere or bool(feels_transient and start_covariance(model).any())
 
 
+class Extension(Record):
+    """What the extended filter needs beside the steady one. Each array has an entry for each state."""
+
+    tolerance: Array
+    """The error that a step of its integration may have."""
+    spread: Array
+    """How far the state must be off to move some reading by a standard deviation."""
+    widest: Array
+    """The most that a widening of the prior adds to its standard deviation."""
+    startup: int
+    """Samples in a row that must fit the prior before testing begins; 0 from a known start."""
+
+
 class Parameters(Record):
     """H, Q, K and L are the steady filter of the model at k = 0, without [uncertainty].
 
@@ -76,6 +89,8 @@ class Parameters(Record):
     """Unless the start is known, the error of x0 has the further covariance U0 U0', which is very wide."""
     startup: int | None = added()
     """Samples that it then takes to learn the state, if no reading is missing."""
+    extension: Extension | None = added()
+    """For a plant of equations, whose steady filter is that at the operating point."""
 
     def settled(self) -> "Parameters":
         """The same filter, long after its start."""
@@ -92,4 +107,6 @@ def whitened(case: Case, parameters: Parameters) -> tuple[Floats, Floats, Floats
 
 def suspended_samples(case: Case, parameters: Parameters) -> int:
     """With [uncertainty] the state is learnt twice: first to tell how large the noise is."""
+    if parameters.extension:
+        return parameters.extension.startup
     return (parameters.startup or 0) * (2 if case.tables.uncertainty else 1)

@@ -65,18 +65,18 @@ def advance(
                 prepare_gains(plant, step, applied, y[run, k], state, run, fused, room.own, room)
             W = room.own.W if apart else state.common.W
             G = room.own.G if apart else state.common.G
-            overloaded = _whiten(W, r, options.tested, z, sample)
+            overloaded = whiten(W, r, options.tested, z, sample)
             learning, tested = state.learning[run if apart else SHARED], options.tested
             if learning and not overloaded:
                 _as_from_known_start(room.own.plain if apart else state.common.plain, z, tested, r, sample)
                 spent = room.own.spent[0] if apart else state.common.spent[0]
                 if spent or state.age[run] < options.rehearsal:
                     tested = p
-                    _withhold(sample)
+                    withhold(sample)
 
             if test.kind == GLR:
                 signatures.renew(bank, run, start + k, test.spacing)
-                _weigh(bank, run, tested, W, C, Df, room)
+                weigh(bank, run, tested, W, C, Df, room)
             if options.published:
                 find_noise(plant, step, applied, state.mean[SHARED], state.covariance[SHARED], room)
                 statistic, level = _published_test(W, room.R, z, out.residual[run, k])
@@ -94,12 +94,12 @@ def advance(
             used = 0 if skipped else p if learning else fused
 
             if test.kind == GLR:
-                _follow(bank, run, used, G, A, Bf)
+                follow(bank, run, used, G, A, Bf)
             if len(suspects.errors) and (alarm or (suspects.seen[run, 1] > 0 and not present)):
                 merged = isolation.recall(suspects, run, start + k, W, z, present)
                 fitted = suspects.merged if merged else suspects.bank
-                _weigh(fitted, run, 0, W, C, Df, room)
-                _follow(fitted, run, used, G, A, Bf)
+                weigh(fitted, run, 0, W, C, Df, room)
+                follow(fitted, run, used, G, A, Bf)
                 out.isolated[run, k] = isolation.verdict(fitted, suspects.seen, run)
             else:
                 isolation.rest(suspects, run, z, present if tested < p else 0)
@@ -147,7 +147,7 @@ def _as_from_known_start(plain: Floats, z: Floats, tested: int, r: Floats, sampl
 
 
 @kernel
-def _withhold(sample: Sample) -> None:
+def withhold(sample: Sample) -> None:
     for i in range(len(sample.score)):
         sample.residual[i] = sample.score[i] = sample.information[i] = sample.deviation[i] = 0.0
 
@@ -169,7 +169,7 @@ def _innovate(x: Floats, C: Floats, D: Floats, u: Floats, y: Floats, r: Floats, 
 
 
 @kernel
-def _whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> bool:
+def whiten(W: Floats, r: Floats, tested: int, z: Floats, sample: Sample) -> bool:
     """z = W r, cut off at OVERLOAD. Returns whether any was."""
     overloaded = False
     for i in range(len(r)):
@@ -219,7 +219,7 @@ def _predict(
 
 
 @kernel
-def _weigh(
+def weigh(
     bank: signatures.Candidates, run: int, first: int, W: Floats, C: Floats, Df: Floats, room: Room
 ) -> None:
     """Compare the whitened innovations, from `first` on, with the candidates' shifts."""
@@ -241,7 +241,7 @@ def _mix(W: Floats, i: int, M: Floats, product: Floats) -> None:
 
 
 @kernel
-def _follow(bank: signatures.Candidates, run: int, used: int, G: Floats, A: Floats, Bf: Floats) -> None:
+def follow(bank: signatures.Candidates, run: int, used: int, G: Floats, A: Floats, Bf: Floats) -> None:
     """Move the candidates' errors as the filter moves."""
     signatures.carry(bank, run, A, Bf)
     for i in range(used):

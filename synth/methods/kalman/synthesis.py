@@ -9,6 +9,7 @@ from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
 from synth.methods.filter_model import filter_certificate, require_faults_shown
+from synth.methods.kalman.extended.tuning import extended
 from synth.methods.kalman.settings import Parameters, learns_start, output_order, settings_of, whitened
 from synth.methods.kalman.threshold import find_threshold
 from synth.methods.start.gains import learning_time, lessons
@@ -31,14 +32,16 @@ def require(case: Case) -> None:
     if settings.evaluation == "glr" and not model.faults:
         raise InputError("GLR needs the faults to look for", key="fault", remedy="Add a [fault] table.")
     order, fused = output_order(case)
-    when = " of the plant at k = 0" if case.varying else ""
+    when = " of the plant at k = 0" if case.varying else " at the operating point" if case.equations else ""
     for mode in undetectable_modes(model.A, model.C[order[:fused]]) if fused else unstable_modes(model.A):
         if settings.watch and not undetectable_modes(model.A, model.C):
             problem = f"only watched outputs see the unstable mode {describe_mode(mode)}{when}"
             raise Infeasible(problem, key="detector.watch", remedy="Let one of them update the filter.")
         problem = f"no output sees the unstable mode {describe_mode(mode)}{when}"
         raise Infeasible(problem, key="plant.C", remedy="Add a sensor that sees it.")
-    if not case.varying:
+    if case.equations and settings.published:
+        raise Infeasible("the published filter is linear", key="detector.variant", remedy="Remove the key.")
+    if not (case.varying or case.equations):
         require_faults_shown(model)
     _noise(model)
     _require_bounded_moments(case)
@@ -63,7 +66,9 @@ def synthesise(case: Case) -> Synthesis:
         floor=floor,
         threshold=None,
     )
-    if learns_start(case):
+    if case.equations:
+        parameters = extended(case, parameters)
+    elif learns_start(case):
         _, seen, G = whitened(case, parameters)
         U0 = unknown_start(A, seen, varying=bool(case.varying))
         startup = learning_time(lessons(U0, A, seen, G, fused))

@@ -24,6 +24,7 @@ from .varying import varying_keys
 def check(design: Mapping[str, Any]) -> Verification:
     model, root = read_model(design), Part(design)
     settings, varies = root["case"]["detector"], bool(varying_keys(design))
+    extended = "equations" in root["case"]["plant"]
     published = settings.text("variant", "recommended", "published") == "published"
     watch = () if published else settings.names("watch")
     outputs = root["model"].names("outputs")
@@ -32,14 +33,18 @@ def check(design: Mapping[str, Any]) -> Verification:
 
     claims = steady_claims(steady, model, _storage(root["certificates"], len(model.A)))
     claims += [
-        replace(claim, required=claim.required and not varies) for claim in _faults(model, steady, watched)
+        replace(claim, required=claim.required and not (varies or extended))
+        for claim in _faults(model, steady, watched)
     ]
+    if extended:
+        claims = [replace(claim, name=f"{claim.name} at the operating point") for claim in claims]
     if (floor := root["parameters"].vector("floor")).any():
         claims.append(noise_stated(deviations(diagonal(floor))))
     verification = Verification(
         tuple(claims), _assumed(root, model, varies), _simulated(root, model, published)
     )
-    verification += check_start(root["parameters"], settings, model.A, _whitened(model, steady, watched))
+    if not extended:
+        verification += check_start(root["parameters"], settings, model.A, _whitened(model, steady, watched))
     if not published:
         channels = len(watched or outputs)
         verification += check_threshold(design, root["parameters"]["threshold"], channels, white=not watched)
@@ -101,6 +106,8 @@ def _simulated(design: Part, model: Model, published: bool) -> tuple[str, ...]:
     freezes = not published and settings.content.get("freeze") is True
     statements = {
         "Delays at a fault's appearance and disappearance, and missed alarms.": True,
+        "The false-alarm rate and the start, since an extended filter's innovations are only nearly white "
+        "and Gaussian.": "equations" in design["case"]["plant"],
         "Which fault is named.": len(model.faults) > 1,
         "The false-alarm rate. The published threshold, the statistic's mean, promises none.": published,
         "The false-alarm rate, since a frozen step makes the next alarm likelier.": freezes,

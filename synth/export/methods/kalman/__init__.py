@@ -12,6 +12,7 @@ from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.covariances import require_digits
 from synth.export.filters import Filter, rounded_filter
 from synth.export.layout import Field, Limit, integers, reals
+from synth.export.methods.kalman import extended
 from synth.export.methods.kalman.plant import pack_plant
 from synth.export.methods.shared import start
 from synth.export.methods.shared.evaluation import evaluation_fields, evaluation_sizes
@@ -82,16 +83,21 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
 
 def _filter(design: Design, side: Side, levels: Floats, steady_step: tuple[Field, ...]) -> Part:
     model, parameters, settings = design.model, design.parameters, design.settings
-    (order, fused), plant = output_order(design.case), pack_plant(design)
+    order, fused = output_order(design.case)
     outputs = integers("order", order, "the outputs that update the filter, then those that are watched")
     fields = [
-        *plant.fields,
         *evaluation_fields(settings, levels, np.zeros(max(model.Df.shape))),
         outputs.within(Limit(0, len(model.outputs) - 1)),
         integers("freeze", settings.freeze, "whether an alarm keeps the readings out of the filter"),
         reals("inflation", inflation(model), "the factor on the covariance when an update is skipped"),
         reals("P0", parameters.P0, "the error covariance of the first state"),
     ]
+    sizes = {**evaluation_sizes(settings, levels, len(model.A)), "FUSED": fused}
+    if design.case.equations:
+        own, own_sizes, sources = extended.extension(design)
+        return Part(_HERE / f"kalman_{side}.h", (*fields, *own), sizes | own_sizes, sources=sources)
+    plant = pack_plant(design)
+    fields, sizes = [*plant.fields, *fields], {**plant.sizes, **sizes}
     if is_constant(design.case):
         steady, variances = _steady(design), np.abs(np.diag(parameters.H))
         nearness = np.sqrt(_NEARNESS * (variances + 1e-9 * np.diag(np.abs(parameters.P0)) * (variances == 0)))
@@ -108,7 +114,6 @@ def _filter(design: Design, side: Side, levels: Floats, steady_step: tuple[Field
         ]
     else:
         fields.append(reals("filter_start", model.x0, "the first state of the filter"))
-    sizes = {**plant.sizes, **evaluation_sizes(settings, levels, len(model.A)), "FUSED": fused}
     if parameters.U0 is not None:
         sizes |= start.LEARNS
         rehearsal = parameters.startup if design.case.tables.uncertainty else 0
@@ -150,8 +155,8 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
         )
         return replace(part, test=Test(), notes=(*part.notes, note))
 
-    rounded = _rounded(design, arithmetic, y, u)
-    error = rounded.output.error
+    rounded = None if design.case.equations else _rounded(design, arithmetic, y, u)
+    error = rounded.output.error if rounded else extended.innovation_error(design, arithmetic, y)
     # The root of a statistic is a norm of the innovations over its memory, so errors add to it.
     power = 1 if settings.evaluation in ("rms", "cusum") else 2
     room = {
@@ -164,14 +169,16 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
 
     def margin(trace: Trace) -> Floats:
         roots = np.sqrt(trace.statistic) + np.sqrt(trace.threshold) + room if power == 2 else 1
-        return np.asarray(thousandth(trace) * (1 + 1e4 * early) + 2 * room * roots)
+        slack = room if rounded else room + settings.memory * extended.STEP_CHOICE
+        return np.asarray(thousandth(trace) * (1 + 1e4 * early) + 2 * slack * roots)
 
-    part = _filter(design, side, raised, rounded.fields)
+    part = _filter(design, side, raised, rounded.fields if rounded else ())
+    where = "at k = 0" if rounded else "at the operating point"
     note = (
         f"The threshold is {share:.2%} higher for the rounding of the steady filter, which is proved stable. "
         "No bound is proved while gains are recomputed: at the start, or after a gap or a frozen step."
-        if is_constant(design.case)
-        else f"The threshold is {share:.2%} higher for rounding: an estimate, from the filter at k = 0."
+        if is_constant(design.case) and rounded
+        else f"The threshold is {share:.2%} higher for rounding: an estimate, from the filter {where}."
     )
     return replace(part, test=Test(margin), notes=(*part.notes, note))
 
@@ -227,7 +234,11 @@ def fixed_point(design: Design) -> tuple[Side, ...]:
     plain = (
         settings.evaluation == "chi-square" and settings.span == 1 and not (settings.freeze or settings.watch)
     )
-    return ("node",) if plain and is_constant(case) and np.array_equal(parameters.P0, parameters.H) else ()
+    return (
+        ("node",)
+        if plain and not case.equations and is_constant(case) and np.array_equal(parameters.P0, parameters.H)
+        else ()
+    )
 
 
 PROGRAM = Program(node=node, remote=remote, fixed_point=fixed_point)

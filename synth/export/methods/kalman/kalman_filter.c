@@ -11,6 +11,9 @@ enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };
 #include "start_gains.h"
 #define IS_LEARNING (filter->learning)
 #define IS_SPENT (filter->spent)
+#elif defined(SYNTH_EXTENDED)
+#define IS_LEARNING false
+#define IS_SPENT (filter->spent)
 #else
 #define IS_LEARNING false
 #define IS_SPENT false
@@ -54,6 +57,8 @@ static int used(const synth_kalman *filter, const synth_parameters *p, bool alar
 {
     return skips(filter, p, alarm) ? 0 : IS_LEARNING ? P : SYNTH_FUSED;
 }
+
+#ifndef SYNTH_EXTENDED /* which has these steps in kalman_extended.c */
 
 /* r = y - C x - D u, or zero for a missing reading. */
 static void innovate(synth_real *r, const synth_real *matrices, const synth_real *v)
@@ -205,6 +210,8 @@ void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool ala
         synth_kalman_start(filter, p);
     }
 }
+
+#endif
 
 void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
                         int first)

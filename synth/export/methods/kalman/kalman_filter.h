@@ -20,6 +20,14 @@ typedef struct {
     bool spent;    /* this step's readings tell of the state, and are not tested */
     int32_t age;   /* samples with a reading, up to the parameter `rehearsal` */
 #endif
+#ifdef SYNTH_EXTENDED
+    synth_real slopes[SYNTH_OUTPUTS * SYNTH_VARIABLES]; /* of this step's readings, by [x; u; d; f] */
+    synth_real newer[SYNTH_ROOM(SYNTH_INPUTS)];         /* the inputs that a dead time lets through within it */
+    synth_real width;                                   /* of the prior */
+    int32_t age, fitted; /* samples spent on the start, and how many of the last of them fitted the prior */
+    bool spent;          /* this step's readings tell of the state, and are not tested */
+    bool lost;           /* the equations have no value at the estimate, so the filter starts again */
+#endif
 #if SYNTH_CONSTANT
     bool steady; /* the covariance is H, and the step is two constant matrices */
 #else
@@ -37,7 +45,8 @@ bool synth_kalman_test(synth_kalman *filter, const synth_parameters *p, const sy
  * Overflow never lasts: an overloaded reading is kept out too, and a filter whose own numbers overflow starts again. */
 void synth_kalman_move(synth_kalman *filter, const synth_parameters *p, bool alarm);
 
-/* Between the two: compares candidates with the innovations from `first` on, and moves them as the filter will. */
+/* Between the two, or for the extended filter after both: compares candidates with the innovations from `first` on,
+ * and moves them as the filter moves. */
 void synth_kalman_weigh(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,
                         int first);
 void synth_kalman_follow(const synth_kalman *filter, const synth_parameters *p, synth_candidate *bank, int onsets,

@@ -1,6 +1,6 @@
 #include "kalman_plant.h"
 
-#if !SYNTH_CONSTANT
+#if !SYNTH_CONSTANT && !defined(SYNTH_EXTENDED)
 
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS, D = SYNTH_DISTURBANCES };
 

@@ -56,7 +56,7 @@ static int isolate(synth_remote_method *method, const synth_parameters *p, bool 
     if (!alarm && !(open && method->filter.present == 0)) {
         method->count = 0.0f;
         method->quiet_readings = method->filter.present == SYNTH_OUTPUTS ? SYNTH_OUTPUTS : 0;
-#ifdef SYNTH_LEARNS_START
+#if SYNTH_KALMAN_WAITS
         if (method->filter.spent) method->quiet_readings = 0;
 #endif
         synth_copy(method->quiet, method->filter.z, SYNTH_OUTPUTS);
@@ -92,17 +92,22 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     /* A node never falls silent during an alarm or at its end, so such a silence is a lost packet. */
     findings->suspended = received->flag && !received->fresh;
     alarm = received->flag && received->fresh;
-#ifdef SYNTH_LEARNS_START
+#if SYNTH_KALMAN_WAITS
     if (method->age < p->startup) {
         method->age++;
         if (!received->flag) findings->suspended = true;
     }
 #endif
 #endif
+#ifdef SYNTH_EXTENDED
+    synth_kalman_move(&method->filter, p, alarm); /* which finds the matrices that move the suspects */
+#endif
 #if SYNTH_FAULTS > 1
     findings->isolated = isolate(method, p, alarm);
 #else
     findings->isolated = SYNTH_FAULTS - 1;
 #endif
+#ifndef SYNTH_EXTENDED
     synth_kalman_move(&method->filter, p, alarm);
+#endif
 }

@@ -7,9 +7,15 @@
 
 #include "kalman_filter.h"
 
+#if defined(SYNTH_LEARNS_START) || defined(SYNTH_EXTENDED)
+#define SYNTH_KALMAN_WAITS 1
+#else
+#define SYNTH_KALMAN_WAITS 0
+#endif
+
 typedef struct {
     synth_kalman filter; /* filter.v begins with the state as predicted for the next step */
-#if defined(SYNTH_LEARNS_START) && !SYNTH_TRIGGER_PERIODIC
+#if SYNTH_KALMAN_WAITS && !SYNTH_TRIGGER_PERIODIC
     int32_t age; /* samples since the start, up to the number that the node spends on it */
 #endif
 #if SYNTH_FAULTS > 1

@@ -1,0 +1,1 @@
+"""The extended Kalman filter, for a plant that is given as equations."""
