@@ -86,7 +86,8 @@ def find_program(design: Design) -> Program:
     if settings.variant == "published":
         problem = "the published variant is for comparison, not for deployment"
         raise Infeasible(problem, remedy="Remove `variant` from [detector].")
-    module = f"synth.export.methods.{settings.method.replace('-', '_')}"
+    name = "tolerant" if hasattr(design.parameters, "relations") else settings.method.replace("-", "_")
+    module = f"synth.export.methods.{name}"
     if find_spec(module) is None:
         raise Infeasible(f"{settings.method} has no C runtime")
     program: Program = import_module(module).PROGRAM

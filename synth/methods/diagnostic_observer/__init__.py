@@ -1,6 +1,7 @@
 """The event-triggered optimal diagnostic observer of Wu, Wu, Wang and Qiu (2022)."""
 
 from synth.contract import Method
+from synth.methods.diagnostic_observer import toleranced
 from synth.methods.diagnostic_observer.detector import certain_amplitudes, detector
 from synth.methods.diagnostic_observer.parameters import Parameters
 from synth.methods.diagnostic_observer.settings import Settings
@@ -14,4 +15,5 @@ METHOD = Method(
     synthesise=synthesise,
     detector=detector,
     certain_amplitudes=certain_amplitudes,
+    toleranced=toleranced.METHOD,
 )

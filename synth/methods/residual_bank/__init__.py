@@ -2,6 +2,7 @@
 
 from synth.case import Case
 from synth.contract import Method
+from synth.methods.residual_bank import toleranced
 from synth.methods.residual_bank.isolation import certain_amplitudes, detector
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import tasks_of
@@ -21,4 +22,5 @@ METHOD = Method(
     synthesise=synthesise,
     detector=detector,
     certain_amplitudes=certain_amplitudes,
+    toleranced=toleranced.METHOD,
 )

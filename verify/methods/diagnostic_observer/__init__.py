@@ -9,6 +9,7 @@ from ...exact import identity
 from ...luenberger import conditions, symbolic_proof
 from ...systems import detectable, fault_claims, stable
 from ..envelope import check_envelope
+from ..tolerant import check_relations, rests_on_relations
 from .design import ObserverDesign
 from .gains import gain_claims, window_threshold
 from .optimum import optimum_claims
@@ -28,6 +29,8 @@ def check(design: Mapping[str, Any]) -> Verification:
         *optimum_claims(given),
         *gain_claims(given, plant, observer),
     )
+    if rests_on_relations(design):
+        return Verification(claims) + check_relations(design)
     if given.windowed:
         return Verification(claims) + window_threshold(given)
     return Verification(claims) + check_envelope(design, given.running_part, given.parameters["envelope"])

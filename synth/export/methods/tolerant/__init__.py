@@ -1,0 +1,121 @@
+"""The firmware of an observer or a bank with tolerances, whose design already allows for float32."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from synth.arrays import Flags, Floats
+from synth.designs import Design
+from synth.export.arithmetic import Arithmetic, Held, Signal, joined
+from synth.export.layout import Field, Limit, reals
+from synth.export.program import Part, Program, Test
+from synth.methods.residual_bank.toleranced import structure_of
+from synth.methods.tolerant.enclosure import error_axes
+from synth.methods.tolerant.runtime import LENGTH, ROWS, TAPS, Tables, as_float32
+from synth.methods.tolerant.unknowns import Unknowns
+from synth.monitor import Trace
+
+_USUAL_DOUBT = 1e-4
+
+
+def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
+    relations = design.parameters.relations
+    tables, signals = Tables.of(design.case, relations), joined(y.sent, u)
+    trigger = arithmetic.gain("relative", tables.trigger, y.sent, "the transmission error for each unit of y")
+    unsent = np.linalg.norm(np.abs(np.linalg.inv(error_axes(design.case))) @ (y.error - y.sent.error))
+    room = float(unsent + arithmetic.norm(trigger.output).error[0]) * 1.001 * (tables.heartbeat > 1)
+
+    levels, added, offsets = np.array([[min(t.first, t.steady), 0, 0] for t in relations.tests]).T
+    points = np.abs(np.append(design.model.y0, design.model.u0))
+    for i, test in enumerate(relations.tests):
+        channels, lasting = list(test.channels), 1 / (1 - test.pole)
+        arithmetic.gain(
+            "a relation", lasting * test.reach[None], signals[channels], "refused if it overflows"
+        )
+        added[i] = room * (test.transmission[:-1].sum() + lasting * test.transmission[-1])
+        offsets[i] = 2 * arithmetic.epsilon * test.reach @ points[channels] * lasting
+    share = arithmetic.require_room(added, [test.steady for test in relations.tests])
+    test = Test(partial(_margin, _USUAL_DOUBT + float(((2 * added + offsets) / levels).max())))
+    note = "The margins cover rounding to float32 at any size of the signals."
+    note += f" Rounding in the trigger adds up to {share:.2%} to a threshold." if share else ""
+
+    most, groups, cells = tables.shapes.max(axis=0).tolist(), len(relations.ignored), len(tables.edges) - 1
+    fields = (
+        Field(
+            "shapes", tables.shapes.astype(np.int16), "for each test: taps, rows, samples, group and cell"
+        ).within(
+            Limit(1, most[TAPS], total=len(tables.taps)),
+            Limit(1, most[ROWS]),
+            Limit(1, most[LENGTH], total=len(tables.transmission)),
+            Limit(0, groups - 1),
+            Limit(0, max(cells - 1, 0)),
+        ),
+        Field("taps", tables.taps.astype(np.int16), "the lag of each, and its index in [y; u]").within(
+            Limit(0, most[LENGTH] - 1), Limit(0, len(signals) - 1)
+        ),
+        reals("levels", tables.levels, "for each test: its pole, its first level and its steady level"),
+        reals("weights", tables.weights, "for each tap: box, reach, slope, centre and generators"),
+        reals("transmission", tables.transmission, "for each test and lag, the transmission error's weight"),
+        arithmetic.constant("absolute", tables.absolute + room, 1.0, "that error's constant part", up=True),
+        *trigger.fields,
+    )
+    sizes = {"HISTORY": most[LENGTH], "MOST_ROWS": most[ROWS], "MOST_TAPS": most[TAPS], "GROUPS": groups}
+    sizes |= {"INPUT_LAG": tables.input_lag, "VARIES": int(tables.varies), "ISOLATES": 0}
+    part = Part(Path(__file__).with_name("toleranced.h"), fields, sizes, test, notes=(note,))
+    part = _scheduled(design, tables, part) if cells > 0 else part
+    return _isolating(design, part) if design.settings.method == "residual-bank" else part
+
+
+def _margin(constant: float, trace: Trace) -> Floats:
+    """Rounding moves the residual and the threshold by no more than the box that allows for it."""
+    return np.asarray((constant + trace.extras["doubt"]) * (1 + trace.statistic))
+
+
+def _scheduled(design: Design, tables: Tables, part: Part) -> Part:
+    unknowns = Unknowns(design.case)
+    name, nominal = str(unknowns.signal), unknowns.schedule.nominal or 0.0
+
+    def values(steps: int, signals: Mapping[str, Floats]) -> Floats:
+        return as_float32(np.zeros(steps) + signals.get(name, nominal))[:, None]
+
+    fields = (
+        reals("edges", tables.edges, "where the scheduling signal's cells begin and end"),
+        reals("largest_step", tables.largest_step, "how far it can move in one sample"),
+    )
+    note = f"At each step, set `inputs.scheduled[0]` to the measured {name}. Beyond its range no test runs."
+    sizes = {**part.sizes, "CELLS": len(tables.edges) - 1}
+    return replace(
+        part, fields=part.fields + fields, sizes=sizes, scheduled=values, notes=(*part.notes, note)
+    )
+
+
+def _isolating(design: Design, part: Part) -> Part:
+    assert part.test is not None
+    margin, trigger = part.test.margin, design.case.tables.trigger
+
+    def unsure(trace: Trace) -> Flags:
+        """A group near its threshold may count from the next packet on, for as long as it is remembered."""
+        near = (
+            np.abs(np.abs(trace.residual) - 1) <= (2 * margin(trace) / (1 + trace.statistic))[:, None]
+        ).any(axis=1)
+        lasting = design.settings.memory + (0 if trigger.delta is None else trigger.max_interval or len(near))
+        return np.asarray(np.convolve(near, np.ones(min(lasting + 1, len(near))))[: len(near)] > 0)
+
+    fields = (
+        Field(
+            "ignores", (~structure_of(design)).astype(np.uint8), "for each group, the faults that it ignores"
+        ),
+        Field(
+            "isolation_memory",
+            np.asarray(design.settings.memory, np.uint16),
+            "samples for which it rules them out",
+        ),
+    )
+    test = replace(part.test, unsure_isolation=unsure)
+    return replace(part, fields=part.fields + fields, sizes={**part.sizes, "ISOLATES": 1}, test=test)
+
+
+PROGRAM = Program(remote=_remote, local=True)

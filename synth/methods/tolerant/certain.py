@@ -1,0 +1,257 @@
+"""The least constant fault that every healthy plant is sure to show, by each sample after its onset.
+
+The readings are a healthy part plus the fault's. The healthy part may sit anywhere within its margin,
+so the fault's residual must outgrow twice that margin, and the margin that the fault adds itself.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from itertools import accumulate, product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from synth.arrays import Floats
+from synth.case import Case
+from synth.designs import Design
+from synth.errors import Infeasible
+from synth.methods.residuals.amplitudes import input_peaks
+from synth.methods.tolerant.enclosure import error_axes, filtered
+from synth.methods.tolerant.family import LEVEL_DEGREE, Family
+from synth.methods.tolerant.record import HEADROOM, OPERATION, SLOWER, Relation, Relations, Signals, cells_of
+from synth.methods.tolerant.unknowns import Unknowns
+from synth.numerics.taylor import Taylor, Unbounded, space_of
+
+LONGEST_LOOK = 512
+_MOST_PATTERNS, _CORNERS = 64, 16
+_SETTLED, _USUAL_STEPS = 5000, 200
+_SPARE = 1.002
+
+
+def deadline(case: Case) -> int | None:
+    """The samples after its onset in which a fault must be found, as far as they are looked at."""
+    within = case.tables.fault.within if case.tables.fault else None
+    return None if within is None else min(math.floor(within / case.model.dt + 1e-9), LONGEST_LOOK - 1)
+
+
+def healthy_signals(unknowns: Unknowns, edges: Floats, quantile: float) -> Signals:
+    """The scenarios' largest inputs, and the largest readings that those can cause in some corner plants.
+
+    An unstable plant is followed for as long as its longest scenario.
+    """
+    case, random = unknowns.case, np.random.default_rng(0)
+    inputs, (p, n) = input_peaks(case), case.model.C.shape
+    outputs, longest = np.zeros(p), max((s.steps for s in case.tables.scenario), default=_USUAL_STEPS)
+    for cell in cells_of(edges):
+        family = Family(unknowns, cell, 2, 0)
+        known = family.space.block([[family.sampled["B"]], [family.sampled["D"]]])
+        known = known * (inputs * (1 + family.gain.error[p:]))
+        parts = (family.sampled["A"], family.sampled["C"], known, family.bounded(()), family.gaussian)
+        for corner in random.choice([-1.0, 1.0], (_CORNERS, family.space.variables)):
+            A, C, *entries = (part.at(corner) for part in parts)
+            steps = (
+                _SETTLED if np.abs(np.linalg.eigvals(A)).max() < 1 - 1 / _SETTLED else min(longest, _SETTLED)
+            )
+            rows, power = C[None], A
+            with np.errstate(all="ignore"):
+                while len(rows) < steps:
+                    rows, power = np.concatenate([rows, rows @ power]), power @ power
+                *bounded, noise = (
+                    np.concatenate([entry[None, n:], rows[:steps] @ entry[:n]]) for entry in entries
+                )
+                size = sum(np.abs(part).sum(axis=(0, 2)) for part in bounded) + quantile * np.sqrt(
+                    (noise**2).sum(axis=(0, 2))
+                )
+            outputs = np.fmax(outputs, np.minimum(size * unknowns.box.sensor_gain[:, 1], 1e30))
+    return Signals(
+        inputs=inputs, outputs=outputs + np.abs((unknowns.box.sensor_gain - 1).T * case.model.y0).max(axis=0)
+    )
+
+
+def start_up(relations: Relations) -> int:
+    """The first sample at which a fault may begin."""
+    return relations.input_lag + min((test.span for test in relations.tests if test.span), default=0)
+
+
+class _StepResponse(NamedTuple):
+    """What a unit of a fault adds to the outputs, (outputs, steps), before the sensors' gains."""
+
+    outputs: Taylor
+    direct: Floats
+    """The part that passes no state. A gain may scale it or not."""
+    gain_error: Floats
+    peak: Floats
+    """The largest that it has been in the readings."""
+
+
+class Certainty:
+    """Arrays are (samples after the onset, faults), and inf where no size is certain."""
+
+    def __init__(self, case: Case, relations: Relations) -> None:
+        self._case, self._relations, self._unknowns = case, relations, Unknowns(case)
+        self._steps = LONGEST_LOOK
+        assert case.tables.detector is not None
+        self._persistence = case.tables.detector.persistence
+        if self._unknowns.signal:  # A longer look would have to let the signal drift far from its cell.
+            self._steps = min(
+                2 * max(test.span for test in relations.tests) + self._persistence, LONGEST_LOOK
+            )
+        self._first = start_up(relations) - relations.input_lag
+        self._sizes: list[tuple[Relation, Floats, Floats]] = []
+        with np.errstate(all="ignore"), suppress(Infeasible, Unbounded):
+            for number, cell in enumerate(cells_of(relations.edges)):
+                tests = [test for test in relations.tests if test.cell == number and not (cell and test.pole)]
+                family = Family(self._unknowns, cell, LEVEL_DEGREE, self._steps - 1)
+                responses = [self._step_response(family, fault) for fault in range(len(case.model.faults))]
+                for test in tests:
+                    held, exact = np.stack([self._needed(test, response) for response in responses], axis=-1)
+                    self._sizes.append((test, held, exact))
+
+    @classmethod
+    @lru_cache(maxsize=1)
+    def of(cls, design: Design) -> "Certainty":
+        return cls(design.case, design.parameters.relations)
+
+    def in_time(self) -> Floats:
+        """For each fault, the least size that is found by the case's deadline, or at all if it has none."""
+        allowed = deadline(self._case)
+        return np.asarray(self.by_lag()[: None if allowed is None else allowed + 1][-1])
+
+    def by_lag(self, groups: Iterable[int] | None = None) -> Floats:
+        """The least sizes that have raised the alarm by each lag, through these groups of tests."""
+        wanted = set(range(len(self._relations.ignored)) if groups is None else groups)
+        sizes = [entry for entry in self._sizes if entry[0].group in wanted]
+        trigger, persistence = self._case.tables.trigger, self._persistence
+        if trigger.delta is None:
+            least = _throughout(self._in_any_cell([(test, exact) for test, _, exact in sizes]), persistence)
+        else:
+            least = _throughout(self._in_any_cell([(test, held) for test, held, _ in sizes]), persistence)
+            for gaps in (1, 2, 3):
+                if persistence == 1 and trigger.max_interval and trigger.max_interval**gaps <= _MOST_PATTERNS:
+                    least = np.minimum(least, self._at_packets(sizes, trigger.max_interval, gaps))
+        return np.minimum.accumulate(least, axis=0) * _SPARE
+
+    def _at_packets(
+        self, sizes: Sequence[tuple[Relation, Floats, Floats]], heartbeat: int, gaps: int
+    ) -> Floats:
+        """A packet comes within each heartbeat, and tests on packets alone have no transmission error."""
+        p, by_pattern = len(self._case.model.outputs), []
+        for pattern in product(range(1, heartbeat + 1), repeat=gaps):
+            ages = {0, *accumulate(pattern)}
+            usable = [
+                (
+                    test,
+                    exact
+                    if not test.pole
+                    and {a for a, c in zip(test.lags, test.channels, strict=True) if c < p} <= ages
+                    else held,
+                )
+                for test, held, exact in sizes
+            ]
+            by_pattern.append(self._in_any_cell(usable))
+        worst = np.max(by_pattern, axis=0)
+        worst[: (gaps - 1) * heartbeat + (not self._first)] = np.inf
+        return _throughout(worst, heartbeat)
+
+    def _in_any_cell(self, sizes: Sequence[tuple[Relation, Floats]]) -> Floats:
+        cells = max(len(self._relations.edges) - 1, 1)
+        best = np.full((cells, self._steps, len(self._case.model.faults)), np.inf)
+        for test, size in sizes:
+            best[test.cell] = np.minimum(best[test.cell], size)
+        return np.asarray(best.max(axis=0))
+
+    def _step_response(self, family: Family, fault: int) -> _StepResponse:
+        space = space_of(self._unknowns.shared, LEVEL_DEGREE)
+        A, B, C, D = (family.at_any_lag(family.sampled[symbol], space) for symbol in ("A", "Bf", "C", "Df"))
+        states, reached = space.constant(np.zeros((A.shape[0], 1))), B[:, [fault]]
+        while states.shape[1] < self._steps:
+            states, reached, A = space.block([[states, A @ states + reached]]), A @ reached + reached, A @ A
+        outputs, direct = (C @ states + D[:, [fault]])[:, : self._steps], D.largest[:, fault]
+        error = np.abs(self._unknowns.box.sensor_gain - 1).max(axis=1)
+        peak = outputs.largest * (1 + error[:, None]) + (error * direct)[:, None]
+        return _StepResponse(outputs, direct, error, np.maximum.accumulate(peak, axis=1))
+
+    def _needed(self, test: Relation, response: _StepResponse) -> Floats:
+        """The size that makes one test fire at each lag: on held readings, and on exact ones."""
+        relations, channels, lag = self._relations, np.array(test.channels), np.arange(self._steps)
+        readings = channels < len(response.direct)
+        slower = test.pole + SLOWER * bool(test.pole)
+        # The box counts twice: in the threshold, and for the rounding that it allows in the residual.
+        slop = (2 * test.box + 8 * OPERATION * test.reach / (1 - slower)) / (1 - slower)
+
+        # A test that begins after the onset has missed the first of the fault's windows.
+        least, most = self._effects(test, response)
+        late = max(test.span - self._first, 0)
+        fade = np.maximum(slower ** np.maximum(lag - late + 1, 1), OPERATION)
+        missed = fade * most[:late].sum(axis=1).max(initial=0)
+        gain = least - HEADROOM * (
+            most[:, 1:].sum(axis=1) + missed + slop[readings] @ response.peak[channels[readings]]
+        )
+
+        lagging = test.reach * ~readings * bool(relations.input_lag)
+        margin = (np.abs(test.rows[1:]).sum(axis=0) + lagging) / (1 - slower) + slop
+        level = np.minimum(test.first / (1 - slower), test.steady * (1 + fade))
+        width = (1 + HEADROOM) * (
+            level + margin @ np.append(relations.signals.outputs, relations.signals.inputs)[channels]
+        )
+
+        axes = error_axes(self._case)
+        weights = self._error_weights(test, axes)
+        held = (weights[:-1].sum() + weights[-1] / (1 - slower)) * (1 + fade)
+        held = HEADROOM * (held + slop[readings] @ np.linalg.norm(axes, axis=1)[channels[readings]])
+        sizing = relations.relative * (1 + relations.relative) * np.abs(np.linalg.inv(axes))
+        widths = np.array(
+            [width + held * (relations.absolute + np.linalg.norm(sizing @ relations.signals.outputs)), width]
+        )
+        gains = np.array([gain - held * np.linalg.norm(sizing @ response.peak, axis=0), gain])
+        return np.where((gains > 0) & (lag >= late), widths / gains, np.inf)
+
+    def _effects(self, test: Relation, response: _StepResponse) -> tuple[Floats, Floats]:
+        """At each lag: the least that a unit of the fault adds to the residual, and the most to each row."""
+        # Generators that may change with each window are filtered as magnitudes.
+        before, after = (0.0, test.pole) if self._relations.varies else (test.pole, 0.0)
+        on_y, ages = _on_readings(test, len(response.direct))
+        total, unsure = response.outputs.space.constant(0.0), np.zeros(1)
+        for output, weights in enumerate(on_y[:, ages].T):
+            delayed = response.outputs[output : output + 1, :].mapped(partial(_delayed, ages=ages))
+            part = (delayed @ weights).mapped(partial(filtered, pole=before))
+            jump = filtered(
+                np.abs(_delayed(np.full((1, self._steps), response.direct[output]), ages) @ weights), before
+            )
+            total, unsure = total + part, unsure + response.gain_error[output] * (part.largest + jump)
+        centre, radius = total.ball()
+        least = np.abs(filtered(centre, after)) - filtered(radius + unsure, after)
+        return least[:, 0], filtered(np.abs(centre) + radius + unsure, after)
+
+    def _error_weights(self, test: Relation, axes: Floats) -> Floats:
+        """What an eb of 1 at each lag can take from the residual and add to the threshold."""
+        on_y = _on_readings(test, len(axes))[0] @ axes
+        responses = np.linalg.norm(filtered(on_y, test.pole), axis=2)
+        if self._relations.varies:
+            responses[1:] = filtered(np.linalg.norm(on_y[1:], axis=2).T, test.pole).T
+        return np.asarray(responses.sum(axis=0) + test.transmission)
+
+
+def _on_readings(test: Relation, outputs: int) -> tuple[Floats, list[int]]:
+    """The rows and last the slope, as (rows, lags, outputs); and the lags at which there are readings."""
+    lags, channels, rows = np.array(test.lags), np.array(test.channels), np.vstack([test.rows, test.slope])
+    dense, read = np.zeros((len(rows), test.span + 1, outputs)), channels < outputs
+    dense[:, lags[read], channels[read]] = rows[:, read]
+    return dense, np.unique(lags[read]).tolist()
+
+
+def _delayed(row: Floats, ages: Sequence[int]) -> Floats:
+    """(..., 1, steps) as (..., steps, ages), with zeros before the first step."""
+    padded = np.concatenate([np.zeros((*row.shape[:-2], max(ages))), row[..., 0, :]], axis=-1)
+    return np.stack([padded[..., max(ages) - age :][..., : row.shape[-1]] for age in ages], axis=-1)
+
+
+def _throughout(sizes: Floats, samples: int) -> Floats:
+    """The size that serves at each of so many samples up to each lag."""
+    if samples > len(sizes):
+        return np.full_like(sizes, np.inf)
+    padded = np.vstack([np.full((samples - 1, sizes.shape[1]), np.inf), sizes])
+    return np.asarray(sliding_window_view(padded, samples, axis=0).max(axis=-1))
