@@ -16,8 +16,12 @@ from synth.export.layout import Field, Layout, Limit, integers, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
-from synth.export.trigger import RoundedTrigger, heartbeat, rounded_trigger
-from synth.network.packets import design_id
+from synth.export.trigger import RoundedTrigger, rounded_trigger
+from synth.monitor import tested
+from synth.network.alarm import catch_up
+from synth.network.by_exception import reports_by_exception
+from synth.network.packets import MOST_INPUTS, design_id, packet_version
+from synth.network.triggers import heartbeat
 
 Number = Literal["float32", "float64", "fixed"]
 
@@ -70,6 +74,13 @@ class Build:
     trigger: RoundedTrigger | None
     shortfall: str | None = None
     """Why float32 would not do, where float64 was taken in its place."""
+    reports: bool = False
+    """The node runs the whole detector, of which `remote` is there a part, and reports only its verdict."""
+
+    @property
+    def offers_remote(self) -> bool:
+        """Whether the application calls the remote side."""
+        return bool(self.remote and not (self.reports and self.node))
 
     @property
     def own(self) -> End:
@@ -131,7 +142,11 @@ def _first_that_fits(
     design: Design, program: Program, options: Options, healthy: Peaks, faulty: Peaks
 ) -> tuple[Build, Build]:
     refusals: list[Infeasible] = []
-    for here, there in _formats(design, program, options.number):
+    formats = _formats(tested(design), program, options.number)
+    if reports_by_exception(design.case) and not (formats := [(a, b) for a, b in formats if a == b]):
+        problem = "a node that reports only alarms runs the remote part too, which needs floating point"
+        raise Infeasible(problem, remedy="Export without --number.")
+    for here, there in formats:
         try:
             node, remote = _ranged(design, program, here, there, options, healthy, faulty)
         except Infeasible as refusal:
@@ -187,7 +202,7 @@ def _ranged(
 def _rounded(
     design: Design, program: Program, here: Arithmetic, there: Arithmetic, ranges: Peaks
 ) -> tuple[Build, Build]:
-    model = design.model
+    model, reports, design = design.model, reports_by_exception(design.case), tested(design)
     y, u = here.reading(ranges.y, model.y0), here.reading(ranges.u, model.u0)
     trigger = rounded_trigger(design.case.tables.trigger, here, y)
     node = _end(design, here, y, u, program.node(design, here, y, u))
@@ -195,8 +210,13 @@ def _rounded(
     sent = replace(y, unit=there.units(y.peak))
     held = Held(y.peak, sent.unit, y.error + (trigger.hold_error if trigger else 0), sent)
     known = there.reading(ranges.u, model.u0)
+    if design.case.tables.trigger.send_inputs:
+        known = replace(u, unit=there.units(u.peak))
     remote = _end(design, there, held, known, program.remote(design, there, held, known))
 
+    if reports:
+        relay = Build("remote", None, replace(remote, part=None), node, None, reports=True)
+        return Build("node", node, remote, node, None, reports=True), relay
     local = remote if program.local and here == there else None
     return Build("node", node, local, node, trigger), Build("remote", None, remote, node, trigger)
 
@@ -248,7 +268,27 @@ def lay_out(design: Design, build: Build, run: Stimulus) -> Layout:
     for end, part in build.parts.items():
         fields += part.fields
         macros |= {f"{end}_METHOD": f'"{part.header.name}"', **part.sizes}
-    return Layout.of(design.settings.method, macros, fields)
+    return replace(Layout.of(design.settings.method, macros, fields), link=_link_macros(design, build))
+
+
+def carried_inputs(design: Design, build: Build) -> int:
+    """How many inputs a packet has room for. Without `send_inputs` only a remote test needs them."""
+    node_tests = build.sender.part and build.sender.part.test
+    inputs, sends_inputs = len(design.model.inputs), design.case.tables.trigger.send_inputs
+    if sends_inputs and inputs > MOST_INPUTS:
+        problem = f"a packet has room for {MOST_INPUTS} inputs"
+        raise Infeasible(problem, key="trigger.send_inputs", remedy="Remove the key.")
+    wanted = sends_inputs or (not node_tests and inputs <= MOST_INPUTS)
+    return inputs if packet_version(design.case) == 2 and wanted else 0
+
+
+def _link_macros(design: Design, build: Build) -> dict[str, int | str]:
+    return {
+        "PACKET_VERSION": packet_version(design.case),
+        "PACKET_INPUTS": carried_inputs(design, build),
+        "LATENCY": 0 if build.node else design.case.tables.channel.latency,
+        "CATCH_UP": f"{catch_up(design.case)}UL",
+    }
 
 
 def _counts(design: Design, build: Build) -> list[Field]:
@@ -256,6 +296,8 @@ def _counts(design: Design, build: Build) -> list[Field]:
     counts = [_count("heartbeat", heartbeat(design.case.tables.trigger), 1, "most samples between packets")]
     if build.remote:
         settings, settle = design.settings, design.method.detector(design, 1).settle
+        if build.reports and not build.node:  # The node has applied all three.
+            settings, settle = settings.model_copy(update={"persistence": 1, "release": 1}), None
         counts += [
             _count(
                 "settle", -1 if settle is None else settle, -1, "samples to forget a loss; -1 if harmless"
@@ -274,17 +316,17 @@ def _count(name: str, value: int, least: int, about: str) -> Field:
 
 def _common_macros(design: Design, build: Build) -> dict[str, int | str]:
     model, own, test = design.model, build.own, build.test
-    kind = design.case.tables.trigger.kind
+    trigger = tested(design).case.tables.trigger
     switches = {
         "IS_REMOTE": build.side == "remote",
         "HAS_NODE": build.node,
-        "HAS_REMOTE": build.remote,
+        "HAS_REMOTE": build.offers_remote,
         "FIXED": own.arithmetic.fixed,
         "NODE_IS_FIXED": build.sender.arithmetic.fixed,
         **{f"{end}_TESTS": end in build.parts and build.parts[end].test for end in ("NODE", "REMOTE")},
         "ESTIMATES": build.estimates,
         **{
-            f"TRIGGER_{name.upper().replace('-', '_')}": name == kind
+            f"TRIGGER_{name.upper().replace('-', '_')}": name == trigger.kind
             for name in ("periodic", "relative", "send-on-delta", "innovation")
         },
     }
@@ -292,6 +334,11 @@ def _common_macros(design: Design, build: Build) -> dict[str, int | str]:
     macros |= {name.upper(): len(getattr(model, name)) for name in ("states", "inputs", "outputs", "faults")}
     # Defined only where they hold, so that builds in the other formats keep their layout identifiers.
     macros |= {key: 1 for key, end in (("FLOAT64", own), ("NODE_IS_FLOAT64", build.sender)) if end.is_float64}
+    if build.reports:
+        macros["TRIGGER_ALARM"] = 1
+        macros |= {"NODE_TESTS": 1, "DETECTOR": '"remote.h"'} if build.node else {}
+    if trigger.send_inputs and model.inputs:
+        macros["SEND_INPUTS"] = 1
     macros["RESIDUALS"] = len(test.residual) if test and test.residual else 0
     if own.arithmetic.fixed:  # The application is compiled with these units, so no block may change them.
         for name, signal in (("Y", own.y), ("U", own.u)):

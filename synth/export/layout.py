@@ -1,5 +1,6 @@
 """The parameters of one build, from which its struct, its block and its data files all come."""
 
+import dataclasses
 import json
 import struct
 import zlib
@@ -84,6 +85,8 @@ class Layout:
     """What the C is compiled with, each under SYNTH_<key>."""
     fields: tuple[Field, ...]
     """Widest first, so that no compiler pads between them."""
+    link: Mapping[str, int | str] = dataclasses.field(default_factory=dict)
+    """Further macros, about the link. They do not bear on a block, and so not on the identifier."""
 
     @classmethod
     def of(cls, method: str, macros: Mapping[str, int | str], fields: Iterable[Field]) -> "Layout":

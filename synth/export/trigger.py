@@ -8,7 +8,6 @@ from synth.arrays import Floats
 from synth.case.schema import Trigger
 from synth.export.arithmetic import Arithmetic, Signal
 from synth.export.layout import Field
-from synth.network.triggers import NO_HEARTBEAT
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,6 @@ class RoundedTrigger:
         return bool(
             excess <= doubt and (excess >= -doubt or (np.abs(last - y) + 2 * error > self.widest).any())
         )
-
-
-def heartbeat(trigger: Trigger) -> int:
-    return 1 if trigger.kind == "periodic" else trigger.max_interval or NO_HEARTBEAT
 
 
 def rounded_trigger(trigger: Trigger, arithmetic: Arithmetic, y: Signal) -> RoundedTrigger | None:

@@ -10,13 +10,23 @@ from numpy.typing import NDArray
 from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.export.arithmetic import LARGEST
-from synth.export.builds import Build, as_readings
+from synth.export.builds import Build, as_readings, carried_inputs
 from synth.export.program import Test
 from synth.export.stimulus import Stimulus
 from synth.export.text import literal
 from synth.monitor import Monitor, Trace
+from synth.network.blocks import Hold, Lag
 from synth.network.messages import Known
-from synth.network.packets import Packet, Receiver, design_id, encode, packet_size, transmit
+from synth.network.packets import (
+    Packet,
+    Receiver,
+    design_id,
+    encode,
+    fading_mean,
+    packet_size,
+    packet_version,
+    transmit,
+)
 
 _REPEATED, _MISSING = slice(31, 34), 12
 """Where y stands still, so that some steps are silent; and how long before the end a reading is missing."""
@@ -114,34 +124,58 @@ def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
 
 def _passes(design: Design, build: Build, run: Stimulus) -> list[_Pass]:
     """A clean link, and for the remote side a lossy one as well."""
-    model = design.model
-    whole = run.played(design)
-    y, known = run.y - model.y0, Known(0, run.u - model.u0, run.signals)
-    on_node = design.method.detector(design, 1).node.advance(y[None], known).evidence
-    packets = transmit(design_id(design), y, whole.sent, on_node.exceeded[0] if on_node else None)
-    sender = build.sender
-    packets = [replace(p, fixed_point=sender.arithmetic.fixed, float64=sender.is_float64) for p in packets]
+    model, whole = design.model, run.played(design)
+    packets = _packets(design, build, run, whole)
     if build.node:  # What the remote side suspends is nothing to a node that only sends.
         suspended = whole.suspended & bool(build.remote)
         suspended[: build.test.unchecked if build.test else 0] = True
         return [_Pass(replace(whole, suspended=suspended), packets, lossy=False)]
     lost = {next((packet.step for packet in packets if packet.step >= step), None) for step in _LOST}
     arrived = [packet for packet in packets if packet.step not in lost]
-    received = Receiver(len(model.outputs)).receive(arrived, len(y))
+    inputs = len(model.inputs) * design.case.tables.trigger.send_inputs
+    received = Receiver(len(model.outputs), inputs, compact=build.reports).receive(arrived, len(run.y))
     lossy = Monitor(design, lossy=True).receive(received, run.u, run.signals).of_run(0)
     return [_Pass(whole, packets, lossy=False), _Pass(lossy, arrived, lossy=True)]
 
 
+def _packets(design: Design, build: Build, run: Stimulus, whole: Trace) -> list[Packet]:
+    """As the C node sends them."""
+    model, sender, version = design.model, build.sender, packet_version(design.case)
+    identifier, y, u = design_id(design), run.y - model.y0, run.u - model.u0
+    if build.reports:
+        sent = transmit(identifier, y, whole.sent, whole.alarm)
+        packets = [replace(p, y=(), version=version) for p in sent]
+        return [
+            replace(p, suspended=bool(whole.suspended[p.step]), isolated=int(whole.isolated[p.step]))
+            for p in packets
+        ]
+    on_node = design.method.detector(design, 1).node.advance(y[None], Known(0, u, run.signals)).evidence
+    if not design.case.tables.trigger.send_inputs:
+        knows = np.logical_or.accumulate(run.u.any(axis=1))
+        u = np.where(knows[:, None], fading_mean(u), np.nan)
+    if sender.arithmetic.fixed:
+        u = np.round(u / sender.u.unit) * sender.u.unit + 0.0  # It has no negative zero.
+    u, fixed = u[:, : carried_inputs(design, build)], sender.arithmetic.fixed
+    return [
+        replace(p, fixed_point=fixed, float64=sender.is_float64, version=version, u=tuple(u[p.step]))
+        for p in transmit(identifier, y, whole.sent, on_node.exceeded[0] if on_node else None)
+    ]
+
+
 def _start_of_first_packet(design: Design, packet: Packet) -> NDArray[np.uint8]:
-    """All of it, unless subtracting y0 may round differently from machine to machine."""
+    """All of it, unless subtracting y0 or u0 may round differently from machine to machine."""
     content = np.frombuffer(encode(packet), dtype=np.uint8)
-    return content[: packet_size(0) - 2] if design.model.y0.any() and not packet.fixed_point else content
+    if packet.step:  # Nothing has been written at step 0.
+        return np.zeros_like(content)
+    offset = design.model.y0.any() or (packet.u and design.model.u0.any())
+    return content[: packet_size(0) - 2] if offset and not packet.fixed_point else content
 
 
 def _rows(design: Design, build: Build, run: Stimulus, played: _Pass) -> list[list[str]]:
     trace, own, test, model = played.trace, build.own, build.test, design.model
     near, real = _near(trace, test), own.arithmetic.real
-    columns = [_flags(design, played, near)]
+    lag = 0 if build.node else design.case.tables.channel.latency
+    columns = [_flags(design, played, near, lag)]
     if build.node:
         y = as_readings(np.nan_to_num(run.y - model.y0), own.y, own.arithmetic)
         y = y + as_readings(model.y0, own.y, own.arithmetic) if own.arithmetic.fixed else np.nan_to_num(run.y)
@@ -155,29 +189,36 @@ def _rows(design: Design, build: Build, run: Stimulus, played: _Pass) -> list[li
         u = [f"{inputs}, {values}" for inputs, values in zip(u, _cells(scheduled), strict=True)]
     columns.append([f"{{{inputs}}}" for inputs in u])
     if test and test.residual:
-        columns.append(_cells(_as_reals(trace.residual, test.residual.unit, build)))
+        columns.append(_cells(_as_reals(_later(trace.residual, lag, np.nan), test.residual.unit, build)))
     if test and not own.arithmetic.fixed:
-        values = np.array([trace.statistic, trace.threshold, _margin(trace, test)])
+        values = _later(np.array([trace.statistic, trace.threshold, _margin(trace, test)]).T, lag, np.nan).T
         defined = (np.abs(values) < _undefined(build)).all(axis=0)
         columns += map(_cells, np.where(defined, values, -1).astype(real))
     if build.estimates:
         assert trace.fault_estimate is not None
-        columns.append(_cells(_as_reals(trace.fault_estimate, 1.0, build)))
-    columns.append(_cells(_sure_isolation(trace, test)))
-    return [list(row) for row in zip(*columns, strict=True)]
+        columns.append(_cells(_as_reals(_later(trace.fault_estimate, lag, np.nan), 1.0, build)))
+    columns.append(_cells(_later(_sure_isolation(trace, test), lag, -1)))
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    # An alarm that rounding turned would move every later heartbeat.
+    return rows[: max(int(near.argmax()), 1)] if build.reports and near.any() else rows
 
 
-def _flags(design: Design, played: _Pass, near: Flags) -> list[str]:
+def _later(values: NDArray[Any], lag: int, first: float) -> NDArray[Any]:
+    """The remote side judges each sample `channel.latency` calls after it was taken."""
+    return np.asarray(Lag(lag, first).advance(values[None])[0])
+
+
+def _flags(design: Design, played: _Pass, near: Flags, lag: int) -> list[str]:
     trace, first = played.trace, np.arange(len(near)) == 0
-    flags = {
-        "START_LOSSY" if played.lossy else "START_RELIABLE": first,
-        "SENT": trace.sent,
+    verdict = {
         "EXCEEDED": trace.statistic > trace.threshold,
         "ALARM": trace.alarm,
         "SUSPENDED": trace.suspended,
         "NEAR": near,
         "UNSETTLED": _unsettled(design, played, near),
     }
+    flags = {"START_LOSSY" if played.lossy else "START_RELIABLE": first, "SENT": trace.sent}
+    flags |= {name: _later(values, lag, name == "SUSPENDED") for name, values in verdict.items()}
     return [" | ".join(name for name in flags if flags[name][k]) or "0" for k in range(len(near))]
 
 
@@ -197,10 +238,13 @@ def _near(trace: Trace, test: Test | None) -> Flags:
 def _unsettled(design: Design, played: _Pass, near: Flags) -> Flags:
     """The steps whose alarm may depend on a near one, until guard and persistence forget it."""
     trace, settings = played.trace, design.settings
-    exceeded = (trace.statistic > trace.threshold) & ~trace.suspended
+    exceeded = trace.statistic > trace.threshold
     needed = max(settings.persistence, settings.release)
     unsettled, doubt, held, agreeing = np.zeros_like(near), False, False, 0
     for k in range(len(near)):
+        if trace.suspended[k]:
+            unsettled[k] = doubt
+            continue
         touched = near[k] or held
         held = played.lossy and (near[k] or (held and not trace.sent[k]))
         agreeing = 0 if touched else agreeing + 1 if exceeded[k] == exceeded[k - 1] else 1
@@ -214,6 +258,8 @@ def _sure_isolation(trace: Trace, test: Test | None) -> Integers:
     steady = (isolated == np.roll(isolated, 1)) & (isolated == np.roll(isolated, -1))
     if test and test.unsure_isolation:
         steady &= ~test.unsure_isolation(trace)
+    # A suspended sample keeps the name, and so the doubt, of the last one that was not.
+    steady &= Hold(True).advance(steady[None], ~trace.suspended[None])[0]
     return np.where(steady, isolated, _ANY_FAULT)
 
 

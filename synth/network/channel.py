@@ -1,4 +1,4 @@
-"""Packet loss, deception attacks, and the receiver's hold."""
+"""Lost and late packets, deception attacks, and the receiver's hold."""
 
 import numpy as np
 
@@ -17,12 +17,22 @@ class Channel:
         self._held = np.full((runs, len(case.model.outputs)), np.nan)
         self._flag = np.zeros(runs, dtype=bool)
         self._missed = np.zeros(runs, dtype=bool)
+        self._chance: Floats | None = None
+        """That the link is down at the next sample."""
+
+    def restart(self, *, node: bool) -> None:
+        """Either side's restart shows as a gap. The remote side also forgets what it held."""
+        self._missed[:] = True
+        if not node:
+            self._held[:], self._flag[:] = np.nan, False
 
     def carry(self, y: Floats, uplink: Uplink, start: int) -> Received:
         settings, random = self._case.tables.channel, self._random
         fresh = uplink.sent
         if random and settings.loss_probability:
-            fresh = fresh & (random.random(fresh.shape) >= settings.loss_probability)
+            fresh = fresh & ~self._outages(random.random(fresh.shape))
+        if random and settings.delay and settings.delay > settings.latency:
+            fresh = fresh & (random.integers(settings.delay + 1, size=fresh.shape) <= settings.latency)
         if random and settings.attack_probability:
             forged = random.random(fresh.shape) < settings.attack_probability
             y = np.where(forged[..., None], self._forgery(y.shape, start, random) - self._case.model.y0, y)
@@ -32,6 +42,19 @@ class Channel:
         (outputs,) = extents(fresh.size, y.shape[2])
         _hold(outputs, y, flags, uplink.sent, fresh, *state, received.y, received.flag, received.gap)
         return received
+
+    def _outages(self, draws: Floats) -> Flags:
+        """Gilbert's model: the link is down for `loss_probability` of the time, `burst_length` at a time."""
+        settings = self._case.tables.channel
+        share = settings.loss_probability
+        if settings.burst_length is None or share == 1:
+            return draws < share
+        # A link that is down most of the time cannot come back after every short burst.
+        mends = min(1 / settings.burst_length, (1 - share) / share)
+        down = np.empty(draws.shape, dtype=bool)
+        self._chance = np.full(len(draws), share) if self._chance is None else self._chance
+        _burst(draws, mends * share / (1 - share), 1 - mends, self._chance, down)
+        return down
 
     def _forgery(self, shape: tuple[int, ...], start: int, random: np.random.Generator) -> Floats:
         """The attacker's signal, cut back to its bound, or else points spread evenly within the bound."""
@@ -45,6 +68,14 @@ class Channel:
         if not settings.attack_bound:
             return signal
         return signal / np.maximum(np.linalg.norm(signal, axis=-1, keepdims=True) / settings.attack_bound, 1)
+
+
+@unaliased_kernel
+def _burst(draws: Floats, fails: float, stays: float, chance: Floats, down: Flags) -> None:
+    for run in range(draws.shape[0]):
+        for k in range(draws.shape[1]):
+            down[run, k] = draws[run, k] < chance[run]
+            chance[run] = stays if down[run, k] else fails
 
 
 @unaliased_kernel

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from synth.arrays import Flags, Floats
+from synth.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Known:
     @property
     def steps(self) -> int:
         return int(self.u.shape[-2])
+
+    def during(self, steps: slice) -> "Known":
+        signals = {name: values[steps] for name, values in self.signals.items()}
+        return Known(self.start + steps.start, self.u[..., steps, :].copy(), signals)
 
 
 @dataclass(frozen=True)
@@ -61,3 +65,9 @@ class Received:
     """The last packet's alarm flag."""
     gap: Flags
     """This step's packet shows that others were lost before it."""
+    suspended: Flags | None = None
+    """The last packet said that the node's own test is not running."""
+    named: Integers | None = None
+    """The fault that the last compact packet named, or -1."""
+    u: Floats | None = None
+    """With `send_inputs`: the last packet's inputs less u0, NaN where there are none."""

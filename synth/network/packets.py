@@ -1,16 +1,16 @@
 """The packets that a node sends: the Python twin of export/runtime/packet.c.
 
-Little-endian: a mark, the version and flags, the design identifier, a sequence number that counts
-packets, the step at which the sample was taken, one float32 per output, and a CRC-16.
-A node that works in float64 sends float64.
+docs/link.md gives the three formats. Version 2 is version 1 with a boot count and the inputs
+ahead of the CRC. The compact packet of `trigger.kind = "alarm"` has only the verdict.
 """
 
 import binascii
 import json
+import math
 import struct
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,10 +19,14 @@ from synth.arrays import Flags, Floats
 from synth.case import Case, Model
 from synth.network.messages import Received
 
-MARK, VERSION = 0xD5, 1
-_ALARM, _FIXED_POINT, _FLOAT64 = 0x01, 0x02, 0x04
-_HEAD, _CRC = struct.Struct("<BBIHI"), struct.Struct("<H")
-_SEQUENCES, _STEPS = 2**16, 2**32
+VERSION = 1
+MARK, COMPACT_MARK, COMPACT, COMPACT_SIZE = 0xD5, 0xD8, 3, 11
+_ALARM, _FIXED_POINT, _FLOAT64, _SUSPENDED = 0x01, 0x02, 0x04, 0x08
+_COMPACT_SUSPENDED = 0x02
+MOST_INPUTS = 255
+_HEAD, _TAIL, _CRC = struct.Struct("<BBIHI"), struct.Struct("<HB"), struct.Struct("<H")
+_COMPACT = struct.Struct("<BHBIB")
+_SEQUENCES, _COMPACT_SEQUENCES, STEPS = 2**16, 2**8, 2**32
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,16 @@ class Packet:
     """The node rounded `y` to its fixed-point units."""
     float64: bool = False
     """`y` travels as float64."""
+    version: int = 1
+    """1, 2 or COMPACT. The fields below are not in version 1."""
+    u: tuple[float, ...] = ()
+    """Less u0: with `send_inputs` the inputs, or else their fading mean. NaN if the node has none."""
+    boot: int = 0
+    """Counts the node's starts; 0 if its application does not."""
+    suspended: bool = False
+    """The node's own test did not run."""
+    isolated: int = -1
+    """The fault that a compact packet names."""
 
 
 class Designed(Protocol):
@@ -77,42 +91,95 @@ def design_id(design: Designed) -> int:
     return zlib.crc32(json.dumps([content, varying], sort_keys=True).encode())
 
 
-def packet_size(outputs: int, *, float64: bool = False) -> int:
-    return _HEAD.size + (8 if float64 else 4) * outputs + _CRC.size
+def packet_version(case: Case) -> int:
+    """A design that an earlier release could have made keeps version 1, for its nodes in the field."""
+    tables = case.tables
+    if tables.trigger.kind == "alarm":
+        return COMPACT
+    anywhere = tables.detector is None or tables.detector.starts_anywhere
+    return 2 if anywhere or tables.trigger.send_inputs or tables.channel.latency else 1
+
+
+def packet_size(outputs: int, *, float64: bool = False, version: int = 1, inputs: int = 0) -> int:
+    if version == COMPACT:
+        return COMPACT_SIZE
+    return _HEAD.size + (8 if float64 else 4) * (outputs + inputs) + _TAIL.size * (version == 2) + _CRC.size
 
 
 def encode(packet: Packet) -> bytes:
-    flags = VERSION << 4 | _ALARM * packet.alarm | _FIXED_POINT * packet.fixed_point
-    flags |= _FLOAT64 * packet.float64
-    head = _HEAD.pack(MARK, flags, packet.design_id, packet.sequence % _SEQUENCES, packet.step % _STEPS)
+    step = packet.step % STEPS
+    if packet.version == COMPACT:
+        mark = COMPACT_MARK | _ALARM * packet.alarm | _COMPACT_SUSPENDED * packet.suspended
+        fault = packet.isolated + 1 if packet.isolated < 255 else 0
+        body = _COMPACT.pack(mark, packet.boot, packet.sequence % _COMPACT_SEQUENCES, step, fault)
+        return body + _crc(packet.design_id.to_bytes(4, "little") + body)
+    flags = packet.version << 4 | _ALARM * packet.alarm | _FIXED_POINT * packet.fixed_point
+    flags |= _FLOAT64 * packet.float64 | _SUSPENDED * (packet.suspended and packet.version == 2)
+    body = _HEAD.pack(MARK, flags, packet.design_id, packet.sequence % _SEQUENCES, step)
     with np.errstate(over="ignore"):
-        body = head + np.array(packet.y, dtype="<f8" if packet.float64 else "<f4").tobytes()
-    return body + _CRC.pack(_crc(body))
+        y, u = (np.array(v, dtype="<f8" if packet.float64 else "<f4").tobytes() for v in (packet.y, packet.u))
+    body += y + _TAIL.pack(packet.boot, len(packet.u)) + u if packet.version == 2 else y
+    return body + _crc(body)
 
 
 def decode(raw: bytes, outputs: int) -> Packet | None:
-    """The packet, or None if these bytes are not exactly one intact packet."""
-    float64 = len(raw) > 1 and bool(raw[1] & _FLOAT64)
-    if len(raw) != packet_size(outputs, float64=float64):
-        return None
-    mark, flags, design, sequence, step = _HEAD.unpack_from(raw)
+    """The packet, or None if these bytes are not exactly one intact packet of version 1 or 2."""
     body = raw[: -_CRC.size]
-    if mark != MARK or flags & ~(_ALARM | _FIXED_POINT | _FLOAT64) != VERSION << 4:
+    if len(raw) < 2 or len(raw) != _announced_size(raw, 0, outputs) or _crc(body) != raw[-_CRC.size :]:
         return None
-    if _CRC.pack(_crc(body)) != raw[-_CRC.size :]:
-        return None
-    values = struct.unpack_from(f"<{outputs}{'d' if float64 else 'f'}", body, _HEAD.size)
-    y = tuple(value if np.isfinite(value) else np.nan for value in values)
-    return Packet(design, sequence, step, y, bool(flags & _ALARM), bool(flags & _FIXED_POINT), float64)
+    _, flags, design, sequence, step = _HEAD.unpack_from(raw)
+    float64, version = bool(flags & _FLOAT64), flags >> 4
+
+    def numbers(count: int, at: int) -> tuple[float, ...]:
+        values = struct.unpack_from(f"<{count}{'d' if float64 else 'f'}", body, at)
+        return tuple(value if math.isfinite(value) else np.nan for value in values)
+
+    tail = packet_size(outputs, float64=float64) - _CRC.size
+    boot, inputs = _TAIL.unpack_from(body, tail) if version == 2 else (0, 0)
+    y, u = numbers(outputs, _HEAD.size), numbers(inputs, tail + _TAIL.size) if inputs else ()
+    marks = (bool(flags & _ALARM), bool(flags & _FIXED_POINT), float64, version)
+    return Packet(design, sequence, step, y, *marks, u, boot, bool(flags & _SUSPENDED))
 
 
-def _crc(body: bytes) -> int:
+def decode_compact(raw: bytes, identifier: int) -> Packet | None:
+    """Likewise. The design's identifier is only in the CRC, so another design's packet looks damaged."""
+    body = raw[: -_CRC.size]
+    if len(raw) != COMPACT_SIZE or _crc(identifier.to_bytes(4, "little") + body) != raw[-_CRC.size :]:
+        return None
+    mark, boot, sequence, step, fault = _COMPACT.unpack(body)
+    if mark & ~(_ALARM | _COMPACT_SUSPENDED) != COMPACT_MARK:
+        return None
+    packet = Packet(identifier, sequence, step, (), bool(mark & _ALARM), version=COMPACT, boot=boot)
+    return replace(packet, suspended=bool(mark & _COMPACT_SUSPENDED), isolated=fault - 1)
+
+
+def _announced_size(raw: bytes, start: int, outputs: int) -> int:
+    """The least size of a packet that begins here, as far as these bytes tell; 0 if none can."""
+    mark, flags = raw[start : start + 2]
+    version, float64 = flags >> 4, bool(flags & _FLOAT64)
+    if mark != MARK or version not in (1, 2) or (version == 1 and flags & _SUSPENDED):
+        return 0
+    at = start + packet_size(outputs, float64=float64)
+    inputs = raw[at] if version == 2 and at < len(raw) else 0
+    return packet_size(outputs, float64=float64, version=version, inputs=inputs)
+
+
+def _crc(body: bytes) -> bytes:
     """CRC-16/CCITT-FALSE."""
-    return binascii.crc_hqx(body, 0xFFFF)
+    return _CRC.pack(binascii.crc_hqx(body, 0xFFFF))
+
+
+def fading_mean(u: Floats, before: Floats | None = None) -> Floats:
+    """Of (steps, inputs): halfway from the last mean to each sample. Packets carry it as a check on time."""
+    from scipy.signal import lfilter
+
+    if not u.size:
+        return u
+    return np.asarray(lfilter([0.5], [1, -0.5], u, axis=0, zi=(u[:1] if before is None else before) / 2)[0])
 
 
 def transmit(identifier: int, y: Floats, sent: Flags, alarm: Flags | None = None) -> list[Packet]:
-    """What a node sends over a run from step 0. `y` is (steps, outputs), less y0."""
+    """What a node sends in version 1 over a run from step 0. `y` is (steps, outputs), less y0."""
     return [
         Packet(identifier, sequence % _SEQUENCES, int(k), tuple(y[k]), alarm is not None and bool(alarm[k]))
         for sequence, k in enumerate(np.flatnonzero(sent))
@@ -122,8 +189,9 @@ def transmit(identifier: int, y: Floats, sent: Flags, alarm: Flags | None = None
 class StreamDecoder:
     """Finds one design's packets in a byte stream, however it is cut and whatever lies between them."""
 
-    def __init__(self, identifier: int, outputs: int) -> None:
-        self._identifier, self._outputs, self._size = identifier, outputs, packet_size(outputs)
+    def __init__(self, identifier: int, outputs: int, *, compact: bool = False) -> None:
+        self._identifier, self._outputs, self._compact = identifier, outputs, compact
+        self._least = COMPACT_SIZE if compact else packet_size(outputs)
         self._buffer = b""
         self.skipped = 0
         """Bytes that belonged to no intact packet."""
@@ -137,15 +205,19 @@ class StreamDecoder:
 
     def feed(self, chunk: bytes) -> list[Packet]:
         buffer, start, packets = self._buffer + chunk, 0, []
-        while len(buffer) - start >= self._size:
-            mark, flags, design, _, _ = _HEAD.unpack_from(buffer, start)
-            size = packet_size(self._outputs, float64=bool(flags & _FLOAT64))
-            # Only a longer packet of ours is waited for: noise must not hold up the packet behind it.
-            if len(buffer) - start < size and (mark, design) == (MARK, self._identifier):
-                break
-            packet = decode(buffer[start : start + size], self._outputs)
+        while len(buffer) - start >= self._least:
+            if self._compact:
+                size = COMPACT_SIZE
+                packet = decode_compact(buffer[start : start + size], self._identifier)
+            else:
+                design = _HEAD.unpack_from(buffer, start)[2]
+                size = _announced_size(buffer, start, self._outputs)
+                # Only a longer packet of ours is waited for: noise must not hold up the packet behind it.
+                if len(buffer) - start < size and design == self._identifier:
+                    break
+                packet = decode(buffer[start : start + size], self._outputs)
             if packet is None:
-                mark = buffer.find(MARK, start + 1)
+                mark = start + 1 if self._compact else buffer.find(MARK, start + 1)
                 following = len(buffer) if mark < 0 else mark
                 self.skipped += following - start
                 start = following
@@ -162,28 +234,41 @@ class StreamDecoder:
 class Receiver:
     """Lays packets out on the steps at which they were taken, for `Monitor.receive`."""
 
-    def __init__(self, outputs: int) -> None:
-        self._held, self._flag, self._expected = np.full(outputs, np.nan), False, 0
+    def __init__(self, outputs: int, inputs: int = 0, *, compact: bool = False) -> None:
+        """`inputs` is their number with `send_inputs`, and otherwise 0."""
+        self._outputs, self._inputs, self._compact, self._expected = outputs, inputs, compact, 0
+        self._last = Packet(0, 0, 0, (), suspended=compact)
         self.step = 0
         """The first step of the next block."""
         self.misplaced = 0
         """Packets dropped because they were repeated, late or ahead of their block."""
 
+    def join(self, first: Packet) -> None:
+        """Begin with a packet of a node that is already running. What it sent before is no gap."""
+        self.step, self._expected = first.step, first.sequence
+
+    def jump_to(self, step: int) -> None:
+        """Go on from another step, as after a restart. The next packet shows a gap."""
+        self.step, self._expected = step, -1
+
     def receive(self, packets: Iterable[Packet], steps: int) -> Received:
         """The next `steps` steps of one run, given the packets of those steps in their order."""
-        y = np.empty((1, steps, len(self._held)))
-        fresh, flag, gap = np.zeros((3, 1, steps), dtype=bool)
-        y[0], flag[0], free = self._held, self._flag, 0
+        fresh, gap = np.zeros((2, 1, steps), dtype=bool)
+        taken, free = [self._last], 0
         for packet in packets:
-            k = (packet.step - self.step) % _STEPS
+            k = (packet.step - self.step) % STEPS
             if not free <= k < steps:
                 self.misplaced += 1
                 continue
-            y[0, free:k], flag[0, free:k] = self._held, self._flag
-            self._held, self._flag = np.array(packet.y), packet.alarm
-            y[0, k], flag[0, k], fresh[0, k] = self._held, self._flag, True
-            gap[0, k] = packet.sequence != self._expected
-            self._expected, free = (packet.sequence + 1) % _SEQUENCES, k + 1
-        y[0, free:], flag[0, free:] = self._held, self._flag
-        self.step += steps
-        return Received(y, fresh, flag, gap)
+            fresh[0, k], gap[0, k], free = True, packet.sequence != self._expected, k + 1
+            self._expected = (packet.sequence + 1) % (_COMPACT_SEQUENCES if self._compact else _SEQUENCES)
+            taken.append(packet)
+        self.step, self._last, latest = self.step + steps, taken[-1], fresh.cumsum(axis=1)
+
+        def held(part: str, count: int = 0) -> Any:
+            values = (getattr(packet, part) for packet in taken)
+            return np.array([value or (np.nan,) * count if count else value for value in values])[latest]
+
+        named = held("isolated") if self._compact else None
+        u = held("u", self._inputs) if self._inputs else None
+        return Received(held("y", self._outputs), fresh, held("alarm"), gap, held("suspended"), named, u)

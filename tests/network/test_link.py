@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import synth
+from synth.network.alarm import AlarmLogic
 from synth.network.channel import Channel
-from synth.network.guard import LinkGuard
 from synth.network.messages import Received, Uplink
 from synth.network.triggers import HoldTrigger
 
@@ -58,16 +58,20 @@ def test_losses_and_attacks_come_at_their_rates_and_within_their_bound():
 
 
 @pytest.mark.parametrize(
-    ("fresh", "gap", "exceeded", "confirmed", "suspended"),
+    ("fresh", "gap", "exceeded", "alarm", "reasons"),
     [
-        ("x..x..x", ".......", ".x.....", "...x...", "......."),  # Silence is confirmed by the next packet.
-        ("x..xxxx", "...x...", ".xxxx.x", "......x", "...xx.."),  # A gap explains the exceedance.
-        ("x.....x", "......x", ".xxxxxx", ".......", "....xxx"),  # So does a missed heartbeat.
-        ("x..x..x", ".......", "xxxxx..", "xxxxx..", "......."),  # A confirmed alarm lasts through silence.
+        ("x..x..x", ".......", ".x.....", "...x...", "0000000"),  # Silence is confirmed by the next packet.
+        ("x..xxxx", "...x...", ".xxxx.x", "......x", "0004400"),  # A gap explains the exceedance.
+        ("x.....x", "......x", ".xxxxxx", ".......", "0000334"),  # So does a missed heartbeat.
+        ("x..x..x", ".......", "xxxxx..", "xxxxx..", "0000000"),  # A confirmed alarm lasts through silence.
+        ("xx..x..", "....x..", "xxxx..x", "xxxxxxx", "0000440"),  # And through a loss.
+        ("x......", ".......", "xxxx...", "xxxxxxx", "0000333"),  # And beyond the node's death.
     ],
 )
-def test_the_guard(fresh, gap, exceeded, confirmed, suspended):
-    trigger = case(trigger={"kind": "send-on-delta", "delta": 1, "max_interval": 4}).tables.trigger
+def test_the_alarm_on_a_lossy_link(fresh, gap, exceeded, alarm, reasons):
+    link = case(trigger={"kind": "send-on-delta", "delta": 1, "max_interval": 4})
     received = Received(np.zeros((1, 7, 2)), flags(fresh), flags("......."), flags(gap))
-    result = LinkGuard(trigger, 2, 1).advance(flags(exceeded), received)
-    np.testing.assert_array_equal(result, [flags(confirmed), flags(suspended)])
+    logic = AlarmLogic(link, 2, 1, lossy=True)
+    verdicts = logic.advance(flags(exceeded), np.zeros((1, 7), np.int8), None, received)
+    np.testing.assert_array_equal(verdicts.alarm, flags(alarm))
+    assert "".join(map(str, verdicts.reason[0])) == reasons

@@ -43,15 +43,104 @@ static bool trigger(synth_node *node, const synth_real *y, bool forced)
 
 #endif
 
+#if SYNTH_PACKET_INPUTS
+
+/* Returns whether the packet must go, for the remote side's u to be right. */
+static bool attach_inputs(synth_node *node, const synth_inputs *inputs, synth_packet *packet)
+{
+    bool changed = false;
+#ifdef SYNTH_SEND_INPUTS
+    synth_deviate(packet->u, inputs->u, node->parameters->u0, SYNTH_INPUTS);
+    for (int i = 0; i < SYNTH_INPUTS; i++) {
+        changed = changed || synth_is_missing(packet->u[i]) || packet->u[i] != node->u[i];
+    }
+    synth_copy(node->u, packet->u, SYNTH_INPUTS);
+    node->knows_inputs = true;
+#else
+    /* A node that only sends need not know u: it may pass NULL, or zeros for ever. */
+    if (inputs) {
+        synth_blend_inputs(node->u, node->parameters, inputs);
+        for (int i = 0; i < SYNTH_INPUTS; i++) node->knows_inputs = node->knows_inputs || inputs->u[i] != 0;
+    }
+    synth_copy(packet->u, node->u, SYNTH_INPUTS);
+#endif
+    packet->has_inputs = node->knows_inputs && !synth_any_missing(packet->u, SYNTH_INPUTS);
+    return changed && !SYNTH_NODE_TESTS;
+}
+
+#endif
+
+#ifdef SYNTH_NODE_METHOD
+
+/* Returns whether the method wants the sample sent. */
+static bool run_method(synth_node *node, const synth_real *y, const synth_inputs *inputs, synth_packet *packet)
+{
+    const synth_parameters *p = node->parameters;
+    bool resumes = node->lacked_input, send = true;
+    if (!synth_know(&node->known, p, inputs)) node->out_of_range = true;
+    /* A packet of version 1 cannot say that the test has stopped. */
+    node->lacked_input = packet->suspended = SYNTH_PACKET_VERSION != 1 && synth_lacks_input(inputs);
+    if (node->lacked_input) {
+        node->evidence.exceeded = false;
+    } else {
+        if (resumes) {
+            memset(&node->method, 0, sizeof node->method);
+            synth_node_method_start(&node->method, p);
+        }
+        send = synth_node_method_step(&node->method, p, y, &node->known, &node->evidence) || resumes;
+    }
+    packet->alarm = node->evidence.exceeded;
+    return send;
+}
+
+#endif
+
+#if SYNTH_PACKET_IS_COMPACT
+
+/* Puts the detector's verdict in the packet. It is sent at every alarm, when it changes, and as a heartbeat. */
+static bool report(synth_node *node, const synth_inputs *inputs, synth_packet *packet)
+{
+    synth_remote *detector = &node->detector;
+    bool send;
+    packet->sequence = (uint16_t)packet->step; /* the detector gets every sample */
+    packet->alarm = synth_remote_step(detector, packet, inputs);
+    packet->suspended = detector->findings.suspended;
+    packet->fault = (uint8_t)(detector->findings.isolated < UINT8_MAX ? detector->findings.isolated + 1 : 0);
+    node->out_of_range = node->out_of_range || detector->out_of_range;
+#if !defined(SYNTH_NODE_METHOD)
+    memcpy(&node->evidence, &detector->findings.evidence, sizeof node->evidence);
+#endif
+    send = ++node->age >= node->parameters->heartbeat || packet->alarm || node->was_alarmed ||
+           packet->suspended == node->was_testing;
+    node->was_alarmed = packet->alarm;
+    node->was_testing = !packet->suspended;
+    if (send) node->age = 0;
+    return send;
+}
+
+#endif
+
 void synth_node_start(synth_node *node, const synth_parameters *parameters)
+{
+    synth_node_resume(node, parameters, 0);
+}
+
+void synth_node_resume(synth_node *node, const synth_parameters *parameters, uint16_t boot)
 {
     memset(node, 0, sizeof *node);
     node->parameters = parameters;
+    node->boot = boot;
 #if SYNTH_TRIGGER_HOLDS
     synth_fill(node->last, synth_missing(), SYNTH_OUTPUTS);
 #endif
+#if SYNTH_PACKET_INPUTS
+    synth_fill(node->u, synth_missing(), SYNTH_INPUTS);
+#endif
 #ifdef SYNTH_NODE_METHOD
     synth_node_method_start(&node->method, parameters);
+#endif
+#if SYNTH_PACKET_IS_COMPACT
+    synth_remote_start(&node->detector, parameters, SYNTH_RELIABLE);
 #endif
 }
 
@@ -61,23 +150,27 @@ bool synth_node_step(synth_node *node, const synth_reading *y, const synth_input
     synth_real confined[SYNTH_OUTPUTS]; /* for the method; the trigger and the packet take y as it is */
     bool send = SYNTH_TRIGGER_PERIODIC;
 
+    packet->design_id = p->design_id;
+    packet->boot = node->boot;
+    packet->step = node->known.step;
+    packet->alarm = packet->suspended = false;
     synth_deviate(packet->y, y, p->y0, SYNTH_OUTPUTS);
     synth_copy(confined, packet->y, SYNTH_OUTPUTS);
     node->out_of_range = !synth_confine(confined, p->y_range, SYNTH_OUTPUTS);
-#ifdef SYNTH_NODE_METHOD
-    if (!synth_know(&node->known, p, inputs)) node->out_of_range = true;
-    if (synth_node_method_step(&node->method, p, confined, &node->known, &node->evidence)) send = true;
-    packet->alarm = node->evidence.exceeded;
-#else
     (void)inputs;
-    packet->alarm = false;
+#ifdef SYNTH_NODE_METHOD
+    if (run_method(node, confined, inputs, packet)) send = true;
+#endif
+#if SYNTH_PACKET_INPUTS
+    if (attach_inputs(node, inputs, packet)) send = true;
 #endif
 #if SYNTH_TRIGGER_HOLDS
     send = trigger(node, packet->y, send);
+#elif SYNTH_PACKET_IS_COMPACT
+    send = report(node, inputs, packet);
 #endif
 
-    packet->design_id = p->design_id;
-    packet->step = node->known.step++;
+    node->known.step++;
     packet->sequence = node->sequence;
     if (send) node->sequence++;
     return send;

@@ -10,7 +10,22 @@
 #else
 #define SYNTH_WIRE_WIDTH 4
 #endif
-#define SYNTH_PACKET_SIZE (14 + SYNTH_WIRE_WIDTH * SYNTH_OUTPUTS)
+
+/* What this build's node sends: 1, 2, or 3 for the compact packet. A remote side for 2 also reads 1. */
+#ifndef SYNTH_PACKET_VERSION
+#define SYNTH_PACKET_VERSION 1
+#define SYNTH_PACKET_INPUTS 0
+#endif
+#define SYNTH_PACKET_IS_COMPACT (SYNTH_PACKET_VERSION == 3)
+
+#define SYNTH_PACKET_SIZE_1 (14 + SYNTH_WIRE_WIDTH * SYNTH_OUTPUTS)
+#if SYNTH_PACKET_VERSION == 1
+#define SYNTH_PACKET_SIZE SYNTH_PACKET_SIZE_1
+#elif SYNTH_PACKET_VERSION == 2
+#define SYNTH_PACKET_SIZE (SYNTH_PACKET_SIZE_1 + SYNTH_WIRE_WIDTH * SYNTH_PACKET_INPUTS + 3)
+#else
+#define SYNTH_PACKET_SIZE 11
+#endif
 
 typedef struct {
     uint32_t design_id;
@@ -18,6 +33,15 @@ typedef struct {
     uint16_t sequence;           /* counts packets, so that a gap tells loss from silence */
     synth_real y[SYNTH_OUTPUTS]; /* less the operating point */
     bool alarm;                  /* the node's own test was exceeded */
+    bool suspended;              /* the node's own test did not run */
+    uint16_t boot;               /* counts the node's starts; 0 if the application does not */
+#if SYNTH_PACKET_INPUTS
+    bool has_inputs;
+    synth_real u[SYNTH_PACKET_INPUTS]; /* less u0: with `send_inputs` the inputs, or else their fading mean */
+#endif
+#if SYNTH_PACKET_IS_COMPACT
+    uint8_t fault; /* the one that the node names, counted from 1; or 0 */
+#endif
 } synth_packet;
 
 SYNTH_BEGIN_DECLARATIONS

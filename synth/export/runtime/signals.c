@@ -57,3 +57,27 @@ bool synth_know(synth_known *known, const synth_parameters *p, const synth_input
     (void)known, (void)p, (void)inputs;
     return within;
 }
+
+bool synth_lacks_input(const synth_inputs *inputs)
+{
+#if SYNTH_INPUTS
+    for (int i = 0; i < SYNTH_INPUTS; i++) {
+        if (synth_is_missing(deviation(inputs->u[i], 0))) return true;
+    }
+#endif
+#if SYNTH_SCHEDULED
+    if (synth_any_missing(inputs->scheduled, SYNTH_SCHEDULED)) return true;
+#endif
+    (void)inputs;
+    return false;
+}
+
+#if SYNTH_INPUTS
+void synth_blend_inputs(synth_real *mean, const synth_parameters *p, const synth_inputs *inputs)
+{
+    for (int i = 0; i < SYNTH_INPUTS; i++) {
+        synth_real u = deviation(inputs->u[i], p->u0[i]);
+        mean[i] = synth_is_missing(u) || synth_is_missing(mean[i]) ? u : (synth_real)(mean[i] / 2 + u / 2);
+    }
+}
+#endif

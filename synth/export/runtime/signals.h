@@ -43,7 +43,8 @@ typedef struct {
     synth_real fault_estimate[SYNTH_ROOM(SYNTH_FAULTS)];
 #endif
     int isolated;   /* index of the fault, or -1 */
-    bool suspended; /* no promise holds at this step, and no alarm is raised */
+    bool suspended; /* no promise holds at this step, and the alarm stays as it was */
+    bool own_view;  /* where the node tests: whether the remote side's own filter sees a fault */
 } synth_findings;
 
 /* out = readings - offset */
@@ -56,5 +57,13 @@ bool synth_confine(synth_real *values, const synth_real *range, int count);
 /* Fills `known` but for its step. Returns false if an input is out of range, or missing and so taken as u0,
  * or if a scheduled value is not a number and so keeps its last. */
 bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs);
+
+/* Whether an input or a scheduled value is missing. */
+bool synth_lacks_input(const synth_inputs *inputs);
+
+#if SYNTH_INPUTS
+/* Moves `mean` halfway to u - u0. Both ends keep this fading mean, and it differs if they are out of step. */
+void synth_blend_inputs(synth_real *mean, const synth_parameters *p, const synth_inputs *inputs);
+#endif
 
 #endif
