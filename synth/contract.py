@@ -6,7 +6,8 @@ and streaming (one step). The result must not depend on where the blocks are cut
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from inspect import isclass
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from synth.arrays import Flags, Floats, Integers, Record
@@ -14,6 +15,7 @@ from synth.case.case import Case
 from synth.case.schema import DetectorSettings
 from synth.errors import Infeasible, InputError
 from synth.exhibits import Exhibit
+from synth.network.by_exception import as_tested, reports_by_exception, tested
 from synth.network.messages import Evidence, Known, Received, Uplink
 
 Design = TypeVar("Design")
@@ -30,9 +32,11 @@ class Findings:
     isolated: Integers | None = None
     """Index of the fault, or -1."""
     suspended: Flags | None = None
-    """Samples at which the method's promise does not hold, and no alarm is raised."""
+    """Samples at which the method's promise does not hold, and the alarm stays as it was."""
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Further arrays by name, such as "state_estimate"."""
+    own_view: Flags | None = None
+    """Where the node tests: whether the remote side's own filter sees a fault."""
 
 
 class Node(Protocol):
@@ -98,11 +102,29 @@ class Method(Generic[Design]):
     def for_case(self, case: Case) -> "Method[Design]":
         """A published variant stays as it was published."""
         published = case.tables.detector is not None and case.tables.detector.variant == "published"
-        return self.toleranced if self.toleranced and (case.box or case.varying) and not published else self
+        method = self.toleranced if self.toleranced and (case.box or case.varying) and not published else self
+        return method._on_the_node() if reports_by_exception(case) else method
+
+    def _on_the_node(self) -> "Method[Design]":
+        """With each of its functions handed the case, or the design, as such a node tests it."""
+
+        def adapted(function: Callable[..., Any]) -> Callable[..., Any]:
+            def call(given: Any, *rest: Any) -> Any:
+                return function(as_tested(given) if isinstance(given, Case) else tested(given), *rest)
+
+            return call
+
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        functions = {name: part for name, part in parts.items() if callable(part) and not isclass(part)}
+        changes: dict[str, Any] = {name: adapted(function) for name, function in functions.items()}
+        return replace(self, **changes)
 
     def check(self, case: Case) -> None:
         """Raise unless the method applies to the case."""
-        self.for_case(case)._check(case)
+        if reports_by_exception(case) and case.tables.channel.attack_probability:
+            problem = 'packets of trigger.kind = "alarm" carry no measurement to forge'
+            raise InputError(problem, key="channel.attack_probability", remedy="Remove the key.")
+        self.for_case(case)._check(as_tested(case))
 
     def _check(self, case: Case) -> None:
         tables = case.tables

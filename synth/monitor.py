@@ -11,7 +11,7 @@ from synth.contract import Findings, Remote
 from synth.designs import Design
 from synth.network.alarm import AlarmLogic, Reason, Reasons
 from synth.network.blocks import Hold, Lag, during, joined, spans
-from synth.network.by_exception import Reporter, as_tested, reports_by_exception
+from synth.network.by_exception import Reporter, reports_by_exception, tested
 from synth.network.channel import Channel
 from synth.network.messages import Evidence, Known, Received, Uplink
 
@@ -50,11 +50,6 @@ class Trace:
             name: None if values is None else values[run] for name, values in parts.items()
         }
         return Trace(**picked, extras=extras, isolates=isolates)
-
-
-def tested(design: Design) -> Design:
-    """The design as its method sees it."""
-    return replace(design, case=as_tested(design.case)) if reports_by_exception(design.case) else design
 
 
 class Monitor:
@@ -249,7 +244,11 @@ class _RemoteSide:
             isolated = np.broadcast_to(np.int64(-1), sent.shape)
         evidence = found.evidence or on_node or _flag_only(received.flag)
         parts = (evidence.residual, evidence.statistic, evidence.threshold, found.fault_estimate)
-        return Trace(alarm, sent, *parts, isolated, reason.astype(bool), found.extras, isolates, reason)
+        suspended, extras = reason.astype(bool), found.extras
+        if found.own_view is not None:
+            disputed = self.logic.dispute(found.own_view != received.flag, received.fresh & ~suspended)
+            extras = {**extras, "contradicted": disputed}
+        return Trace(alarm, sent, *parts, isolated, suspended, extras, isolates, reason)
 
 
 def _flag_only(flag: Flags) -> Evidence:

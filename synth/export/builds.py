@@ -17,9 +17,8 @@ from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, rounded_trigger
-from synth.monitor import tested
 from synth.network.alarm import catch_up
-from synth.network.by_exception import reports_by_exception
+from synth.network.by_exception import reports_by_exception, tested
 from synth.network.packets import MOST_INPUTS, design_id, packet_version
 from synth.network.triggers import heartbeat
 

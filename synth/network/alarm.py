@@ -41,6 +41,8 @@ _WATCHING, _STARTING, _NO_MEASUREMENT, _OVERDUE, _LOST, _LATE, _CLOCK, _, _, _NO
 
 QUIET = 64
 """Samples in a row under the threshold that show a test to have caught up."""
+DISPUTES = 8
+"""Packets in a row whose flag must be at odds with the remote side's own view."""
 _FADED = 1e-6
 
 
@@ -79,6 +81,7 @@ class _State(NamedTuple):
     quiet: Integers
     catching_up: Integers
     named: Integers
+    disputes: Integers
     alarm: Flags
     pending: Flags
     raised: Flags
@@ -93,7 +96,7 @@ class AlarmLogic:
         counts = (settings.persistence, settings.release) if settings and trigger.kind != "alarm" else (1, 1)
         self._case = case
         self._rules = _Rules(lossy, heartbeat(trigger), -1 if settle is None else settle, *counts)
-        self._state = _State(*np.zeros((6, runs), dtype=np.int64), *np.zeros((5, runs), dtype=bool))
+        self._state = _State(*np.zeros((7, runs), dtype=np.int64), *np.zeros((5, runs), dtype=bool))
         self._state.named[:] = -1
         self.await_packet()
 
@@ -104,7 +107,7 @@ class AlarmLogic:
     def restart(self, *, unproven: bool = False) -> None:
         """The method starts afresh. If `unproven`, its inputs may be another sample's."""
         state = self._state
-        state.quiet[:] = state.pending[:] = state.has_tested[:] = False
+        state.quiet[:] = state.disputes[:] = state.pending[:] = state.has_tested[:] = False
         state.catching_up[:], state.unproven[:] = catch_up(self._case), state.unproven | unproven
 
     def advance(
@@ -115,6 +118,21 @@ class AlarmLogic:
         verdicts = Verdicts(np.empty_like(halted, dtype=bool), np.empty_like(halted), named)
         _judge(self._rules, self._state, exceeded, halted, received.fresh, received.gap, verdicts)
         return verdicts
+
+    def dispute(self, differs: Flags, judged: Flags) -> Flags:
+        """Where the node's flag has long been contradicted, given the packets at which it `differs`."""
+        contradicted = np.empty_like(judged)
+        _dispute(differs, judged, self._state.disputes, contradicted)
+        return contradicted
+
+
+@kernel
+def _dispute(differs: Flags, judged: Flags, disputes: Integers, contradicted: Flags) -> None:
+    for run in range(judged.shape[0]):
+        for k in range(judged.shape[1]):
+            if judged[run, k]:
+                disputes[run] = disputes[run] + 1 if differs[run, k] else 0
+            contradicted[run, k] = disputes[run] >= DISPUTES
 
 
 @kernel

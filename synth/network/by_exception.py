@@ -1,6 +1,7 @@
 """`trigger.kind = "alarm"`: the node runs the whole detector, and reports only its verdict."""
 
 from dataclasses import replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from synth.case import Case
 from synth.case.schema import Channel, Trigger
 from synth.jit import kernel
 from synth.network.triggers import heartbeat
+
+Design = TypeVar("Design")
+"""Stands for `synth.designs.Design`."""
 
 
 def reports_by_exception(case: Case) -> bool:
@@ -22,6 +26,13 @@ def as_tested(case: Case) -> Case:
     link = {"trigger": Trigger(), "channel": Channel(latency=case.tables.channel.latency)}
     formulas = {key: value for key, value in case.formulas.items() if key.partition(".")[0] not in link}
     return replace(case, tables=case.tables.model_copy(update=link), formulas=formulas)
+
+
+def tested(design: Design) -> Design:
+    """The design with that case."""
+    record: Any = design
+    case = as_tested(record.case)
+    return design if case is record.case else cast(Design, replace(record, case=case))
 
 
 class Reporter:

@@ -80,7 +80,7 @@ static bool take_inputs(synth_remote *remote, const synth_inputs *inputs)
 static void start_method(synth_remote *remote)
 {
     remote->stopped = SYNTH_WATCHING;
-    remote->has_tested = remote->pending = false;
+    remote->has_tested = remote->pending = remote->contradicted = false;
     remote->quiet = remote->disputes = 0;
 #ifdef SYNTH_REMOTE_METHOD
     memset(&remote->method, 0, sizeof remote->method);
