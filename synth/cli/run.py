@@ -27,7 +27,7 @@ from synth.files import replacing
 if TYPE_CHECKING:
     from synth.designs import Design
     from synth.logs.replay.digest import Digest
-    from synth.logs.replay.playing import Answers
+    from synth.logs.replay.sources import Source
 
 _SHOWN_EPISODES = 20
 _IMAGES = (".png", ".svg", ".pdf")
@@ -89,13 +89,14 @@ def run(
         _target(STANDARD_INPUT if piped else output, live) as results,
         _target(episodes, live) as listed,
     ):
-        digest = _play(design, source.answers, results, listed, live)
+        digest = _play(design, source, results, listed, live)
     with redirect_stdout(sys.stderr if piped or episodes == STANDARD_INPUT else sys.stdout):
         if source.reader:
             show_reading(source.reader)
-        warn(source.notes)
+        notes = [*source.notes, *source.lookout.warnings()]
+        warn(notes)
         _show(digest)
-        _draw(digest, f"{design.case.name} on {source.name}", source.notes, plot, html)
+        _draw(digest, f"{design.case.name} on {source.name}", notes, plot, html)
         written = [str(path) for path in (output, episodes, plot, html) if path and path != STANDARD_INPUT]
         if written or not piped:
             say(f"Wrote {', '.join(written)}" if written else "Add -o FILE to keep the result of every row.")
@@ -144,7 +145,7 @@ def _target(path: Path | None, live: bool) -> Iterator[BinaryIO | None]:
 
 def _play(
     design: "Design",
-    answers: Iterator["Answers"],
+    source: "Source",
     results: BinaryIO | None,
     listed: BinaryIO | None,
     live: bool,
@@ -155,12 +156,14 @@ def _play(
     digest = Digest(design.model)
     rows, episodes = results and ResultWriter(results, design.model), listed and EpisodeWriter(listed)
     try:
-        for block in answers:
+        for block in source.answers:
             ended = digest.advance(block)
             if rows:
                 rows.write(block)
             if episodes:
                 episodes.write(ended)
+            if live:
+                warn(source.lookout.news())
     except KeyboardInterrupt:
         # The usual end of a live run.
         if not live or not digest.rows:

@@ -1,6 +1,6 @@
 """A healthy log held in memory, to be played many times."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,9 @@ from synth.logs.samples import Sampler, Samples, Steps, Stretch, block_steps
 
 MOST_STEPS = 1_000_000
 _NEIGHBOURS = 2
+
+Ranges = dict[str, tuple[float, float]]
+"""The least and the largest value of each signal."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,35 @@ class Recording:
         values = {name: column[:steps] for name, column in self.values.items()}
         return Recording(values, tuple(start for start in self.starts if start < steps))
 
+    def stretches(self) -> list[slice]:
+        """The parts that no long gap cuts."""
+        return [slice(*span) for span in zip(self.starts, [*self.starts[1:], len(self)], strict=True)]
+
+    def sampled(self, steps: int) -> Flags:
+        """About so many steps: the beginning of each stretch, so that no log of several is left out."""
+        kept = np.zeros(len(self), dtype=bool)
+        for stretch in self.stretches():
+            kept[stretch][: -(-(stretch.stop - stretch.start) * steps // len(self))] = True
+        return kept
+
+    def rows(self, kept: Flags) -> "Recording":
+        """The steps that `sampled` has chosen."""
+        starts = (np.cumsum(kept) - 1)[list(self.starts)]
+        return Recording({name: column[kept] for name, column in self.values.items()}, tuple(starts.tolist()))
+
+    def delayed(self, delays: Mapping[str, int]) -> "Recording":
+        """With some columns so many steps later. Until then they rest at their first value."""
+        first = np.repeat(self.starts, np.diff([*self.starts, len(self)]))
+        late = {
+            name: self.values[name][np.maximum(np.arange(len(self)) - delays[name], first)] for name in delays
+        }
+        return Recording(self.values | late, self.starts)
+
+    def ranges(self, names: Iterable[str], known: Ranges | None = None) -> Ranges:
+        """What these columns cover, together with what is `known` of them."""
+        columns = {name: np.append(self.values[name], (known or {}).get(name, ())) for name in names}
+        return {name: (float(np.nanmin(each)), float(np.nanmax(each))) for name, each in columns.items()}
+
     def columns(self, names: Iterable[str]) -> Floats:
         return np.array([self.values[name] for name in names]).reshape(-1, len(self)).T
 
@@ -41,12 +73,28 @@ class Recording:
     def samples(self, case: Case) -> Iterator[tuple[int, Samples]]:
         """Blocks of samples, each with the steps since the latest start."""
         sampler, most = Sampler(case), block_steps(case)
-        for first, end in zip(self.starts, [*self.starts[1:], len(self)], strict=True):
+        for first, end in ((stretch.start, stretch.stop) for stretch in self.stretches()):
             for start in range(first, end, most):
                 values = {
                     name: column[start : min(start + most, end)] for name, column in self.values.items()
                 }
                 yield start - first, sampler.advance(Stretch(values, start == first))
+
+
+def joined(logs: Sequence[Recording]) -> Recording:
+    """One after the other, each starting afresh. The columns are matched by their place."""
+    ends = np.cumsum([0, *map(len, logs)]).tolist()
+    columns = zip(logs[0].values, *(log.values.values() for log in logs), strict=True)
+    starts = tuple(end + start for end, log in zip(ends, logs, strict=False) for start in log.starts)
+    return Recording({name: np.concatenate(parts) for name, *parts in columns}, starts)
+
+
+def bridged(signals: Floats) -> Floats:
+    """With missing readings interpolated."""
+    steps = np.arange(len(signals))
+    return np.column_stack(
+        [np.interp(steps, steps[~np.isnan(column)], column[~np.isnan(column)]) for column in signals.T]
+    )
 
 
 def _glitches(column: Floats) -> Flags:

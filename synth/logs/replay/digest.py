@@ -16,6 +16,7 @@ class Digest:
     def __init__(self, model: Model) -> None:
         self._dt, self._finder, self._outline = model.dt, Episodes(model.faults), Outline(5)
         self.rows = self.alarms = self.sent = self.suspended = self.episode_count = 0
+        self.outside = self.alarms_outside = 0
         self.episodes: list[Episode] = []
         """The longest KEPT_EPISODES, longest first."""
         self.score: Score | None = None
@@ -27,6 +28,9 @@ class Digest:
         self.alarms += int(trace.alarm.sum())
         self.sent += int(trace.sent.sum())
         self.suspended += int(trace.suspended.sum())
+        if answers.outside is not None:
+            self.outside += int(answers.outside.sum())
+            self.alarms_outside += int((answers.outside & trace.alarm).sum())
         if faulty is not None:
             self.score = self.score or Score()
             self.score.advance(trace.alarm, faulty)
@@ -55,6 +59,11 @@ class Digest:
             lines.append(f"Sent: {share(self.sent, self.rows)} rows.")
         if self.suspended:
             lines.append(f"Suspended, so unable to alarm: {share(self.suspended, self.rows)} rows.")
+        if self.outside:
+            lines.append(
+                f"Out of the calibrated range: {share(self.outside, self.rows)} rows, "
+                f"with {self.alarms_outside:,} of the alarms."
+            )
         if score := self.score:
             if score.healthy_rows:
                 lines.append(

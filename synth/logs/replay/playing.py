@@ -9,6 +9,7 @@ import pyarrow as pa
 from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.logs.reading.reader import LABEL, LogReader
+from synth.logs.replay.lookout import Lookout
 from synth.logs.samples import Sampler, read_steps
 from synth.monitor import Monitor, Trace
 from synth.network.messages import Received
@@ -27,9 +28,13 @@ class Answers:
     stamps: pa.Array | None = None
     faulty: Flags | None = None
     """The rows that the log's label marks."""
+    outside: Flags | None = None
+    """The rows in which a signal is out of the range that the calibration saw, if it is known."""
 
 
-def replay(design: Design, reader: LogReader, *, as_packets: bool = False) -> Iterator[Answers]:
+def replay(
+    design: Design, reader: LogReader, lookout: Lookout, *, as_packets: bool = False
+) -> Iterator[Answers]:
     """With `as_packets`, a row that has a reading is a packet, and any other step is silence."""
     monitor, link, done = Monitor(design), _TableOfPackets(design), 0
     sampler = Sampler(design.case)
@@ -47,7 +52,9 @@ def replay(design: Design, reader: LogReader, *, as_packets: bool = False) -> It
         seconds = step_times(done, len(rows), design) if rows.seconds is None else rows.seconds
         faulty = rows.values[LABEL] != 0 if LABEL in rows.values else None
         done += len(rows)
-        yield Answers(_at(trace.of_run(0), steps.at), seconds, rows.stamps, faulty)
+        yield Answers(
+            _at(trace.of_run(0), steps.at), seconds, rows.stamps, faulty, lookout.advance(rows.values)
+        )
 
 
 def step_times(start: int, steps: int, design: Design) -> Floats:

@@ -44,6 +44,8 @@ class ResultWriter:
         if trace.fault_estimate is not None:
             estimates = zip(self._faults, trace.fault_estimate.T, strict=True)
             columns |= {f"estimate_{name}": column for name, column in estimates}
+        if answers.outside is not None:
+            columns["out_of_range"] = answers.outside.astype(np.int8)
         arrays: dict[str, object] = {name: np.ascontiguousarray(column) for name, column in columns.items()}
         return arrays if answers.stamps is None else arrays | {"stamp": answers.stamps}
 

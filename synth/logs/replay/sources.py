@@ -11,6 +11,7 @@ from synth.designs import Design
 from synth.errors import InputError, blaming
 from synth.logs.reading.binary import OPENERS
 from synth.logs.reading.reader import LABEL, LogReader, open_bytes, open_log, peek, source_name
+from synth.logs.replay.lookout import Lookout
 from synth.logs.replay.playing import NODE_ALARM, Answers, replay
 from synth.logs.replay.remote import replay_packets
 from synth.logs.samples import Steps, read_steps, resting_values
@@ -24,6 +25,7 @@ class Source:
     reader: LogReader | None
     notes: list[str]
     """What was odd about the log; complete once the answers have ended."""
+    lookout: Lookout
 
 
 @contextmanager
@@ -39,7 +41,9 @@ def open_replay(
         raise InputError("it is for binary packets alone", key="--known", remedy="Put the inputs in LOG.")
     names = logged_quantities(design.case) + [LABEL] * (LABEL in how.columns)
     with open_log(path, names, how, optional=[LABEL, *[NODE_ALARM] * packets]) as reader:
-        yield Source(source_name(path), replay(design, reader, as_packets=packets), reader, reader.notes)
+        lookout = Lookout(design)
+        answers = replay(design, reader, lookout, as_packets=packets)
+        yield Source(source_name(path), answers, reader, reader.notes, lookout)
 
 
 def _is_binary_packets(path: Path, packets: bool) -> bool:
@@ -71,4 +75,4 @@ def _open_packets(design: Design, path: Path, how: Log, known: Path | None) -> I
             with blaming(source_name(known)):
                 yield from read_steps(design.case, reader)
 
-        yield Source(source_name(path), answers(), reader, notes)
+        yield Source(source_name(path), answers(), reader, notes, Lookout(design))
