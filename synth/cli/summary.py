@@ -45,19 +45,15 @@ def _show_brief(brief: "Brief") -> None:
     def show(statement: "Statement") -> None:
         say(f"{statement.label}{f' ({statement.basis})' if statement.basis else ''}: {statement.text}")
 
-    say()
     show(brief.promise)
-    say(f"Assumed: {brief.conditions}\n")
+    say(f"Assumed: {brief.conditions}")
     if brief.faults.rows:
         show_table(brief.faults.columns, brief.faults.rows)
-        say(f"{brief.faults.note}\n")
+        say(brief.faults.note)
     for statement in brief.operation:
         show(statement)
     if brief.lines_to_add:
-        say("  To cover it, add this to the case, with your own figures:")
         say(indent(brief.lines_to_add, "    "))
-    if brief.operation:
-        say()
 
 
 def show_proofs(verification: "Verification") -> None:
@@ -100,14 +96,13 @@ def _show_simulation(validation: "Validation") -> None:
         for result in validation.scenarios
     ]
     table = [("scenario", "runs", *(HEADLINES[name] for name in names)), *rows]
-    # A few scenarios fit a narrow terminal better as columns.
-    heading, *body = zip(*table, strict=True) if len(rows) <= 4 else table
+    # Many figures of a few scenarios fit a narrow terminal better as columns.
+    heading, *body = zip(*table, strict=True) if len(rows) <= 4 and len(names) > 6 else table
     show_table([str(cell) for cell in heading], body)
-    for judged in validation.requirements:
+    met = [judged for judged in validation.requirements if judged.verdict == "met"]
+    if met:
+        say("  met: " + "; ".join(f"{each.name} {each.relation} {number(each.limit)}" for each in met))
+    for judged in (each for each in validation.requirements if each.verdict != "met"):
         shown = estimate(judged.estimate.model_dump()) if judged.estimate else judged.reason
         where = f" in {judged.scenario}" if judged.scenario else ""
-        line = f"{judged.name} {judged.relation} {number(judged.limit)}: {shown}{where}"
-        say(
-            f"  met: {line}" if judged.verdict == "met" else f"  MISSED: {line}",
-            style=None if judged.verdict == "met" else "red",
-        )
+        say(f"  MISSED: {judged.name} {judged.relation} {number(judged.limit)}: {shown}{where}", style="red")

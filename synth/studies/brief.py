@@ -152,7 +152,8 @@ def _fragility(weaknesses: Sequence[Weakness]) -> Iterator[Statement]:
     worst = weaknesses[0]
     text = f"No error of one gain or parameter up to {percent(ERRORS[-1])} raised false alarms here."
     if worst.error:
-        text = f"An error of {percent(worst.error)} in {worst.label} raises false alarms."
+        text = f"An error of {percent(worst.error)} in {worst.label} raises false alarms. "
+        text += "Add this to the case, with your own figures:"
     yield Statement(label="Model error", basis="simulated", text=text)
 
 
