@@ -10,7 +10,7 @@ from tests.support import cli
 
 # y = u + d with |d| <= 0.03, at u = 1.
 GAUGE = """
-plant = {A = 0, B = 0, C = 0, D = 1, dt = 0.5, inputs = ["flow"], outputs = ["gauge A"], units = {bias = "l/s"}}
+plant = {A = 0, B = 0, C = 0, D = 1, dt = 0.5, outputs = ["gauge A"], units = {bias = "l/s"}}
 disturbance = {D = 1, bound = 0.03}
 fault = {names = ["bias"], D = 1}
 energy = {battery = 86400, per_packet = 0.004, per_sample = 0.001}
@@ -47,7 +47,7 @@ def test_the_terminal_and_the_report_open_with_the_promise_and_its_figures(tmp_p
 
 
 def test_the_least_error_that_alarms_is_the_room_that_the_bound_leaves(tmp_path):
-    """The disturbance stays 0.015 below its bound, which a gain error of 2% exceeds and one of 1% does not."""
+    """The disturbance stays 0.015 below its bound, room for a gain error of 1% but not of 2%."""
     _, terminal, _ = designed(tmp_path, GAUGE.replace("SIZE", "1").replace('"extreme"', '"0.015"'))
     assert "An error of 2% in the gain of" in terminal
 
