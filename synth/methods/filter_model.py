@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from synth.arrays import Array, Flags, Floats, Record, symmetric
+from synth.arrays import Array, Flags, Floats, Record, added, symmetric
 from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.gaussian import noise_floor, start_covariance, with_disturbance
+from synth.methods.start.prior import unknown_start
 from synth.numerics.coordinates import conditioner, stored_storage, transformed
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes
@@ -37,6 +38,8 @@ class FilterModel(Record):
     """Variance added to each output's noise, because the case's R is singular."""
     x0: Array
     P0: Array
+    U0: Array | None = added()
+    """Unless the start is known, the plant's x0 has the further covariance U0 U0', which is very wide."""
 
     @property
     def step_variance(self) -> Floats:
@@ -67,6 +70,12 @@ def filter_model(model: Model, *, correlations: bool = True) -> FilterModel:
         "P0": block_diag(P0, R),
     }
     return FilterModel(**dict(plain) | changes)
+
+
+def starting_anywhere(given: FilterModel, model: Model, working: Flags | slice = slice(None)) -> FilterModel:
+    """The same filter, for a start that only the `working` outputs tell."""
+    seen = (model.C / np.sqrt(given.step_variance)[:, None])[working]
+    return given.model_copy(update={"U0": unknown_start(model.A, seen)})
 
 
 def _remainder(Q: Floats, explained: Floats) -> Floats:

@@ -20,6 +20,7 @@ from ..decisions import (
 from ..exact import Matrix, block, block_diagonal, diagonal, exact, identity, sqrt_above, to_float, zeros
 from ..reading import Model, Part
 from ..systems import detectable, fault_claims
+from .start import check_start
 
 _LEAST_SINE = Fraction(1, 10**6)
 
@@ -65,7 +66,15 @@ def check_filter(
     assumed = noise_assumptions(model, parameters.vector("floor"))
     if not correlations and (noise.S.any() or diagonal(noise.R.diagonal()) != noise.R):
         assumed += ("The noise's correlations, which the published filter leaves out, do no harm.",)
-    return Verification((*claims, *visible), assumed)
+    settings, variances = Part(design)["case"]["detector"], step_variance(parameters).floats()
+    seen = (model.C.floats() / abs(variances) ** 0.5)[working]
+    return Verification((*claims, *visible), assumed) + check_start(parameters, settings, model.A, seen)
+
+
+def step_variance(parameters: Part) -> Matrix:
+    """What one step's noise adds to each output."""
+    C = parameters.matrix("C")
+    return ((C @ parameters.matrix("Q")) * C).sum(axis=1) + parameters.vector("r")
 
 
 def _same_plant(parameters: Part, model: Model, noise: Noise, correlations: bool) -> Decision:

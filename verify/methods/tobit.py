@@ -7,9 +7,9 @@ from typing import Any
 
 from ..claims import Verification
 from ..decisions import Decision, all_of, holds, vanishes
-from ..exact import Matrix, exact, to_float, zeros
+from ..exact import exact, to_float, zeros
 from ..reading import Part, read_model
-from .filter_model import check_filter, step_responses
+from .filter_model import check_filter, step_responses, step_variance
 from .thresholds import check_threshold
 
 _UNLIMITED = Fraction(1e30)
@@ -90,14 +90,9 @@ def _floor(parameters: Part, evaluation: str) -> Decision:
     if evaluation == "glr":
         floor = parameters.vector("information_floor", parameters.matrix("Bf").shape[1])
         return _is_early_effect(parameters, (floor / _FLOOR_SHARE).entries())
-    variance = _step_variance(parameters)
+    variance = step_variance(parameters)
     floor = parameters.vector("information_floor", len(variance))
     return vanishes(floor * variance, zeros(len(variance), 1) - _FLOOR_SHARE)
-
-
-def _step_variance(parameters: Part) -> Matrix:
-    C = parameters.matrix("C")
-    return ((C @ parameters.matrix("Q")) * C).sum(axis=1) + parameters.vector("r")
 
 
 def _is_early_effect(parameters: Part, effects: list[Fraction]) -> Decision:
@@ -107,7 +102,7 @@ def _is_early_effect(parameters: Part, effects: list[Fraction]) -> Decision:
     a response can cancel in floats and not exactly.
     """
     A, Bf, C, Df = (parameters.matrix(key) for key in ("A", "Bf", "C", "Df"))
-    spreads = _step_variance(parameters).entries()
+    spreads = step_variance(parameters).entries()
     weights, squares = exact([1 / to_float(spread) for spread in spreads]), []
     unmatched = set(range(len(effects)))
     for response in islice(step_responses(A, Bf, C, Df), len(A) + _FLOOR_SAMPLES):

@@ -10,9 +10,11 @@ from synth.case import Model
 from synth.contract import Detector, Findings
 from synth.designs import Design
 from synth.jit import kernel
-from synth.methods.attack_robust.filters import can_coast
+from synth.methods.attack_robust.filters import can_coast, start_system
 from synth.methods.attack_robust.parameters import Filter, Parameters
 from synth.methods.attack_robust.published import Blocks, stacked_gains
+from synth.methods.attack_robust.start import Course, Schedule
+from synth.methods.gaussian import dot
 from synth.methods.overload import OVERLOAD
 from synth.network.messages import Evidence, Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
@@ -35,14 +37,16 @@ class Realisation:
     x0: Floats
     y0: Floats
     """Stands in until a measurement is accepted."""
+    parts: Filter | None = None
+    """What it was made from, in the recommended variant."""
 
 
 def realise(parts: Filter, model: Model) -> Realisation:
-    n1, (p1, p), m = len(parts.x0), parts.S1.shape, len(model.inputs)
+    n1, p, m = len(parts.x0), parts.S1.shape[1], len(model.inputs)
     measure = parts.W @ np.hstack([-parts.Cs, parts.S1, -parts.Ds])
     predict = np.hstack([parts.As.reshape(n1, n1), parts.G.reshape(n1, p), parts.Bs.reshape(n1, m)])
-    gain = np.linalg.solve(parts.W.T, parts.L.reshape(n1, p1).T).T
-    return Realisation(measure, predict, np.ascontiguousarray(gain[None]), parts.x0, model.C @ model.x0)
+    gains = np.ascontiguousarray(start_system(parts)[2].T[None])
+    return Realisation(measure, predict, gains, parts.x0, model.C @ model.x0, parts)
 
 
 def realise_published(parameters: Parameters, model: Model, alpha: float) -> Realisation:
@@ -67,15 +71,20 @@ class _Running:
         self._x, self._accepted = np.tile(system.x0, (runs, 1)), np.tile(system.y0, (runs, 1))
         self._strikes = np.zeros(runs, dtype=np.int64)
         self._coasts = can_coast(system.predict[:, : len(system.x0)])
+        self._course, self._steps = Course(system.parts, runs), 0
 
     def advance(self, y: Floats, known: Known, shown: range = range(0)) -> tuple[Floats, Floats]:
         """The residuals, zero where a reading is missing, and the `shown` states after each step."""
         system = self._system
         residual, states = (np.empty((*y.shape[:2], size)) for size in (len(system.measure), len(shown)))
-        gains = system.gains[min(known.start, len(system.gains) - 1) :]
+        gains = system.gains[min(self._steps, len(system.gains) - 1) :]
+        self._steps += known.steps
+        first = self._course.up_to(self._steps)
         rules = (self._gate, self._patience, self._coasts, shown.start, system.x0, system.y0)
         state = (self._x, self._accepted, self._strikes, np.empty(system.measure.shape[1]))
-        _filter(y, known.inputs, system.measure, system.predict, gains, *rules, *state, residual, states)
+        _filter(
+            y, known.inputs, system.measure, system.predict, gains, first, *rules, *state, residual, states
+        )
         return residual, states
 
 
@@ -84,11 +93,12 @@ class _Blackout:
 
     def __init__(self, parameters: Parameters, runs: int) -> None:
         self._recovery = parameters.recovery or 1
-        self._wait = np.full(runs, parameters.startup or 0, dtype=np.int64)
+        self._learning = (parameters.node and parameters.node.learning) or 0
+        self._wait = np.tile([parameters.startup or 0, self._learning], (runs, 1))
 
     def advance(self, missing: Flags) -> Flags:
         suspended = np.empty_like(missing)
-        _black_out(missing, self._recovery, self._wait, suspended)
+        _black_out(missing, self._recovery, self._learning, self._wait, suspended)
         return suspended
 
 
@@ -172,6 +182,7 @@ def _filter(
     measure: Floats,
     predict: Floats,
     gains: Floats,
+    first: Schedule,
     gate: float,
     patience: int,
     coasts: bool,
@@ -199,13 +210,14 @@ def _filter(
             for i in range(m):
                 v[n + p + i] = u[min(run, len(u) - 1), k, i]
 
-            size = 0.0
+            size, age, r = 0.0, first.age[run], residual[run, k]
+            early = age < len(first.W)
             for i in range(residuals):
-                total = 0.0
-                for j in range(len(v)):
-                    total += measure[i, j] * v[j]
-                residual[run, k, i] = total
-                size += total * total
+                r[i] = dot(measure[i], v)
+            for i in range(residuals - 1, -1, -1):
+                if early:
+                    r[i] = dot(first.W[age, i, : i + 1], r)
+                size += r[i] ** 2
             believed = not coasts
             if present:
                 strikes[run] = 0 if size <= gate else min(strikes[run], patience) + 1
@@ -219,12 +231,14 @@ def _filter(
                 for j in range(len(v)):
                     total += predict[i, j] * v[j]
                 for j in range(residuals if believed else 0):
-                    total += gains[now, i, j] * residual[run, k, j]
+                    total += (first.G[age, j, i] if early else gains[now, i, j]) * r[j]
                 x[run, i] = total
+            first.age[run] = 0 if not present and age < first.learning else age + believed
             if present and believed and not size <= OVERLOAD**2:
                 # Forgetting an overloaded number could take hundreds of time constants, and NaN for ever.
                 _assign(x[run], x0)
                 _assign(accepted[run], y0)
+                first.age[run] = 0
             for i in range(0 if present else residuals):
                 residual[run, k, i] = 0.0
             for i in range(states.shape[2]):
@@ -238,14 +252,19 @@ def _assign(target: Floats, values: Floats) -> None:
 
 
 @kernel
-def _black_out(missing: Flags, recovery: int, wait: Integers, suspended: Flags) -> None:
+def _black_out(missing: Flags, recovery: int, learning: int, waits: Integers, suspended: Flags) -> None:
+    """Each run waits for the filter to recover, and for it to learn the start."""
     runs, steps = missing.shape
     for run in range(runs):
+        wait, unlearnt = waits[run, 0], waits[run, 1]
         for k in range(steps):
-            if missing[run, k]:
-                wait[run] = max(wait[run], min(wait[run] + recovery, LONG_GAP * recovery))
-            suspended[run, k] = wait[run] > 0
-            wait[run] = max(wait[run] - 1, 0)
+            if missing[run, k] and unlearnt:
+                unlearnt = learning + 1
+            elif missing[run, k]:
+                wait = max(wait, min(wait + recovery, LONG_GAP * recovery))
+            suspended[run, k] = wait > 0 or unlearnt > 0
+            wait, unlearnt = max(wait - 1, 0), max(unlearnt - 1, 0)
+        waits[run, 0], waits[run, 1] = wait, unlearnt
 
 
 @kernel

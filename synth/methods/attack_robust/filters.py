@@ -10,6 +10,8 @@ from synth.case import Model
 from synth.errors import Infeasible
 from synth.methods.attack_robust.parameters import Filter
 from synth.methods.attack_robust.transforms import Subsystem
+from synth.methods.start.gains import learning_time, lessons
+from synth.methods.start.prior import unknown_start
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import spectral_radius
 from synth.numerics.riccati import solve_predictor
@@ -40,6 +42,22 @@ class Fitted:
     def entry(self) -> Floats:
         """How what enters the plant's [x+; y] enters the error."""
         return np.hstack([self.filter.N, -self.E])
+
+
+def start_system(parts: Filter) -> tuple[Floats, Floats, Floats]:
+    """A, C and G of `start.gains`, for the whitened residual."""
+    n1, p1 = len(parts.x0), len(parts.W)
+    gain = np.linalg.solve(parts.W.T, parts.L.reshape(n1, p1).T)
+    return parts.As.reshape(n1, n1), parts.W @ parts.Cs, np.ascontiguousarray(gain)
+
+
+def starting_anywhere(parts: Filter, faults: int = 0) -> Filter:
+    """The same filter for any first state of the plant. Its last states, the `faults`, start from zero."""
+    (A, C, G), n1 = start_system(parts), len(parts.x0) - faults
+    if not n1:
+        return parts
+    U0 = np.pad(unknown_start(A[:n1, :n1], C[:, :n1]), (0, faults))
+    return parts.model_copy(update={"U0": U0, "learning": learning_time(lessons(U0, A, C, G))})
 
 
 def can_coast(As: Floats) -> bool:

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from synth.arrays import Array, Record
+from synth.arrays import Array, Record, added
 
 Treatment = Literal["decoupled", "noise"]
 Defence = Literal["gated", "compensated", "none"]
@@ -28,6 +28,10 @@ class Filter(Record):
     Sg: Array
     W: Array
     x0: Array
+    U0: Array | None = added()
+    """Unless the start is known, the error of x0 has the further covariance U0 U0', which is very wide."""
+    learning: int | None = added()
+    """Samples that it then takes to learn the state. A missing reading among them starts that again."""
 
 
 class Estimation(Record):

@@ -40,7 +40,8 @@ class Settings(DetectorSettings):
     threshold: Positive | None = None
     """Limit on the chi-square statistic, in place of the one that `false_alarm_rate` gives."""
     startup: Annotated[int, Field(ge=0, le=MAX_STARTUP, strict=True)] | None = None
-    """Samples without alarms after k = 0. If absent: 10, or as many as `x0_bound` and `P0` need."""
+    """Samples without alarms after k = 0. If absent, those that it takes to learn the state; from a
+    known start 10, or as many as `x0_bound` and `P0` need."""
     noise_floor: Matrix | None = None
     """Standard deviation added to each output's noise. If absent: none, unless the case has too little
     noise for a filter; then a thousandth of each output's excursion."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +22,13 @@ from synth.methods.attack_robust.filters import (
     fit,
     joint_noise,
     on_outputs,
+    starting_anywhere,
     with_faults,
 )
 from synth.methods.attack_robust.parameters import Defence, Estimation, Parameters, Treatment
 from synth.methods.attack_robust.settings import MAX_STARTUP, positive_sizes, settings_of
 from synth.methods.attack_robust.transforms import Split, Subsystem, recent_sum
+from synth.methods.start.prior import refuse_published_anywhere
 
 _STARTUP = 10
 _FLOOR = 1e-3
@@ -55,6 +57,7 @@ class Basis:
 
 
 def require(case: Case) -> None:
+    refuse_published_anywhere(settings_of(case))
     basis = design_detector(case)
     if settings_of(case).variant == "recommended":
         _choose_subsystem(case, basis)
@@ -115,15 +118,16 @@ def synthesise(case: Case) -> Synthesis:
     split, detector = basis.split, basis.detector
     X = energy_bound(detector)
     estimator, certificates = _design_estimator(case, basis)
+    node = starting_anywhere(detector.filter) if settings.starts_anywhere else detector.filter
     parameters = Parameters(
         T=split.T,
         S=split.S,
         n1=len(split.first.N),
         p1=len(split.first.S1),
         threshold=settings.threshold or chi_square_limit(case, len(split.first.S1)),
-        node=detector.filter,
+        node=node,
         noise_floor=basis.floor,
-        startup=_startup(case, detector, X),
+        startup=_startup(case, replace(detector, filter=node), X),
         recovery=_recovery(case.model, detector, X),
         **estimator,
     )
@@ -134,6 +138,8 @@ def _startup(case: Case, detector: Fitted, X: Floats) -> int:
     model, N, given = case.model, detector.filter.N, settings_of(case).startup
     if given is not None:
         return given
+    if settings_of(case).starts_anywhere:
+        return detector.filter.learning or 0
     initial = model.P0 + np.count_nonzero(model.x0_bound) * np.diag(model.x0_bound**2)
     needed = fading_time(detector, X, N @ initial @ N.T)
     if needed > MAX_STARTUP:
@@ -233,7 +239,10 @@ def _design_estimator(case: Case, basis: Basis) -> tuple[dict[str, Any], dict[st
     estimation = Estimation(
         disturbance=treatment, defence=defence, qf=qf, levels=levels, dwell=dwell, **gating
     )
-    parameters: dict[str, Any] = {"estimator": fitted.filter, "estimation": estimation}
+    # The compensated estimator's bound is proved for constant gains.
+    learns = settings.starts_anywhere and not known
+    estimator = starting_anywhere(fitted.filter, q) if learns else fitted.filter
+    parameters: dict[str, Any] = {"estimator": estimator, "estimation": estimation}
     certificates = {"estimator_P": fitted.P.tolist(), "healthy_P": healthy.tolist()}
     if known:
         bound, rho, more = compensation.error_bound(case, fitted, known)

@@ -19,6 +19,7 @@ from synth.methods.imm.signatures import distinct, with_twins_merged
 from synth.methods.imm.step import Space, run_filters
 from synth.methods.imm.verdict import Output, empty_output, first_memory
 from synth.methods.intervals import silence
+from synth.methods.start.opening import opening
 from synth.network.messages import Evidence, Known, Received, Uplink
 from synth.network.triggers import NO_HEARTBEAT, HoldTrigger
 
@@ -50,8 +51,13 @@ class RecommendedFilter:
         self._memory = first_memory(
             runs, design.settings.window, distinct(parameters), first_doubts(design.case)
         )
-        reference, deviation, low, high = np.zeros((4, len(model.outputs)))
+        modes, first = self._modes, first_bank(parameters, self._modes)
+        system = (modes.A, modes.H[0], modes.Q, modes.r)
+        self._opening = opening(system, first.x[0], first.P[0], parameters.U0, runs)
+        reading, reference, deviation, low, high = np.zeros((5, len(model.outputs)))
         self._space = Space(
+            first,
+            reading,
             first_bank(parameters, self._modes),
             reference,
             deviation,
@@ -70,7 +76,7 @@ class RecommendedFilter:
     def _run(self, link: Link, packets: Packets, known: Known) -> Output:
         out = empty_output(packets.sent.shape, self._model)
         signals = (packets, known.inputs @ self._B.T, known.inputs @ self._D.T)
-        run_filters(self._modes, link, *signals, self._banks, self._memory, out, self._space)
+        run_filters(self._modes, link, *signals, self._banks, self._opening, self._memory, out, self._space)
         return out
 
 
@@ -79,14 +85,14 @@ def _evidence(out: Output, threshold: float) -> Evidence:
     return Evidence(out.residual, out.statistic, level, out.statistic > threshold)
 
 
-def _findings(out: Output, evidence: Evidence | None = None) -> Findings:
+def _findings(out: Output, suspended: Flags, evidence: Evidence | None = None) -> Findings:
     extras = {
         "state_estimate": out.state,
         "mode_probabilities": out.probabilities,
         "dropout_probability": out.dropout,
         "in_step": out.in_step,
     }
-    return Findings(evidence, out.fault_estimate, out.isolated, extras=extras)
+    return Findings(evidence, out.fault_estimate, out.isolated, suspended, extras)
 
 
 class Node:
@@ -107,9 +113,8 @@ class Mirror:
         self._filter, self._twin = own, twin
 
     def advance(self, received: Received, known: Known) -> Findings:
-        if self._twin and self._twin.latest:
-            return _findings(self._twin.latest)
-        return _findings(self._filter.follow(received, known))
+        out = self._twin.latest if self._twin and self._twin.latest else self._filter.follow(received, known)
+        return _findings(out, out.learning & ~received.flag)
 
 
 class RemoteTest:
@@ -118,7 +123,7 @@ class RemoteTest:
 
     def advance(self, received: Received, known: Known) -> Findings:
         out = self._filter.follow(received, known)
-        return _findings(out, _evidence(out, self._threshold))
+        return _findings(out, out.learning, _evidence(out, self._threshold))
 
 
 def detector(design: Design, runs: int) -> Detector:

@@ -30,11 +30,16 @@ from synth.methods.imm.modes import (
 )
 from synth.methods.imm.verdict import Memory, Output, judge
 from synth.methods.intervals import silent_box
+from synth.methods.start.opening import Opening, hand_over, is_learning, is_wild, learn, move_on
 
 
 class Space(NamedTuple):
     """Working memory."""
 
+    first: Bank
+    """The bank before the first sample, which does not change."""
+    reading: Floats
+    """What the filters get of this sample."""
     mixed: Bank
     reference: Floats
     deviation: Floats
@@ -51,6 +56,7 @@ def run_filters(
     Bu: Floats,
     Du: Floats,
     banks: Bank,
+    opening: Opening,
     memory: Memory,
     out: Output,
     space: Space,
@@ -70,18 +76,61 @@ def run_filters(
                 copy(fallback, bank)
                 _copy_window(memory.history_sent, memory.judged_sent, memory.history, memory.judged, run)
                 memory.doubts[run] = ASTRAY
+            for h in range(p):
+                space.reading[h] = packets.y[run, k, h]
+            misled = packets.gap[run, k] and role == HOLDING
+            learning = is_learning(opening, run, packets.sent[run, k], misled)
+            out.learning[run, k] = learning and _learn(
+                opening, link, packets, Du[driven, k], memory, space, run, k
+            )
             send = _take_in(modes, link, packets, bank, Du[driven, k], memory, out, space, run, k)
             for h in range(p):
-                known = (send or role == DECIDING) and not math.isnan(packets.y[run, k, h])
+                known = (send or role == DECIDING) and not math.isnan(space.reading[h])
                 out.residual[run, k, h] = packets.y[run, k, h] - reference[h] if known else 0.0
             out.in_step[run, k] = role != MIRRORED or memory.doubts[run] < ASTRAY
             begin_prediction(modes, bank, Bu[driven, k], work)
-            if wary and send:
+            if learning:
+                move_on(opening, run, Bu[driven, k], role == HOLDING and not send)
+                _take_over(opening, run, space.first, bank)
+            if wary and (send or learning):
                 copy(bank, fallback)
                 _copy_window(memory.history, memory.judged, memory.history_sent, memory.judged_sent, run)
             elif wary:
                 finish_prediction(modes, fallback)
                 begin_prediction(modes, fallback, Bu[driven, k], work)
+
+
+@kernel
+def _learn(
+    opening: Opening, link: Link, packets: Packets, Du: Floats, memory: Memory, space: Space, run: int, k: int
+) -> bool:
+    """Give the opening the readings, but leave wild ones to the filters. Returns whether there are none.
+
+    A node sends every sample that it learns from, so a mirror that lacks one has parted from it.
+    """
+    reading, low, high, arrived, tame = space.reading, space.low, space.high, packets.sent[run, k], True
+    if link.role == MIRRORED and not arrived:
+        memory.doubts[run] = ASTRAY
+    silent_box(link.box, reading, low, high)
+    for h in range(len(reading)):
+        if (arrived or link.role == HOLDING) and is_wild(opening, reading, h):
+            tame = False
+            continue
+        if arrived:
+            learn(opening, run, h, reading[h] - Du[h], reading[h] - Du[h])
+        elif link.role == HOLDING:
+            learn(opening, run, h, low[h] - Du[h], high[h] - Du[h])
+        reading[h] = math.nan
+    return tame
+
+
+@kernel
+def _take_over(opening: Opening, run: int, first: Bank, bank: Bank) -> None:
+    """Every mode starts from the opening's estimate, with its own amplitude and its first probability."""
+    last = bank.x.shape[1] - 1
+    for i in range(len(bank.mu)):
+        hand_over(opening, run, bank.x[i], bank.P[i])
+        bank.P[i, last, last], bank.mu[i] = first.P[i, last, last], first.mu[i]
 
 
 @kernel
@@ -103,8 +152,8 @@ def _take_in(
     a lost packet can then delay an alarm but never raise one. The mirror repeats that decision for
     each packet, to learn whether it is still in step.
     """
-    mixed, reference, deviation, low, high, work = space
-    role, reach, reading, arrived = link.role, link.box.reach, packets.y[run, k], packets.sent[run, k]
+    _, reading, mixed, reference, deviation, low, high, work = space
+    role, reach, arrived = link.role, link.box.reach, packets.sent[run, k]
     in_step = role == MIRRORED and memory.doubts[run] < ASTRAY
     blind = _all_missing(reading) if arrived or role == HOLDING else not in_step
     frozen = blind and (arrived or role != MIRRORED)
@@ -143,7 +192,7 @@ def _predict_outputs(
     modes: Modes, bank: Bank, working: int, frozen: bool, liveliness: int, Du: Floats, space: Space
 ) -> None:
     """Complete the prediction into `space.mixed`, `space.reference` and `space.deviation`."""
-    mixed, reference, deviation, _, _, work = space
+    _, _, mixed, reference, deviation, _, _, work = space
     if frozen:
         copy(bank, mixed)  # Left to themselves the chains would drift towards a fault, on no evidence.
     else:

@@ -17,6 +17,7 @@ from synth.methods.filter_model import (
     detectability_certificate,
     filter_model,
     require_visible,
+    starting_anywhere,
 )
 from synth.methods.healthy_runs import affordable_samples, healthy_runs
 from synth.methods.imm.dropouts import dropout_certificate
@@ -25,6 +26,7 @@ from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.signatures import plain_amplitudes, rarity
 from synth.methods.imm.verdict import MAJORITY
+from synth.methods.start.prior import refuse_published_anywhere
 
 _DRIFT_SHARE = 1 / 200
 _SUREST = 1 - 1e-12
@@ -32,6 +34,7 @@ _SUREST = 1 - 1e-12
 
 def require(case: Case) -> None:
     require_visible(case.model)
+    refuse_published_anywhere(_settings(case))
     _parameters(case)
 
 
@@ -56,6 +59,8 @@ def _settings(case: Case) -> Settings:
 def _parameters(case: Case) -> Parameters:
     settings, model = _settings(case), filter_model(case.model)
     published, count = settings.variant == "published", len(case.model.faults) + 1
+    if settings.starts_anywhere:
+        model = starting_anywhere(model, case.model)
     s_f = _amplitudes(settings, model)
     drift = s_f * (0 if published else _DRIFT_SHARE)
     if settings.drift is not None:

@@ -50,6 +50,8 @@ class Output(NamedTuple):
     state: Floats
     in_step: Flags
     """Silence was taken to mean what the trigger says."""
+    learning: Flags
+    """The readings were spent on learning the start."""
 
 
 def first_memory(runs: int, window: int, distinct: Flags, doubts: int = 0) -> Memory:
@@ -66,9 +68,9 @@ def empty_output(samples: tuple[int, ...], model: Model) -> Output:
         return np.empty((*samples, *shape))
 
     isolated = np.empty(samples, dtype=np.int64)
-    in_step = np.ones(samples, dtype=bool)
+    flags = np.ones(samples, dtype=bool), np.zeros(samples, dtype=bool)
     return Output(
-        empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states), in_step
+        empty(outputs), empty(), isolated, empty(faults), empty(faults + 1), empty(), empty(states), *flags
     )
 
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.schema import DetectorSettings
+from synth.errors import InputError
 from synth.jit import kernel
 from synth.numerics.modes import spectral_radius
 
@@ -32,6 +34,12 @@ def unknown_start(A: Floats, C: Floats, *, varying: bool = False) -> Floats:
     _, strengths, directions = np.linalg.svd(seen * units, full_matrices=False)
     hidden = directions[strengths < _UNSEEN * strengths[0]]
     return np.asarray(WIDTH * units[:, None] * (np.eye(len(A)) - hidden.T @ hidden) * (peaks > 0))
+
+
+def refuse_published_anywhere(settings: DetectorSettings) -> None:
+    if settings.variant == "published" and settings.starts_anywhere:
+        problem = "the published variant starts from x0"
+        raise InputError(problem, key="detector.start", remedy="Remove the key, or remove `variant`.")
 
 
 def limits(U0: Floats, share: float) -> Floats:

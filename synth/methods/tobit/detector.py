@@ -9,6 +9,7 @@ from synth.designs import Design
 from synth.methods.evaluation.statistics import GLR, prepare
 from synth.methods.gaussian import scratch
 from synth.methods.intervals import silence
+from synth.methods.start.opening import opening
 from synth.methods.tobit.sensor import Curve
 from synth.methods.tobit.step import Constants, Output, State, run_filter
 from synth.network.messages import Evidence, Known, Received
@@ -30,7 +31,9 @@ class Remote:
             np.tile(given.x0, (copies, 1)), np.tile(given.P0, (copies, 1, 1)), *np.zeros((3, p))
         )
         self._test = prepare(settings, copies, n, p, faults, given.information_floor)
-        self._work = scratch(n, p)
+        self._work, self._steps = scratch(n, p), 0
+        system = (given.A, given.C, given.Q, given.r)
+        self._opening = opening(system, given.x0, given.P0, given.U0, runs, settings.handed_over)
 
     def advance(self, received: Received, known: Known) -> Findings:
         (runs, steps, p), (test, sample, candidates) = received.y.shape, self._test
@@ -41,9 +44,10 @@ class Remote:
             state=np.empty((runs, steps, len(self._model.states))),
             fault_estimate=np.empty((runs, steps, len(self._model.faults))),
             isolated=np.empty((runs, steps), dtype=np.int64),
+            suspended=np.empty((runs, steps), dtype=bool),
         )
         block = (
-            known.start,
+            self._steps,
             received.y,
             received.fresh,
             received.gap,
@@ -56,14 +60,16 @@ class Remote:
             self._box,
             *block,
             self._state,
+            self._opening,
             test,
             sample,
             candidates,
             out,
             self._work,
         )
+        self._steps += steps
         evidence = Evidence(out.residual, out.statistic, out.threshold, out.statistic > out.threshold)
-        found = Findings(evidence, extras={"state_estimate": out.state})
+        found = Findings(evidence, suspended=out.suspended, extras={"state_estimate": out.state})
         if test.kind == GLR:
             return replace(found, fault_estimate=out.fault_estimate, isolated=out.isolated)
         return found

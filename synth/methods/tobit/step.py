@@ -10,6 +10,7 @@ from synth.methods.evaluation.statistics import GLR, RMS, Sample, Test, evaluate
 from synth.methods.gaussian import Scratch, dot, predict, spread
 from synth.methods.intervals import Silence, observe, silent_box
 from synth.methods.outliers import ABSURD, is_absurd
+from synth.methods.start.opening import Opening, hand_over, is_learning, is_wild, learn, move_on
 from synth.methods.tobit.published import reading_moments, regress
 from synth.methods.tobit.sensor import Curve, latent_interval, reading_of
 
@@ -39,7 +40,7 @@ class State(NamedTuple):
 
 
 class Output(NamedTuple):
-    """Each is (runs, steps, ...). The last two are filled in by GLR alone."""
+    """Each is (runs, steps, ...). `fault_estimate` and `isolated` are filled in by GLR alone."""
 
     residual: Floats
     statistic: Floats
@@ -47,6 +48,7 @@ class Output(NamedTuple):
     state: Floats
     fault_estimate: Floats
     isolated: Integers
+    suspended: Flags
 
 
 @kernel
@@ -61,6 +63,7 @@ def run_filter(
     Bu: Floats,
     Du: Floats,
     state: State,
+    opening: Opening,
     test: Test,
     sample: Sample,
     candidates: Candidates,
@@ -80,6 +83,8 @@ def run_filter(
             else:
                 for h in range(p):
                     low[h] = high[h] = y[run, k, h] if arrived else math.nan
+            learning = is_learning(opening, run, arrived, constants.holding and gap[run, k])
+            out.suspended[run, k] = learning and _learn(opening, curve, run, y[run, k], Du[driven, k], state)
             renew(candidates, run, start + k, test.spacing)
             _take_in(constants, curve, y[run, k], Du[driven, k], state, sample, candidates, run, work)
             out.statistic[run, k], freedom = evaluate(test, sample, candidates, run, start + k)
@@ -91,7 +96,10 @@ def run_filter(
             if test.kind == GLR:
                 _name_fault(test, candidates, out, run, k)
             _predict(constants, Bu[driven, k], state, candidates, run, work)
-            if constants.holding and arrived:
+            if learning:
+                move_on(opening, run, Bu[driven, k], constants.holding and not arrived)
+                hand_over(opening, run, state.x[run], state.P[run])
+            if constants.holding and (arrived or learning):
                 _copy(state, test, candidates, run, runs + run)
             elif constants.holding:
                 for h in range(p):
@@ -99,6 +107,21 @@ def run_filter(
                 renew(candidates, runs + run, start + k, test.spacing)
                 evaluate(test, sample, candidates, runs + run, start + k)
                 _predict(constants, Bu[driven, k], state, candidates, runs + run, work)
+
+
+@kernel
+def _learn(opening: Opening, curve: Curve, run: int, y: Floats, Du: Floats, state: State) -> bool:
+    """Give the opening the readings, but leave wild ones to the filter. Returns whether there are none."""
+    tame = True
+    for h in range(len(y)):
+        if is_wild(opening, y, h):
+            tame = False
+        elif not math.isnan(state.low[h]):
+            if curve.y_min[h] < curve.y_max[h]:
+                low, high = latent_interval(curve, h, state.low[h], state.high[h])
+                learn(opening, run, h, low - Du[h], high - Du[h])
+            state.low[h] = math.nan
+    return tame
 
 
 @kernel

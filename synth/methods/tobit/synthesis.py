@@ -7,7 +7,14 @@ from synth.contract import Synthesis
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.evaluation.thresholds import Threshold, refuse_unused
-from synth.methods.filter_model import detectability_certificate, early_effect, filter_model, require_visible
+from synth.methods.filter_model import (
+    detectability_certificate,
+    early_effect,
+    filter_model,
+    require_visible,
+    starting_anywhere,
+)
+from synth.methods.gaussian import start_covariance
 from synth.methods.tobit.parameters import Parameters
 from synth.methods.tobit.sensor import curve_of
 from synth.methods.tobit.settings import Settings
@@ -33,6 +40,10 @@ def require(case: Case) -> None:
 def synthesise(case: Case) -> Synthesis:
     settings, curve = _settings(case).in_effect, curve_of(case)
     model = filter_model(case.model, correlations=settings.variant != "published")
+    # A plain residual would feel the transient of an uncertain start, even of one that is called known.
+    uncertain = start_covariance(case.model).any() and settings.variant != "published"
+    if settings.starts_anywhere or (uncertain and settings.evaluation == "rms"):
+        model = starting_anywhere(model, case.model, curve.y_min < curve.y_max)
     information = (
         early_effect(model, _FLOOR_SAMPLES) if settings.evaluation == "glr" else 1 / model.step_variance
     )

@@ -10,6 +10,7 @@ from ...decisions import Decision, all_of, holds
 from ...exact import Matrix, block, diagonal, exact, identity, to_float
 from ...systems import fault_claims, stable
 from ..filter_model import noise_stated
+from ..start import check_start, starts_anywhere
 from .covariances import (
     TIGHT,
     ball,
@@ -22,6 +23,12 @@ from .estimator import check_estimator
 from .structure import Design, Filter, structure_claims, without_rounding
 
 _FADED = Fraction(1, 20)
+_STARTUP = 10
+_REST = f"adds at most {float(_FADED)} to the mean statistic, summed over all later samples."
+_EARLY = (
+    "The false-alarm rate after the start, until the gains have become the proved ones. Meanwhile they are "
+    "those of the Kalman filter for the unknown start."
+)
 
 
 def check(design: Design) -> Verification:
@@ -38,13 +45,12 @@ def check(design: Design) -> Verification:
             "residual covariance", "Without a fault, the covariance of the whitened residual is at most I."
         ),
         _false_alarms(design),
-        *_transients(design, detector),
+        _recovery(design, detector),
         *_fault_claims(design, detector),
     ]
     gaussian = design.settings.text("distribution", "gaussian", "any") == "gaussian"
     assumed = [
         f"The noise is white{' and Gaussian' if gaussian else ''}, with at most the case's covariance.",
-        "The plant starts at x0, within x0_bound and P0.",
         "The node reads the true measurement, and its alarm flag cannot be forged.",
     ]
     if floor.any():
@@ -52,7 +58,7 @@ def check(design: Design) -> Verification:
         assumed.append(f"Unstated sensor noise and model error are within standard deviations of {sizes}.")
         claims.append(noise_stated(floor, given="noise_floor" in design.settings))
     simulated = ("Detection rates and delays, and the false alarms that follow missing readings.",)
-    on_node = Verification(tuple(claims), tuple(assumed), simulated)
+    on_node = Verification(tuple(claims), tuple(assumed), simulated) + _start(design, detector)
     return on_node + check_estimator(design, noise) if "estimator" in parameters else on_node
 
 
@@ -68,14 +74,39 @@ def _false_alarms(design: Design) -> Claim:
     return decision.claim("false-alarm rate", statement)
 
 
-def _transients(design: Design, detector: Filter) -> list[Claim]:
-    model, parameters, seen = design.model, design.parameters, detector.W @ detector.Cs
-    X = design.certificates.symmetric("X", design.n1)
-    energy = decreases(detector.Phi.T, X, seen.T @ seen)
-    startup, recovery = parameters.integer("startup", 0, 10**6), parameters.integer("recovery", 1, 10**6)
+def _fading(design: Design, detector: Filter, error: Matrix, samples: int) -> Decision:
+    """After so many samples, an error with this second moment has faded."""
+    X, seen = design.certificates.symmetric("X", design.n1), detector.W @ detector.Cs
+    return all_of(decreases(detector.Phi.T, X, seen.T @ seen), _faded(detector.Phi, X, error, samples))
 
-    uncertain = sum(entry != 0 for entry in model.x0_bound.entries())
-    initial = detector.N @ (model.P0 + diagonal(model.x0_bound * model.x0_bound) * uncertain) @ detector.N.T
+
+def _start(design: Design, detector: Filter) -> Verification:
+    startup, given = design.parameters.integer("startup", 0, 10**6), "startup" in design.settings
+    as_set = design.as_set("startup", exact(startup))
+    if not starts_anywhere(design.settings):
+        model, N = design.model, detector.N
+        uncertain = sum(entry != 0 for entry in model.x0_bound.entries())
+        initial = N @ (model.P0 + diagonal(model.x0_bound * model.x0_bound) * uncertain) @ N.T
+        longer = not given and startup > _STARTUP and _fading(design, detector, initial * 1.01, startup - 1)
+        needed = holds(not longer).unless("Fewer samples would do.")
+        decision = all_of(_fading(design, detector, initial, startup), as_set, needed)
+        statement = (
+            f"After the {startup} samples without alarms, an initial error within x0_bound and P0 {_REST}"
+        )
+        claim = decision.claim("start-up", statement, required=not given or not as_set)
+        return Verification((claim,), ("The plant starts at x0, within x0_bound and P0.",))
+    node, found = design.parameters["node"], Verification(())
+    learning = node.integer("learning") if "learning" in node else 0
+    if design.n1:
+        found = check_start(node, design.settings, detector.As, (detector.W @ detector.Cs).floats())
+    # Each sample that is spent tells at least one direction of the state, or narrows it a hundredfold.
+    brief = holds(learning <= 3 * design.n1 and (given or startup == learning)).unless("Fewer would do.")
+    statement = f"The {startup} samples without alarms are as set, or those that learning the state takes."
+    return found + Verification((all_of(as_set, brief).claim("start-up", statement),), simulated=(_EARLY,))
+
+
+def _recovery(design: Design, detector: Filter) -> Claim:
+    model, recovery = design.model, design.parameters.integer("recovery", 1, 10**6)
     moved = block([[model.C @ model.Bd * model.bound.T, model.Dd * model.bound.T * 2]])
     change = moved @ moved.T + model.C @ model.Q @ model.C.T + model.R * 2
     # A filter that would run away uncorrected is corrected with the stale reading.
@@ -83,22 +114,10 @@ def _transients(design: Design, detector: Filter) -> list[Claim]:
     stale = detector.G if coasts else detector.E
     gap = detector.L @ detector.Sg @ detector.L.T + stale @ change @ stale.T
 
-    started = all_of(
-        energy, _faded(detector.Phi, X, initial, startup), design.as_set("startup", exact(startup))
+    statement = f"After {recovery} samples without alarms, one missing reading under a steady input {_REST}"
+    return _fading(design, detector, gap, recovery - 1).claim(
+        "recovery", statement, required=recovery < 10**6
     )
-    rest = f"adds at most {float(_FADED)} to the mean statistic, summed over all later samples."
-    return [
-        started.claim(
-            "start-up",
-            f"After the {startup} samples without alarms, an initial error within x0_bound and P0 {rest}",
-            required="startup" not in design.settings,
-        ),
-        all_of(energy, _faded(detector.Phi, X, gap, recovery - 1)).claim(
-            "recovery",
-            f"After {recovery} samples without alarms, one missing reading under a steady input {rest}",
-            required=recovery < 10**6,
-        ),
-    ]
 
 
 def _faded(Phi: Matrix, X: Matrix, error: Matrix, samples: int) -> Decision:

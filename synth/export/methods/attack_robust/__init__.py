@@ -9,11 +9,15 @@ from synth.arrays import Floats
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Signal, joined
 from synth.export.filters import Filter, rounded_filter
-from synth.export.layout import Field, integers, reals
+from synth.export.layout import Field, Limit, integers, reals
+from synth.export.methods.shared import start
 from synth.export.program import Part, Program, Side, Test
 from synth.methods.attack_robust.detector import LONG_GAP, Realisation, realise
-from synth.methods.attack_robust.filters import can_coast
+from synth.methods.attack_robust.filters import can_coast, start_system
+from synth.methods.attack_robust.parameters import Filter as Parts
 from synth.monitor import Trace
+
+_LEARNING = "No bound on rounding is proved for the first samples, until the gains have become constant."
 
 
 def node(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
@@ -33,15 +37,51 @@ def node(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
         "higher than designed, which covers all rounding, so the false-alarm rate stands.",
         "The residual ignores a disturbance only while the measurements stay within their ranges.",
     )
-    fields = (*detector.fields, threshold, *_blackout(design))
-    sizes = {"DETECTOR_STATES": parameters.n1}
-    return Part(_beside("decoupled_alarm.h"), fields, sizes, Test(margin, residual), notes=notes)
+    fields, test = (*detector.fields, threshold), Test(margin, residual)
+    part = Part(_beside("decoupled_alarm.h"), fields, {"DETECTOR_STATES": parameters.n1}, test, notes=notes)
+    if parameters.node.U0 is None:
+        return _with_blackout(part, design)
+    if arithmetic.fixed:
+        return _waiting(part, design, y, u)
+    fields += _learning(arithmetic, "detector", parameters.node)
+    return _with_blackout(replace(part, fields=fields, notes=(*notes, _LEARNING)), design)
+
+
+def _waiting(part: Part, design: Design, y: Signal, u: Signal) -> Part:
+    """A fixed-point node, which waits for its start to fade."""
+    assert part.test is not None
+    system, n1 = realise(design.parameters.node, design.model), design.parameters.n1
+    corrected = system.predict + system.gains[0] @ system.measure
+    entry = 2 * corrected[:, n1:] * joined(y, u).peak
+    wait = max(
+        start.forgetting_time(corrected[:, :n1], entry, system.measure[:, :n1]), design.parameters.startup
+    )
+    return replace(
+        part,
+        fields=(*part.fields, *_blackout(wait, design.parameters.recovery)),
+        test=replace(part.test, unchecked=wait),
+        off_the_edge=start.quiet_while_waiting(design, wait, y),
+        notes=(*part.notes, start.waiting_note(wait)),
+    )
+
+
+def _learning(arithmetic: Arithmetic, name: str, parts: Parts) -> tuple[Field, ...]:
+    """The parameters of learning.h."""
+    assert parts.U0 is not None
+    A, C, G = start_system(parts)
+    start.require_start_digits(arithmetic, parts.U0, A, C, G)
+    return (
+        *start.start_fields(parts.U0, f"{name}_"),
+        reals(f"{name}_A", A, f"the {name}'s next state, from its state alone"),
+        reals(f"{name}_C", C, "what an error of that state adds to the residual"),
+        reals(f"{name}_G", G, "row i moves the state per unit of residual i"),
+    )
 
 
 def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
     parameters, use, header = design.parameters, design.parameters.estimation, _beside("fault_estimator.h")
     if use is None:
-        return Part(header, _blackout(design), notes=("This design has no fault estimator.",))
+        return _with_blackout(Part(header, (), notes=("This design has no fault estimator.",)), design)
     alpha = parameters.compensation.alpha if parameters.compensation else 0.0
     scale, shift = 1 / (1 - alpha), design.model.y0 * alpha / (1 - alpha)
     peak = scale * y.peak + np.abs(shift)
@@ -55,14 +95,18 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
         integers("patience", use.patience, "implausible samples in a row that are skipped"),
         reals("levels", use.levels, "what noise alone makes of each fault's estimate"),
         integers("dwell", use.dwell, "samples for which one estimate alone must be over its level"),
-        *_blackout(design),
     )
+    sizes = {"ESTIMATOR_STATES": len(estimator.state)}
+    if parameters.estimator.U0 is not None:
+        sizes["ESTIMATOR_LEARNS"] = 1
+        spent = integers("estimator_learning", parameters.estimator.learning, "samples to learn the state")
+        fields += (*_learning(arithmetic, "estimator", parameters.estimator), spent)
     errors = ", ".join(f"{error:.2g}" for error in estimator.state.error[-len(use.levels) :])
     note = (
         "The rounded estimator is proved stable. While it accepts the packets, rounding adds at most "
         f"{errors} to the error of the fault estimate."
     )
-    return Part(header, fields, {"ESTIMATOR_STATES": len(estimator.state)}, estimates=True, notes=(note,))
+    return _with_blackout(Part(header, fields, sizes, estimates=True, notes=(note,)), design)
 
 
 def _rounded(arithmetic: Arithmetic, name: str, system: Realisation, y: Signal, u: Signal) -> Filter:
@@ -83,8 +127,16 @@ def _rounded(arithmetic: Arithmetic, name: str, system: Realisation, y: Signal, 
     return replace(rounded, fields=(*rounded.fields, *skip.fields, *more))
 
 
-def _blackout(design: Design) -> tuple[Field, ...]:
-    startup, recovery = design.parameters.startup, design.parameters.recovery
+def _with_blackout(part: Part, design: Design) -> Part:
+    given = design.parameters
+    fields = (*part.fields, *_blackout(given.startup, given.recovery))
+    if given.node.U0 is None:
+        return replace(part, fields=fields)
+    learning = integers("learning", given.node.learning, "samples in which the node learns the state")
+    return replace(part, fields=(*fields, learning.within(Limit())), sizes={**part.sizes, **start.LEARNS})
+
+
+def _blackout(startup: int, recovery: int) -> tuple[Field, ...]:
     return (
         integers("startup", startup, "samples without alarms after the start"),
         integers("recovery", recovery, "samples without alarms for each missing reading"),

@@ -4,7 +4,16 @@
 
 #include "signals.h"
 
-/* Moves on one step, and returns whether it is suspended. `wait` starts at p->startup. */
-bool synth_black_out(int32_t *wait, const synth_parameters *p, bool missing);
+typedef struct {
+    int32_t wait;
+#ifdef SYNTH_LEARNS_START
+    int32_t unlearnt; /* samples until the node has learnt the state */
+#endif
+} synth_blackout;
+
+void synth_blackout_start(synth_blackout *blackout, const synth_parameters *p);
+
+/* Moves on one step, and returns whether it is suspended. */
+bool synth_black_out(synth_blackout *blackout, const synth_parameters *p, bool missing);
 
 #endif

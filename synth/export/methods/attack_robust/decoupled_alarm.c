@@ -1,19 +1,54 @@
-#include "blackout.h"
 #include "node.h"
 #include "overload.h"
 
 #define ORDER SYNTH_DETECTOR_STATES
 
-static void start_filter(synth_real *v, const synth_parameters *p)
+#ifdef SYNTH_LEARNS_START
+
+#define RESIDUALS SYNTH_RESIDUALS
+#include "learning.h"
+
+static void reopen(synth_node_method *method, const synth_parameters *p)
 {
-    synth_copy(v, p->detector_start, ORDER);
-    synth_copy(v + ORDER, p->detector_first_y, SYNTH_OUTPUTS);
+    synth_copy(method->U, p->detector_U0, ORDER * ORDER);
+    method->learning = true;
+    method->age = 0;
+}
+
+/* Replaces the residual and the next state of the steady filter. */
+static void learn(synth_node_method *method, const synth_parameters *p, bool missing, synth_real *residual,
+                  synth_real *next)
+{
+    lesson now;
+    SYNTH_APPLY(residual, p, detector_output, method->v);
+    SYNTH_APPLY(next, p, detector_skip, method->v);
+    if (!missing || !p->detector_coasts) {
+        whiten(&now, method->U, p->detector_A, p->detector_C, p->detector_G, residual);
+        method->learning = correct(&now, method->U, p->detector_U_limit, residual, next);
+    }
+    if (missing) synth_fill(residual, 0, RESIDUALS);
+    if (method->age < p->learning && missing) {
+        reopen(method, p);
+    } else if (method->age < p->learning) {
+        method->age++;
+    }
+}
+
+#endif
+
+static void start_filter(synth_node_method *method, const synth_parameters *p)
+{
+    synth_copy(method->v, p->detector_start, ORDER);
+    synth_copy(method->v + ORDER, p->detector_first_y, SYNTH_OUTPUTS);
+#ifdef SYNTH_LEARNS_START
+    reopen(method, p);
+#endif
 }
 
 void synth_node_method_start(synth_node_method *method, const synth_parameters *p)
 {
-    start_filter(method->v, p);
-    method->wait = p->startup;
+    start_filter(method, p);
+    synth_blackout_start(&method->blackout, p);
 }
 
 bool synth_node_method_step(synth_node_method *method, const synth_parameters *p, const synth_real *y,
@@ -34,12 +69,15 @@ bool synth_node_method_step(synth_node_method *method, const synth_parameters *p
     } else {
         SYNTH_APPLY(next, p, detector_update, v);
     }
+#ifdef SYNTH_LEARNS_START
+    if (method->learning) learn(method, p, missing, evidence->residual, next);
+#endif
     synth_copy(v, next, ORDER);
-    if (synth_any_overloaded(y, p) || synth_any_missing(v, ORDER)) start_filter(v, p);
+    if (synth_any_overloaded(y, p) || synth_any_missing(v, ORDER)) start_filter(method, p);
 
     evidence->threshold = p->threshold;
     evidence->statistic = 0;
-    if (!synth_black_out(&method->wait, p, missing)) {
+    if (!synth_black_out(&method->blackout, p, missing)) {
         evidence->statistic = synth_sum_of_squares(evidence->residual, SYNTH_RESIDUALS);
     }
     method->exceeded = evidence->exceeded = !(evidence->statistic <= evidence->threshold);

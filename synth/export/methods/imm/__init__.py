@@ -12,7 +12,7 @@ from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Signal
 from synth.export.covariances import require_digits_from_start
 from synth.export.layout import integers, reals
-from synth.export.methods.shared.intervals import UNPROVED, box_fields, require_resolution
+from synth.export.methods.shared.intervals import UNPROVED, box_fields, require_resolution, with_opening
 from synth.export.program import Part, Program, Test
 from synth.methods.imm.link import first_doubts
 from synth.methods.imm.modes import first_bank, modes_of
@@ -85,13 +85,14 @@ def _filter(design: Design, arithmetic: Arithmetic, y: Signal, header: str) -> P
         integers("distinct", np.r_[True, distinct(given)], "for health and each fault: no other looks alike"),
         *box_fields(design),
     )
-    return Part(
+    part = Part(
         Path(__file__).with_name(header),
         fields,
         {"FILTER_STATES": len(modes.A), "MODES": len(modes.Pi), "WINDOW": settings.window},
         Test(lambda trace: np.full(trace.statistic.shape, margin)),
         notes=(UNPROVED, _MIRRORED) if _mirrored(design) else (UNPROVED,),
     )
+    return with_opening(part, given.U0)
 
 
 def _off_the_edge(design: Design, y: Floats, u: Floats) -> Floats:

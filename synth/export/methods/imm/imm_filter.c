@@ -1,5 +1,9 @@
 #include "imm_filter.h"
 
+#ifdef SYNTH_LEARNS_START
+#include "opening.h"
+#endif
+
 #define MAJORITY 0.5f
 #define VISIBLE 4.0f /* away from zero means by so many deviations of the prediction */
 #define LIVELY 3
@@ -11,7 +15,47 @@ void synth_imm_start(synth_imm *imm, const synth_parameters *p)
     synth_bank_start(&imm->bank, p);
     imm->age = p->heartbeat;
     imm->liveliness = LIVELY;
+#ifdef SYNTH_LEARNS_START
+    opening_start(&imm->opening, p);
+#endif
 }
+
+#ifdef SYNTH_LEARNS_START
+
+bool synth_imm_learn(synth_imm *imm, const synth_parameters *p, synth_real *y, const synth_real *u, bool arrived,
+                     bool gap)
+{
+    const bool holding = !SYNTH_TRIGGER_PERIODIC && !SYNTH_TRIGGER_INNOVATION;
+    synth_real low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS];
+    bool tame = true;
+    imm->learning = opening_is_learning(&imm->opening, p, arrived, holding && gap);
+    imm->silent = holding && !arrived;
+    if (!imm->learning) return false;
+    SYNTH_APPLY(imm->Du, p, D, u);
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) low[h] = high[h] = arrived ? y[h] : synth_missing();
+    if (imm->silent) synth_silent_box(p, y, low, high);
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        if ((arrived || holding) && opening_is_wild(p, y, h)) {
+            tame = false;
+        } else if (!synth_is_missing(y[h])) {
+            opening_learn(&imm->opening, p->H + h * OPENING_N, p->r[h], low[h] - imm->Du[h], high[h] - imm->Du[h]);
+            y[h] = synth_missing();
+        }
+    }
+    return tame;
+}
+
+/* Every mode starts from the opening's estimate, with its own amplitude and its first probability. */
+static void take_over(synth_imm *imm, const synth_parameters *p)
+{
+    synth_bank_start(&imm->bank, p);
+    for (int i = 0; i < SYNTH_MODES; i++) {
+        synth_copy(imm->bank.mode[i].x, imm->opening.x, OPENING_N);
+        synth_copy(imm->bank.mode[i].P, imm->opening.P, OPENING_N * OPENING_N - 1);
+    }
+}
+
+#endif
 
 /* Readings near zero always fit a dead sensor. So a dropout may begin only where both the prediction and the recent
  * readings are away from zero: on the prediction alone, a plant at rest would pass for dead after one outlier. */
@@ -146,6 +190,12 @@ void synth_imm_move_on(synth_imm *imm, const synth_parameters *p, const synth_re
     if (!blind) imm->liveliness = imm->next_liveliness;
     if (!blind && ++imm->window.place == SYNTH_WINDOW) imm->window.place = 0;
     synth_bank_begin_prediction(&imm->bank, p, u);
+#ifdef SYNTH_LEARNS_START
+    if (imm->learning) {
+        opening_move_on(&imm->opening, p, u, imm->silent);
+        take_over(imm, p);
+    }
+#endif
 }
 
 bool synth_all_missing(const synth_real *y)

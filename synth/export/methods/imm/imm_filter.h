@@ -4,6 +4,7 @@
 #define SYNTH_IMM_FILTER_H
 
 #include "imm_modes.h"
+#include "opening_state.h"
 
 typedef struct {
     /* Chances of a dropout, of the likeliest fault against none, and of each fault. */
@@ -20,9 +21,21 @@ typedef struct {
     bool alarm;  /* what that packet said */
     int liveliness; /* samples away from zero less those near it, within limits */
     int next_liveliness;
+#ifdef SYNTH_LEARNS_START
+    synth_opening opening;
+    bool learning; /* at this step */
+    bool silent;   /* and from a sample that was not sent */
+#endif
 } synth_imm;
 
 void synth_imm_start(synth_imm *imm, const synth_parameters *p);
+
+#ifdef SYNTH_LEARNS_START
+/* Call first. While the start is being learnt, this takes the readings out of y, but for wild ones.
+ * Returns whether the step is spent on that. */
+bool synth_imm_learn(synth_imm *imm, const synth_parameters *p, synth_real *y, const synth_real *u, bool arrived,
+                     bool gap);
+#endif
 
 /* Predicts the outputs. `frozen` keeps the chains still, where a sample brings no evidence. */
 void synth_imm_look_ahead(synth_imm *imm, const synth_parameters *p, const synth_real *u, bool frozen);

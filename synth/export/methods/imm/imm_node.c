@@ -8,7 +8,14 @@ void synth_node_method_start(synth_node_method *imm, const synth_parameters *p)
 bool synth_node_method_step(synth_node_method *imm, const synth_parameters *p, const synth_real *y,
                             const synth_known *known, synth_evidence *evidence)
 {
-    bool send, blind = synth_all_missing(y);
+    bool send, blind;
+#ifdef SYNTH_LEARNS_START
+    synth_real left[SYNTH_OUTPUTS];
+    synth_copy(left, y, SYNTH_OUTPUTS);
+    synth_imm_learn(imm, p, left, known->u, true, false);
+    y = left;
+#endif
+    blind = synth_all_missing(y);
     synth_imm_look_ahead(imm, p, known->u, blind);
     send = synth_imm_must_send(imm, p, y, 1.0f);
     if (!send) {

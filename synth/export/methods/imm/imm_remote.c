@@ -1,5 +1,11 @@
 #include "remote.h"
 
+#ifdef SYNTH_LEARNS_START
+#define IS_LEARNING (method->imm.learning)
+#else
+#define IS_LEARNING false
+#endif
+
 #if SYNTH_TRIGGER_INNOVATION
 
 #define SURELY_INSIDE 0.95f /* the share of the box within which rounding cannot explain a packet */
@@ -76,6 +82,9 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
                               const synth_known *known, synth_findings *findings)
 {
     bool blind;
+#ifdef SYNTH_LEARNS_START
+    synth_received left = *received;
+#endif
 #if !SYNTH_TRIGGER_PERIODIC
     bool wary = !SYNTH_TRIGGER_INNOVATION || method->doubts < SYNTH_ASTRAY;
     if (wary && received->gap) {
@@ -84,11 +93,17 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
         method->doubts = SYNTH_ASTRAY;
     }
 #endif
+#ifdef SYNTH_LEARNS_START
+    findings->suspended = synth_imm_learn(&method->imm, p, left.y, known->u, left.fresh, left.gap) && !left.flag;
+    /* A node sends every sample that it learns from, so a mirror that lacks one has parted from it. */
+    if (SYNTH_TRIGGER_INNOVATION && method->imm.learning && !left.fresh) method->doubts = SYNTH_ASTRAY;
+    received = &left;
+#endif
     blind = take_in(method, p, received, known->u, &findings->evidence);
     findings->isolated = synth_imm_name_fault(&method->imm, findings->fault_estimate);
     synth_imm_move_on(&method->imm, p, known->u, blind);
 #if !SYNTH_TRIGGER_PERIODIC
-    if (wary && received->fresh) {
+    if (wary && (received->fresh || IS_LEARNING)) {
         method->fallback = method->imm.bank;
         method->fallback_window = method->imm.window;
     } else if (wary) {

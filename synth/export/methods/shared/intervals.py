@@ -1,5 +1,7 @@
 """What the IMM and the Tobit filter share in C: the parameters of intervals.h, and the limits of rounding."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from synth.arrays import Floats
@@ -7,7 +9,10 @@ from synth.designs import Design
 from synth.export.arithmetic import Arithmetic
 from synth.export.covariances import require_digits_from_start
 from synth.export.layout import Field, reals
+from synth.export.methods.shared.start import LEARNS, start_fields
+from synth.export.program import Part
 from synth.methods.intervals import silence
+from synth.methods.start.opening import KNOWN_ENOUGH, padded
 
 _RESOLUTION = 10
 """Rounding in a reading counts so many times over against its noise, since the filter's sums add to it."""
@@ -28,6 +33,14 @@ def box_fields(design: Design) -> tuple[Field, ...]:
         reals("box_size", np.sqrt(box.relative) * np.linalg.cholesky(box.omega).T, "sizes the last packet"),
         reals("box_stretch", box.stretch, "the box's centre, as a multiple of the last packet"),
     )
+
+
+def with_opening(part: Part, U0: Floats | None, share: float = KNOWN_ENOUGH) -> Part:
+    """With the parameters of opening.h, unless the start is known."""
+    if U0 is None:
+        return part
+    fields = start_fields(padded(U0, part.sizes["FILTER_STATES"]), share=share)
+    return replace(part, fields=(*part.fields, *fields), sizes={**part.sizes, **LEARNS})
 
 
 def require_resolution(design: Design, arithmetic: Arithmetic, error: Floats) -> float:

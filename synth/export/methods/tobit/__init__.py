@@ -9,7 +9,7 @@ from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Signal
 from synth.export.layout import reals
 from synth.export.methods.shared.evaluation import evaluation_fields, evaluation_sizes
-from synth.export.methods.shared.intervals import UNPROVED, box_fields, require_resolution
+from synth.export.methods.shared.intervals import UNPROVED, box_fields, require_resolution, with_opening
 from synth.export.program import Part, Program, Test, thousandth
 from synth.monitor import Trace
 
@@ -47,7 +47,7 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
     def margin(trace: Trace) -> Floats:
         return np.asarray(thousandth(trace) * (1 + 1000 * share * np.sqrt(settings.memory)))
 
-    return Part(
+    part = Part(
         Path(__file__).with_name("tobit_remote.h"),
         fields,
         evaluation_sizes(settings, levels, len(given.A)),
@@ -55,6 +55,7 @@ def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part
         estimates=names_faults,
         notes=(UNPROVED,),
     )
+    return with_opening(part, given.U0, settings.handed_over)
 
 
 PROGRAM = Program(remote=remote)

@@ -3,6 +3,10 @@
 #include <math.h>
 #include <string.h>
 
+#ifdef SYNTH_LEARNS_START
+#include "opening.h"
+#endif
+
 enum { N = SYNTH_FILTER_STATES };
 
 /* The dead zone, without the saturation. */
@@ -100,8 +104,44 @@ static void step(synth_tobit *filter, const synth_parameters *p, const synth_rea
     synth_predict(filter->x, filter->P, p->A, Bu, p->Q, N, scratch);
 }
 
+#ifdef SYNTH_LEARNS_START
+/* A step in which the opening takes the readings, and the filter only wild ones. */
+static void learn(synth_remote_method *method, const synth_parameters *p, const synth_received *received,
+                  const synth_real *u, synth_findings *findings)
+{
+    const synth_real *y = received->y;
+    synth_real low[SYNTH_OUTPUTS], high[SYNTH_OUTPUTS], Du[SYNTH_OUTPUTS];
+    bool silent = !SYNTH_TRIGGER_PERIODIC && !received->fresh;
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) low[h] = high[h] = received->fresh ? y[h] : synth_missing();
+    if (silent) synth_silent_box(p, y, low, high);
+    SYNTH_APPLY(Du, p, D, u);
+    findings->suspended = true;
+    for (int h = 0; h < SYNTH_OUTPUTS; h++) {
+        if (opening_is_wild(p, y, h)) {
+            findings->suspended = false;
+        } else if (!synth_is_missing(y[h]) && !synth_is_missing(low[h])) {
+            if (p->y_min[h] < p->y_max[h]) {
+                opening_learn(&method->opening, p->C + h * N, p->r[h], latent_start(p, h, low[h]) - Du[h],
+                              latent_end(p, h, high[h]) - Du[h]);
+            }
+            low[h] = synth_missing();
+        }
+    }
+    step(&method->filter, p, y, low, high, u, findings);
+    opening_move_on(&method->opening, p, u, silent);
+    synth_copy(method->filter.x, method->opening.x, N);
+    synth_copy(method->filter.P, method->opening.P, N * N);
+#if !SYNTH_TRIGGER_PERIODIC
+    method->fallback = method->filter;
+#endif
+}
+#endif
+
 void synth_remote_method_start(synth_remote_method *method, const synth_parameters *p)
 {
+#ifdef SYNTH_LEARNS_START
+    opening_start(&method->opening, p);
+#endif
     synth_copy(method->filter.x, p->x0, N);
     synth_copy(method->filter.P, p->P0, N * N);
 #if !SYNTH_TRIGGER_PERIODIC
@@ -113,10 +153,18 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
                               const synth_known *known, synth_findings *findings)
 {
     const synth_real *y = received->y;
+#if !SYNTH_TRIGGER_PERIODIC
+    if (received->gap) method->filter = method->fallback;
+#endif
+#ifdef SYNTH_LEARNS_START
+    if (opening_is_learning(&method->opening, p, received->fresh, !SYNTH_TRIGGER_PERIODIC && received->gap)) {
+        learn(method, p, received, known->u, findings);
+        return;
+    }
+#endif
 #if SYNTH_TRIGGER_PERIODIC
     step(&method->filter, p, y, received->fresh ? y : NULL, y, known->u, findings);
 #else
-    if (received->gap) method->filter = method->fallback;
     if (received->fresh) {
         step(&method->filter, p, y, y, y, known->u, findings);
         method->fallback = method->filter;

@@ -4,6 +4,7 @@
 
 #include "evaluation.h"
 #include "intervals.h"
+#include "opening_state.h"
 #include "outliers.h"
 
 typedef struct {
@@ -15,6 +16,9 @@ typedef struct {
     synth_tobit filter; /* between steps, the prediction for the next */
 #if !SYNTH_TRIGGER_PERIODIC
     synth_tobit fallback; /* leaves out the silence since the last packet, which may have hidden a loss */
+#endif
+#ifdef SYNTH_LEARNS_START
+    synth_opening opening;
 #endif
 } synth_remote_method;
 
