@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..claims import Verification
-from ..decisions import Decision, holds
+from ..decisions import Decision, all_of, holds
 from ..exact import Floats, Matrix
 from ..reading import Part
 
-_WIDTH, _HORIZON = 1e6, 100
-_METHOD = "floating-point responses, to a factor of two"
+_WIDTH, _HORIZON, _TOLERANCE = 1e6, 100, 1e-3
+_METHOD = "floating-point responses, to a thousandth"
 
 ANYWHERE = (
     "The start is unknown, but no state's first error moves the readings by much more than a million "
@@ -41,10 +41,13 @@ def _covers(U0: Floats, A: Floats, C: Floats) -> Decision:
     while len(rows) < max(_HORIZON, 2 * len(A)):
         rows.append(rows[-1] @ step)
     seen = np.concatenate(rows)
-    peaks = np.abs(seen).max(axis=0)
-    scaled = U0 * np.where(peaks > 0, peaks, 1)[:, None] / _WIDTH
-    shown = seen / np.where(peaks > 0, peaks, 1)
-    if not np.abs(scaled).max() <= 2:
-        return holds(False, _METHOD).unless("It is so wide that the start would take too long to learn.")
-    covered = np.abs(shown @ scaled - shown).max() <= 0.5
-    return holds(bool(covered), _METHOD).unless("It is too narrow in a direction that the readings show.")
+    peaks = np.abs(seen).max(axis=0, initial=0)
+    units = np.where(peaks > 0, peaks, 1)
+    scaled, shown = U0 * units[:, None] / _WIDTH, seen / units
+    defects = {
+        "It is too narrow or too wide in a direction that the readings show.": shown @ scaled - shown,
+        "It is not a projection, in those units.": scaled.T @ scaled - scaled,
+    }
+    return all_of(
+        *(holds(np.abs(M).max(initial=0) <= _TOLERANCE, _METHOD).unless(text) for text, M in defects.items())
+    )

@@ -106,11 +106,11 @@ def test_the_estimator_does_not_take_the_last_packet_for_a_lost_one():
 
 def test_an_uncertain_start_lengthens_the_wait():
     tables = {"plant": {"A": 0.97, "C": 1, "x0_bound": 100}, "noise": {"R": 1}, "fault": {"D": 1}}
-    design = designed(tables)
+    design = designed(tables, start="known")
     # The residual is 100 * 0.97^k, and its squares from k on add up to 0.05 at k = 246.8.
     assert design.parameters.startup == 247
     assert not design.run(*simulate(design.model, 400, x0=np.array([100.0]), noisy=False)).alarm.any()
-    assert claims(designed(tables, startup=10))["start-up"].verdict == "refuted"
+    assert claims(designed(tables, start="known", startup=10))["start-up"].verdict == "refuted"
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -37,7 +37,7 @@ def filterpy_estimator(design, u):
 
 
 def test_matches_filterpy_when_every_sample_is_sent():
-    design = tracking({"trigger.theta": 0, "detector.amplitude_reset": False})
+    design = tracking({"trigger.theta": 0, "detector.amplitude_reset": False, "detector.start": "known"})
     run, u = play(design, scenario(), 1, seed=0), np.array([5.0, 5.0])
     peer, extras = filterpy_estimator(design, u), run.trace.of_run(0).extras
     assert run.trace.sent.all()

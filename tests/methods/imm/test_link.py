@@ -44,8 +44,8 @@ def test_the_trigger_sends_what_leaves_the_box():
     trace = play(bundled_design("tracking"), scenario(), 50, seed=1).trace
     outside = (np.abs(trace.residual) > 2 * 5).any(axis=2)
     changed = np.diff(trace.alarm, axis=1, prepend=False)
-    assert trace.sent[outside | changed].all() and trace.sent[:, 0].all()
-    assert (trace.sent & ~outside & ~changed)[:, 1:].mean() < 0.001
+    assert trace.sent[outside | changed].all() and trace.sent[:, :2].all()
+    assert (trace.sent & ~outside & ~changed & ~trace.suspended).mean() < 0.001
 
 
 def test_after_a_loss_the_mirror_goes_on_from_packets_alone():
@@ -80,7 +80,7 @@ def test_loss_neither_raises_nor_hides_the_node_s_alarm():
 def test_loss_raises_no_alarm_and_the_fault_is_still_named(changes, loss):
     design = tracking(changes | {"channel.loss_probability": loss, "detector.dropout_probability": None})
     script = scenario(gain_fault=None, input=[0, 0])
-    assert play(design, script, 200, seed=3, faulty=False).trace.alarm.mean() < 5e-4
+    assert play(design, script, 1500, seed=3, faulty=False).trace.alarm.mean() < 5e-4
     assert (play(design, script, 200, seed=3).trace.isolated[:, 46:] == 0).any(axis=1).mean() > 0.97
 
 
