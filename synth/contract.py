@@ -67,6 +67,17 @@ class Synthesis:
 
 
 @dataclass(frozen=True)
+class Promise:
+    """What is certain to be found. The arrays have an entry for each fault, which is inf if nothing is."""
+
+    sizes: Floats
+    seconds: Floats
+    """From the onset to the alarm."""
+    holds: str
+    """For which signals, as a phrase: "for inputs within ..."."""
+
+
+@dataclass(frozen=True)
 class Effort:
     """How much a method's own studies may simulate. With no runs they simulate nothing."""
 
@@ -96,6 +107,9 @@ class Method(Generic[Design]):
     """
     certain_amplitudes: Callable[[Design], Floats] | None = None
     """For each fault the least constant size that is sure to be found, or inf."""
+    promise: Callable[[Design], Promise] | None = None
+    advice: Callable[[Design], list[str]] | None = None
+    """Sentences for the summary, on how the case could get a better design."""
     toleranced: "Method[Design] | None" = None
     """Takes this method's place where its guarantee must cover tolerances, or a plant that varies."""
 
