@@ -7,7 +7,17 @@ import pytest
 from synth.errors import Infeasible
 from synth.export.program import find_program
 from synth.files import write_files
-from tests.export.support import EXPORTS, NAMES, STRICT, assert_check_passes, budget, exported, make, run
+from tests.export.support import (
+    EXPORTS,
+    NAMES,
+    STRICT,
+    assert_check_passes,
+    budget,
+    exported,
+    make,
+    run,
+    runtime_of,
+)
 from tests.support import bundled_design, need_tool
 
 every_export = pytest.mark.parametrize(("name", "number"), EXPORTS)
@@ -17,6 +27,14 @@ every_export = pytest.mark.parametrize(("name", "number"), EXPORTS)
 def test_make_check_passes_under_strict_flags(name, number, tmp_path):
     assert_check_passes(exported(name, number), tmp_path, "check")
     assert " ".join(STRICT[1:]) in (tmp_path / "node/Makefile").read_text()
+
+
+@every_export
+def test_no_conversion_is_implicit_and_no_name_is_hidden(name, number, tmp_path):
+    write_files(tmp_path, exported(name, number).files)
+    warnings = ("-Wconversion", "-Wshadow", "-Wundef", "-Wvla", "-Wcast-qual", "-Wmissing-prototypes")
+    for folder in (tmp_path / "node", tmp_path / "remote"):
+        run(need_tool("cc"), *STRICT, *warnings, "-fsyntax-only", *runtime_of(folder))
 
 
 @every_export
