@@ -18,7 +18,7 @@ _BY_SIZE = ("-eva-split-limit", "10000")
 ENTRIES = {
     "any_block": _BY_SIZE,
     "any_pieces": (*_BY_SIZE, "-eva-slevel", "2"),
-    "any_packet": (*_BY_SIZE, "-eva-auto-loop-unroll", "16"),
+    "any_packet": (*_BY_SIZE, "-eva-slevel", "4", "-eva-auto-loop-unroll", "16"),
     "any_stream": (*_BY_SIZE, "-eva-auto-loop-unroll", "16"),
     "any_steps": ("-eva-auto-loop-unroll", "64", "-eva-min-loop-unroll", "16"),
 }
@@ -71,7 +71,8 @@ def test_cppcheck_finds_only_the_listed_deviations(tmp_path):
             seen |= {(source, number) for source in sources}
             findings |= cppcheck(side, sources) if sources else set()
     assert any(finding.startswith("misra") for finding in findings)
-    assert sorted(finding for finding in findings if finding.split()[0] not in allowed) == []
+    unlisted = sorted(finding for finding in findings if finding.split()[0] not in allowed)
+    assert not unlisted, "\n".join(unlisted)
 
 
 def cppcheck(folder, sources):

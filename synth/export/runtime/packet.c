@@ -212,7 +212,8 @@ synth_status synth_packet_decode(synth_packet *packet, const synth_parameters *p
     } else {
         status = size == SYNTH_PACKET_SIZE ? examine(bytes, SYNTH_PACKET_SIZE, OUR_VERSION) : SYNTH_WRONG_SIZE;
     }
-    if (status == SYNTH_OK) status = read_fields(&found, bytes, is_version_1);
+    if (status != SYNTH_OK) return status;
+    status = read_fields(&found, bytes, is_version_1);
     if (status != SYNTH_OK) return status;
     if (found.design_id != p->design_id) return SYNTH_MISMATCHED;
     memcpy(packet, &found, sizeof found);

@@ -62,6 +62,10 @@ void any_steps(void)
         SCRAMBLE(inputs);
         SCRAMBLE(bytes);
         fresh = synth_packet_decode(&packet, &synth_designed, bytes, SYNTH_PACKET_SIZE) == SYNTH_OK;
-        synth_remote_step(&remote, fresh ? &packet : NULL, &inputs);
+        if (fresh && again) {
+            synth_remote_receive(&remote, &packet);
+        } else {
+            synth_remote_step(&remote, fresh ? &packet : NULL, &inputs);
+        }
     }
 }

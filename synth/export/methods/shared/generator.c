@@ -47,7 +47,7 @@ bool synth_generator_step(synth_generator *generator, const synth_parameters *p,
         generator->taken = 0;
     }
     generator->starting = generator->taken < SYNTH_OPENING;
-    if (generator->starting) {
+    if (generator->taken < SYNTH_OPENING) {
         if (!missing) gather(generator, p, received->fresh);
         synth_fill(findings->evidence.residual, 0, SYNTH_RESIDUALS);
         findings->suspended = true;
