@@ -14,6 +14,7 @@ from synth.network.blocks import Hold, Lag, during, joined, spans
 from synth.network.by_exception import Reporter, reports_by_exception, tested
 from synth.network.channel import Channel
 from synth.network.messages import Evidence, Known, Received, Uplink
+from synth.network.turns import Turns
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Monitor:
         self._each = [Monitor(design, 1, random) for _ in range(runs)] if alone else []
         self._channel = Channel(case, runs, random)
         self._node: _AlarmNode | None = None
+        self._turns = Turns(case, runs) if case.tables.plant.period else None
         if reports_by_exception(case):
             self._node = _AlarmNode(design, runs)
             self._remote = _RemoteSide(design, runs, _Relay(), None, lossy=lossy)
@@ -115,6 +117,17 @@ class Monitor:
         self._start = step
         self._remote.restart(unproven=unproven)
 
+    def send(self, y: Floats, known: Known) -> tuple[Floats, Uplink]:
+        """The node alone, in deviations: what its packets would carry, and its decisions."""
+        if not self._turns:
+            return y, self._sender.advance(y, known)
+        (y, afresh), pieces = self._turns.count(y), []
+        for span in spans(afresh):
+            if afresh[span][:1].any():
+                self._sender = self._design.method.detector(self._design, self._runs).node
+            pieces.append(self._sender.advance(np.ascontiguousarray(y[:, span]), known.during(span)))
+        return y, joined(pieces, 1)
+
     def _known(self, u: Floats, signals: Mapping[str, Floats] | None) -> Known:
         known = Known(self._start, np.ascontiguousarray(u - self._design.model.u0), signals or {})
         self._start += known.steps
@@ -131,6 +144,8 @@ class Monitor:
 
     def _restart(self, *, node: bool) -> None:
         self._channel.restart(node=node)
+        if node and self._turns:
+            self._turns = Turns(self._design.case, self._runs)
         if node and self._node:
             self._node = _AlarmNode(self._design, self._runs, resumed=True)
         elif node:
@@ -148,7 +163,7 @@ class Monitor:
             verdict = Evidence(own.residual, own.statistic, own.threshold, own.alarm)
             uplink, told = Uplink(own.sent, verdict), {"suspended": own.suspended, "named": own.isolated}
         else:
-            own, uplink = None, self._sender.advance(y, known)
+            own, (y, uplink) = None, self.send(y, known)
             told = {"u": known.inputs} if self._design.case.tables.trigger.send_inputs else {}
         received = self._channel.carry(y, uplink, known.start)
         held = {name: self._told[name].advance(values, received.fresh) for name, values in told.items()}
@@ -189,6 +204,8 @@ class _RemoteSide:
         self.tests = True
         """Whether the test runs on this side; known after the first block."""
         self._was_stopped = Lag(1, False)
+        wraps = design.case.tables.plant.period and not isinstance(method, _Relay)
+        self._turns = Turns(design.case, runs) if wraps else None
 
     def restart(self, *, unproven: bool = False) -> None:
         if not isinstance(self._method, _Relay):
@@ -204,13 +221,15 @@ class _RemoteSide:
         doubt: Reason = Reason.WATCHING,
     ) -> Trace:
         halted = np.full(sent.shape, doubt, dtype=np.int8)
-        if received.u is None and received.suspended is None:
+        if received.u is None and received.suspended is None and not self._turns:
             return self._judge(received, known, sent, on_node, halted)
         self.tests = self.tests and on_node is None
         if received.u is not None:
             u = np.nan_to_num(received.u)
             known = replace(known, u=u[0] if len(u) == 1 else u)
         afresh, pieces = self._note_stops(received, halted), []
+        if self._turns:
+            afresh = afresh | self._turns.jumps(received)
         for span in spans(afresh):
             if afresh[span][:1].any():
                 self.restart()

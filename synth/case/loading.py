@@ -20,6 +20,7 @@ from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
 from synth.case.model import build_model
+from synth.case.periods import check_periods
 from synth.case.resolve import resolve
 from synth.case.scenarios import by_position, check_scenarios
 from synth.case.schedule import SCHEDULABLE
@@ -69,6 +70,7 @@ def parse_case(
                 remedy = "Only the matrices of a plant without [controller] may; use [parameters] here."
                 raise InputError("this value cannot depend on k, t or a signal", key=key, remedy=remedy)
         _check_dead_time(case)
+        check_periods(tables)
         check_names(case)
         check_scenarios(case)
     return replace(case, warnings=tuple(_oversights(document, case)))

@@ -31,6 +31,7 @@ def watches_applied(case: CaseFile) -> bool:
     beyond_a_linear_loop = {
         "controller.limits": table.limits is not None,
         "[tolerances]": case.tolerances is not None,
+        "plant.period": bool(case.plant.period),
         "plant.equations": case.plant.equations is not None,
         "a dead time": case.plant.taps is not None or bool(np.any(case.plant.input_delay)),
     }

@@ -71,6 +71,8 @@ class Plant(Table):
     """Offset subtracted from the inputs. With `equations`, the inputs at the equilibrium."""
     y0: Matrix | None = None
     """Offset subtracted from the measurements."""
+    period: dict[str, Positive] | None = None
+    """For each output that wraps, its period, such as `{ angle = "2*pi" }`."""
     units: dict[str, str] | None = None
     """Labels for any named signal or fault, such as `{ yaw_rate = "rad/s" }`. Nothing is converted."""
     equilibrium: Matrix | None = None

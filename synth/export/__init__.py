@@ -102,6 +102,7 @@ def firmware_files(design: Design) -> dict[str, bytes]:
 
 def _library(design: Design, build: Build, prefix: str) -> Library:
     ends = [RUNTIME / name for name, end in (("node.h", build.node), ("remote.h", build.remote)) if end]
+    ends += [RUNTIME / "turns.h"] * bool(design.case.tables.plant.period)
     updates = [RUNTIME / "designed.h", RUNTIME / "pieces.h"]
     runtime = gather([*updates, *ends, *(part.header for part in build.parts.values())])
     runtime |= {name: text for part in build.parts.values() for name, text in part.sources.items()}
@@ -121,6 +122,7 @@ def _side_files(
         **given,
         "name": design.case.name,
         "model": design.model,
+        "periods": design.case.tables.plant.period or {},
         "watches_applied_input": design.case.watches_applied_input,
         "library": library,
         "build": build,

@@ -9,6 +9,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case.derived import references
+from synth.case.periods import periods_of
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, FLOAT64, Arithmetic, Crowded, Held, Signal
@@ -21,6 +22,7 @@ from synth.network.alarm import catch_up
 from synth.network.by_exception import reports_by_exception, tested
 from synth.network.packets import MOST_INPUTS, design_id, packet_version
 from synth.network.triggers import heartbeat
+from synth.network.turns import MOST_TURNS
 
 Number = Literal["float32", "float64", "fixed"]
 
@@ -163,7 +165,7 @@ def _formats(design: Design, program: Program, number: Number | None) -> list[tu
         return [(narrow, narrow), (narrow, wide), (FLOAT64, FLOAT64)]
     if number != "fixed":
         return [(FLOAT32, FLOAT32) if number == "float32" else (FLOAT64, FLOAT64)]
-    fixed = program.fixed_point(design)
+    fixed = () if design.case.tables.plant.period else program.fixed_point(design)
     if not fixed:
         problem = f"this {design.settings.method} design needs floating point"
         raise Infeasible(problem, remedy="Export without --number.")
@@ -203,6 +205,8 @@ def _rounded(
 ) -> tuple[Build, Build]:
     model, reports, design = design.model, reports_by_exception(design.case), tested(design)
     y, u = here.reading(ranges.y, model.y0), here.reading(ranges.u, model.u0)
+    # A period, its product with the turns, and their sum with the reading are each rounded once more.
+    y = replace(y, error=y.error * np.where(periods_of(design.case.tables.plant), 4, 1))
     trigger = rounded_trigger(design.case.tables.trigger, here, y)
     node = _end(design, here, y, u, program.node(design, here, y, u))
 
@@ -228,6 +232,10 @@ def _end(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, part: Par
             replace(point, values=as_readings(offset, signal, arithmetic)),
             arithmetic.constant(f"{name}_range", signal.peak, signal.unit, f"largest |{name} - {name}0|"),
         ]
+    if design.case.tables.plant.period:
+        fields.append(
+            arithmetic.constant("period", periods_of(design.case.tables.plant), 1.0, "0 if y does not wrap")
+        )
     if part:
         part = replace(part, fields=tuple(map(arithmetic.stored, part.fields)))
     return End(arithmetic, y, u, tuple(fields), part)
@@ -246,7 +254,8 @@ def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> 
         np.array([ranges.get(name, headroom * peak) for name, peak in zip(names, seen, strict=True)])
         for names, seen in ((outputs, peaks.y), (inputs, peaks.u))
     )
-    return Peaks(y, u)
+    periods = periods_of(design.case.tables.plant)
+    return Peaks(np.where(periods, (MOST_TURNS + 1) * periods, y), u)
 
 
 def as_readings(values: Floats, signal: Signal, arithmetic: Arithmetic) -> np.ndarray:
@@ -333,6 +342,8 @@ def _common_macros(design: Design, build: Build) -> dict[str, int | str]:
     macros |= {name.upper(): len(getattr(model, name)) for name in ("states", "inputs", "outputs", "faults")}
     # Defined only where they hold, so that builds in the other formats keep their layout identifiers.
     macros |= {key: 1 for key, end in (("FLOAT64", own), ("NODE_IS_FLOAT64", build.sender)) if end.is_float64}
+    if design.case.tables.plant.period:
+        macros["TURNS"] = '"turns.h"'
     if build.reports:
         macros["TRIGGER_ALARM"] = 1
         macros |= {"NODE_TESTS": 1, "DETECTOR": '"remote.h"'} if build.node else {}

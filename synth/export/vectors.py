@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synth.arrays import Flags, Floats, Integers
+from synth.case.periods import wrapped
 from synth.designs import Design
 from synth.export.arithmetic import LARGEST
 from synth.export.builds import Build, as_readings, carried_inputs
@@ -27,6 +28,7 @@ from synth.network.packets import (
     packet_version,
     transmit,
 )
+from synth.network.turns import Turns
 
 _REPEATED, _MISSING = slice(31, 34), 12
 """Where y stands still, so that some steps are silent; and how long before the end a reading is missing."""
@@ -79,7 +81,8 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
     One decision to send that rounding turned would change every later step.
     """
     model, node = design.model, build.sender
-    y: Floats = np.clip(run.y - model.y0, -node.y.peak, node.y.peak)
+    counted = Turns(design.case, 1).count(run.y[None] - model.y0)[0][0]
+    y: Floats = np.clip(counted, -node.y.peak, node.y.peak)
     u: Floats = np.clip(run.u - model.u0, -node.u.peak, node.u.peak)
     if node.arithmetic.fixed:
         y, u = np.round(y / node.y.unit) * node.y.unit, np.round(u / node.u.unit) * node.u.unit
@@ -97,7 +100,7 @@ def _prepared(design: Design, build: Build, run: Stimulus) -> Stimulus:
             known = Known(k, u[k : k + 1], {name: values[k : k + 1] for name, values in run.signals.items()})
             if sender.advance(y[None, k : k + 1], known).sent[0, 0]:
                 last = y[k]
-    return Stimulus(y + model.y0, u + model.u0, run.signals)
+    return Stimulus(wrapped(design.case.tables.plant, y + model.y0), u + model.u0, run.signals)
 
 
 def make_vectors(design: Design, build: Build, run: Stimulus) -> Vectors:
@@ -149,7 +152,8 @@ def _packets(design: Design, build: Build, run: Stimulus, whole: Trace) -> list[
             replace(p, suspended=bool(whole.suspended[p.step]), isolated=int(whole.isolated[p.step]))
             for p in packets
         ]
-    on_node = design.method.detector(design, 1).node.advance(y[None], Known(0, u, run.signals)).evidence
+    (y,), uplink = Monitor(design).send(y[None], Known(0, u, run.signals))
+    on_node = uplink.evidence
     if not design.case.tables.trigger.send_inputs:
         knows = np.logical_or.accumulate(run.u.any(axis=1))
         u = np.where(knows[:, None], fading_mean(u), np.nan)

@@ -11,6 +11,7 @@ from synth.case import Case
 from synth.case.expressions import RANDOM
 from synth.case.faults import Faults, faults_of, is_irregular
 from synth.case.model import law_of
+from synth.case.periods import wrapped
 from synth.case.scenarios import Script, script
 from synth.case.schedule import schedule
 from synth.case.schema import Scenario
@@ -114,7 +115,7 @@ class Process:
                 key=f"scenario {self._scenario.name!r}",
                 remedy=remedy,
             )
-        return courses
+        return [replace(course, y=wrapped(self.case.tables.plant, course.y)) for course in courses]
 
     def _linearly(self, written: Script, start: int, states: list[Floats | None]) -> list[Course]:
         drawn = draw(self.case, written, start, self._runs, self._random)

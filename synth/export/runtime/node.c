@@ -76,11 +76,11 @@ static bool attach_inputs(synth_node *node, const synth_inputs *inputs, synth_pa
 static bool run_method(synth_node *node, const synth_real *y, const synth_inputs *inputs, synth_packet *packet)
 {
     const synth_parameters *p = node->parameters;
-    bool resumes = node->lacked_input, send = true;
+    bool resumes = node->stopped, send = true;
     if (!synth_know(&node->known, p, inputs)) node->out_of_range = true;
     /* A packet of version 1 cannot say that the test has stopped. */
-    node->lacked_input = packet->suspended = SYNTH_PACKET_VERSION != 1 && synth_lacks_input(inputs);
-    if (node->lacked_input) {
+    node->stopped = packet->suspended = SYNTH_PACKET_VERSION != 1 && synth_lacks_input(inputs);
+    if (node->stopped) {
         node->evidence.exceeded = false;
     } else {
         if (resumes) {
@@ -155,6 +155,14 @@ bool synth_node_step(synth_node *node, const synth_reading *y, const synth_input
     packet->step = node->known.step;
     packet->alarm = packet->suspended = false;
     synth_deviate(packet->y, y, p->y0, SYNTH_OUTPUTS);
+#ifdef SYNTH_TURNS
+    if (synth_turns_count(&node->turns, p->period, packet->y)) {
+        send = true;
+#ifdef SYNTH_NODE_METHOD
+        node->stopped = true;
+#endif
+    }
+#endif
     synth_copy(confined, packet->y, SYNTH_OUTPUTS);
     node->out_of_range = !synth_confine(confined, p->y_range, SYNTH_OUTPUTS);
     (void)inputs;

@@ -11,6 +11,10 @@
 #include SYNTH_NODE_METHOD /* defines synth_node_method */
 #endif
 
+#ifdef SYNTH_TURNS
+#include SYNTH_TURNS /* defines synth_turns, where an output wraps */
+#endif
+
 #ifdef SYNTH_DETECTOR
 #include SYNTH_DETECTOR /* defines synth_remote, for a node that runs the whole detector */
 #endif
@@ -29,11 +33,14 @@ typedef struct {
     /* The rest is private. */
 #ifdef SYNTH_NODE_METHOD
     synth_node_method method;
-    bool lacked_input;
+    bool stopped; /* the method must start afresh */
 #endif
     const synth_parameters *parameters;
     synth_known known;
     uint16_t sequence, boot;
+#ifdef SYNTH_TURNS
+    synth_turns turns;
+#endif
 #if SYNTH_TRIGGER_HOLDS
     synth_real last[SYNTH_OUTPUTS];
 #endif

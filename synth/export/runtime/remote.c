@@ -94,6 +94,11 @@ static synth_reason run_method(synth_remote *remote, const synth_inputs *inputs)
 {
     synth_findings *findings = &remote->findings;
     bool whole = take_inputs(remote, inputs) || !SYNTH_REMOTE_TESTS;
+#if defined(SYNTH_TURNS) && !RELAYS
+    if (synth_turns_jumped(&remote->turns, remote->parameters->period, &remote->received)) {
+        remote->stopped = SYNTH_STARTING;
+    }
+#endif
     if (!synth_confine(remote->received.y, remote->parameters->y_range, SYNTH_OUTPUTS)) remote->out_of_range = true;
     findings->evidence.exceeded = findings->own_view = remote->received.flag;
     findings->isolated = -1;

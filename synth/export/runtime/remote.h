@@ -8,6 +8,10 @@
 #include "signals.h"
 #include "timeline.h"
 
+#ifdef SYNTH_TURNS
+#include SYNTH_TURNS /* defines synth_turns, where an output wraps */
+#endif
+
 #ifdef SYNTH_REMOTE_METHOD
 #include SYNTH_REMOTE_METHOD /* defines synth_remote_method */
 #endif
@@ -42,6 +46,9 @@ typedef struct {
     int named;
     synth_reason stopped; /* why the method waits to be started afresh */
     bool heard, lossy, pending, raised, has_tested, node_suspended;
+#ifdef SYNTH_TURNS
+    synth_turns turns;
+#endif
 #ifdef SYNTH_SEND_INPUTS
     synth_real u[SYNTH_INPUTS];
 #endif
