@@ -15,7 +15,7 @@ from synth.case import Case
 def changes(case: Case, written: Enumeration, seconds: float) -> Iterator[str]:
     """Warnings on how the model that methods design for differs from the one written."""
     plant, names = Plant.as_written(case), case.model.faults
-    causes = ["sampling"] * plant.continuous + ["closing the loop"] * bool(case.tables.controller)
+    causes = ["sampling"] * plant.continuous + ["closing the loop"] * bool(case.model.control_law)
     if not causes:
         return
     after, designed = f"After {' and '.join(causes)}", Plant.as_designed_for(case)

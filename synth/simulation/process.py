@@ -62,6 +62,15 @@ def _needs_rig(case: Case, scenario: Scenario) -> bool:
     )
 
 
+def healthy_inputs(case: Case, scenario: Scenario, steps: int) -> Floats:
+    """The model's inputs, (steps, inputs). Where a controller applies them, they are those of one run."""
+    written = script(case, scenario, 0, min(steps, scenario.steps))
+    if not case.watches_applied_input:
+        return written.u
+    process = Process(case, scenario, 1, np.random.default_rng(0), (False,))
+    return process.advance(written, 0)[0].u.reshape(written.u.shape)
+
+
 class Process:
     """The same runs once for each of `twins`: with the scenario's faults (True) or without."""
 

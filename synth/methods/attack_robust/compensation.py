@@ -12,7 +12,6 @@ import numpy as np
 
 from synth.arrays import Floats, symmetric
 from synth.case import Case
-from synth.case.scenarios import script
 from synth.errors import Infeasible, InputError
 from synth.methods.attack_robust.filters import Fitted, covariance_bound, joint_noise
 from synth.methods.attack_robust.parameters import Compensation
@@ -22,6 +21,7 @@ from synth.numerics.covariance import factor
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import spectral_radius
 from synth.numerics.scaling import power_of_two, rescaled
+from synth.simulation.process import healthy_inputs
 
 TAU_PAIRS = (
     "operating point, against all that varies",
@@ -102,7 +102,7 @@ def allowance(case: Case, fault_step: Floats, units: Floats) -> Allowance:
 
 def _input_range(case: Case) -> tuple[Floats, Floats]:
     """The least and the largest u - u0 of the scenarios, whose inputs stand for those in service."""
-    inputs = [script(case, each, 0, min(each.steps, 100_000)).u for each in case.tables.scenario]
+    inputs = [healthy_inputs(case, each, 100_000) for each in case.tables.scenario]
     u = np.vstack(inputs or [case.model.u0]) - case.model.u0
     return u.min(axis=0), u.max(axis=0)
 

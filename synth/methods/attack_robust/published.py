@@ -15,13 +15,13 @@ from scipy.linalg import block_diag
 
 from synth.arrays import Floats, symmetric
 from synth.case import Case, Model
-from synth.case.scenarios import script
 from synth.contract import Synthesis
 from synth.errors import Infeasible
 from synth.methods.attack_robust.parameters import Parameters
 from synth.methods.attack_robust.settings import positive_sizes, settings_of
 from synth.methods.attack_robust.synthesis import chi_square_limit, design_detector
 from synth.numerics.covariance import factor
+from synth.simulation.process import healthy_inputs
 
 MAX_STATES = 24
 _LARGEST_GROWTH = 1e20
@@ -192,7 +192,7 @@ def _healthy_trajectory(case: Case) -> Floats:
     model, horizon = case.model, settings_of(case).horizon
     u = np.zeros((horizon, len(model.inputs)))
     for scenario in case.tables.scenario[:1]:
-        given = script(case, scenario, 0, min(horizon, scenario.steps)).u - model.u0
+        given = healthy_inputs(case, scenario, horizon) - model.u0
         u = np.pad(given, ((0, horizon - len(given)), (0, 0)), mode="edge") if u.size else u
     states = [model.x0]
     while len(states) < horizon and np.abs(states[-1]).max() < 1e50:
