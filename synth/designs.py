@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,6 +13,7 @@ from synth.case.fields import Methods
 from synth.case.loading import parse_case
 from synth.case.mistakes import validated
 from synth.contract import Method
+from synth.dead_time import delayed_detector
 from synth.design_file import FORMAT, migrated
 from synth.errors import InputError, blaming
 
@@ -37,7 +38,8 @@ class Design:
 
     @cached_property
     def method(self) -> Method["Design"]:
-        return _method_of(self.case)
+        method = _method_of(self.case)
+        return replace(method, detector=partial(delayed_detector, method.detector)) if self.model.delay else method
 
     def scalars(self) -> dict[str, float]:
         """The parameters that are single numbers, such as gamma1."""
