@@ -4,8 +4,8 @@ From an unknown start the inputs that are still on their way are unknown too. So
 the buffer is full, and the method then starts afresh.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.delay import DelayLine
 from synth.contract import Detector, Findings
+from synth.network.blocks import during, joined
 from synth.network.messages import Known, Received, Uplink
 from synth.network.triggers import HoldTrigger
 
@@ -39,23 +40,23 @@ class _Delayed:
         self._line, self._sources = DelayLine(case.model.delay), case.model.sources
 
     def _advance(self, given: Any, known: Known, muted: Callable[[Any], Any]) -> Any:
-        older, newer = self._line.advance(known.u[..., self._sources])
-
-        def part(first: int, last: int) -> Any:
-            u, following = (np.ascontiguousarray(each[..., first:last, :]) for each in (older, newer))
-            signals = {name: values[first:last] for name, values in known.signals.items()}
-            felt = replace(known, start=known.start + first, u=u, signals=signals, newer=following)
-            return self._end.advance(_mapped(lambda a: np.ascontiguousarray(a[:, first:last]), given), felt)
+        def part(steps: slice) -> Any:
+            now = known.during(steps)
+            older, newer = self._line.advance(now.u[..., self._sources])
+            cut = (
+                np.ascontiguousarray(given[:, steps])
+                if isinstance(given, np.ndarray)
+                else during(given, steps)
+            )
+            return self._end.advance(cut, replace(now, u=older, newer=newer))
 
         waited = min(self._wait, known.steps)
         if not waited:
-            return part(0, known.steps)
-        early, self._wait = muted(part(0, waited)), self._wait - waited
+            return part(slice(0, known.steps))
+        early, self._wait = muted(part(slice(0, waited))), self._wait - waited
         if not self._wait:
             self._end = self._afresh()
-        if waited == known.steps:
-            return early
-        return _mapped(lambda *arrays: np.concatenate(arrays, axis=1), early, part(waited, known.steps))
+        return early if waited == known.steps else joined([early, part(slice(waited, known.steps))], 1)
 
 
 class _DelayedNode(_Delayed):
@@ -77,15 +78,3 @@ class _DelayedRemote(_Delayed):
         waiting = np.broadcast_to(np.arange(known.steps) < self._wait, received.fresh.shape)
         found: Findings = self._advance(received, known, lambda early: early)
         return replace(found, suspended=waiting | (False if found.suspended is None else found.suspended))
-
-
-def _mapped(function: Callable[..., Any], first: Any, *others: Any) -> Any:
-    """A message like `first`, with the function applied to each array and its counterparts."""
-    if isinstance(first, Mapping):
-        return {
-            key: _mapped(function, value, *(other[key] for other in others)) for key, value in first.items()
-        }
-    if is_dataclass(first) and not isinstance(first, type):
-        parts = ({part.name: getattr(each, part.name) for part in fields(each)} for each in (first, *others))
-        return replace(first, **_mapped(function, *parts))
-    return function(first, *others) if isinstance(first, np.ndarray) else first

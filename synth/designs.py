@@ -39,7 +39,11 @@ class Design:
     @cached_property
     def method(self) -> Method["Design"]:
         method = _method_of(self.case)
-        return replace(method, detector=partial(delayed_detector, method.detector)) if self.model.delay else method
+        return (
+            replace(method, detector=partial(delayed_detector, method.detector))
+            if self.model.delay
+            else method
+        )
 
     def scalars(self) -> dict[str, float]:
         """The parameters that are single numbers, such as gamma1."""

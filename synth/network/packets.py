@@ -88,6 +88,8 @@ def design_id(design: Designed) -> int:
         for part in parts
     ]
     varying = {key: design.case.formulas[key] for key in design.case.varying}
+    if equations := design.case.equations:
+        varying |= {**equations.texts, "parameters": dict(equations.parameters)}
     return zlib.crc32(json.dumps([content, varying], sort_keys=True).encode())
 
 
