@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from synth.apart import Verification, duration, number, percent
+from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.exhibits import Basis, Brief, Curve, Listing, Plot, Statement
 from synth.simulation.montecarlo import ScenarioFigures
@@ -13,6 +14,7 @@ from synth.simulation.scenarios import certain_amplitudes, is_self_sized, scenar
 from synth.simulation.validation import Validation
 from synth.studies.common import battery_days, inputs_covered
 from synth.studies.fragility import ERRORS, Weakness, lines_to_add
+from synth.studies.linearisation import is_linearised, quiet_range
 from synth.studies.sensitivity import Sensitivities
 
 _HOUR, _DAY = 3600, 86_400
@@ -27,11 +29,16 @@ def brief(
     weaknesses: Sequence[Weakness],
 ) -> Brief:
     judged = [result for result in validation.scenarios if result.judged] or validation.scenarios
+    promise, reach = _promise(design, verification), []
+    if is_linearised(design) and not design.calibration:
+        limit = f"That is about the plant's linearisation at {design.case.operating_point}, and no further."
+        promise = promise.model_copy(update={"text": f"{promise.text} {limit}"})
+        reach = [quiet_range(design, validation.seed)] if judged else []
     return Brief(
-        promise=_promise(design, verification),
+        promise=promise,
         conditions="; ".join(_conditions(design)) + ".",
         faults=_faults(design, sensitivities),
-        operation=(*_operation(design, judged), *_fragility(weaknesses)),
+        operation=(*_operation(design, judged), *reach, *_fragility(weaknesses)),
         lines_to_add=lines_to_add(list(weaknesses)) if any(each.error for each in weaknesses) else "",
         measurements=tuple(_measurements(design, validation)),
     )
@@ -61,7 +68,8 @@ def _promise(design: Design, verification: Verification) -> Statement:
     if guaranteed and rate:
         return promised("proved", f"A healthy plant alarms only by noise, on at most {rated(rate)}.")
     if rate and getattr(settings, "threshold", None) is None:
-        return promised("simulated" if design.case.box else None, f"False alarms on about {rated(rate)}.")
+        simulated = design.case.box or design.case.equations
+        return promised("simulated" if simulated else None, f"False alarms on about {rated(rate)}.")
     return promised(None, "No false-alarm rate is promised; the simulated one stands below.")
 
 
@@ -80,6 +88,8 @@ def _conditions(design: Design) -> Iterator[str]:
     if model.noisy:
         yield "the noise is white, Gaussian and as stated"
     yield "it may start in any state" if design.settings.starts_anywhere else "it starts at x0"
+    if wait := waiting_samples(case):
+        yield f"nothing is tested in the first {duration(wait * model.dt)}, while the dead time passes"
 
 
 def _faults(design: Design, sensitivities: Sensitivities) -> Listing:

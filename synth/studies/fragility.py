@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.expressions import parse
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.model import SOURCES
 from synth.case.schema import Scenario
@@ -74,6 +75,9 @@ def _candidates(design: Design) -> Iterator[tuple[str, str]]:
     case = design.case
     formulas = [value for key, value in case.formulas.items() if key in SOURCES.values() and "plant" in key]
     used = set().union(*(names_in(entries_of(value)) for value in formulas))
+    used = (
+        used.union(*(parse(text).names for text in case.equations.texts.values())) if case.equations else used
+    )
     names = {
         "parameters": [name for name, value in case.tables.parameters.items() if value and name in used],
         "sensor_gain": case.tables.plant.outputs or (),

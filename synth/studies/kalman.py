@@ -72,7 +72,6 @@ def _amplitudes(design: Design) -> Listing:
         if not is_constant(design.case) and found.level[i] > sizes[faults + i, 0]:
             rows.append((f"gain error of {output}", sizes[faults + i] / found.level[i]))
     when = "" if is_constant(design.case) else f" over k = {found.steps.start} to {found.steps.stop - 1}"
-    when = " at the operating point" if design.case.equations else when
     return Listing(
         title="Minimum detectable amplitude",
         basis="computed",

@@ -1,5 +1,7 @@
 #include "signals.h"
 
+#include <string.h>
+
 static synth_real deviation(synth_reading reading, synth_reading offset)
 {
 #if SYNTH_FIXED
@@ -57,6 +59,27 @@ bool synth_know(synth_known *known, const synth_parameters *p, const synth_input
     (void)known, (void)p, (void)inputs;
     return within;
 }
+
+#ifdef SYNTH_DEAD_TIME
+synth_filling synth_delay(synth_delay_line *line, const synth_parameters *p, const synth_known *known,
+                          synth_known *felt)
+{
+    synth_real *ring = line->past;
+    memcpy(felt, known, sizeof *felt);
+    for (int i = 0; i < SYNTH_INPUTS; i++) {
+        int32_t length = p->delay[i], at = line->at[i] < length ? line->at[i] : 0;
+        felt->u[i] = felt->newer[i] = known->u[p->delay_source[i]];
+        if (length == 0) continue;
+        felt->u[i] = ring[at];
+        ring[at] = felt->newer[i];
+        line->at[i] = at + 1 < length ? at + 1 : 0;
+        felt->newer[i] = ring[line->at[i]];
+        ring += length;
+    }
+    if (p->delay_wait == 0 || p->delay_wait < line->age) return SYNTH_FULL;
+    return line->age++ < p->delay_wait ? SYNTH_FILLING : SYNTH_JUST_FULL;
+}
+#endif
 
 bool synth_lacks_input(const synth_inputs *inputs)
 {

@@ -16,6 +16,9 @@ typedef struct {
 typedef struct {
     uint32_t step;
     synth_real u[SYNTH_ROOM(SYNTH_INPUTS)]; /* less the operating point; never missing */
+#ifdef SYNTH_DEAD_TIME
+    synth_real newer[SYNTH_INPUTS]; /* behind a dead time, u as it will be one sample later */
+#endif
 #if SYNTH_SCHEDULED
     synth_real scheduled[SYNTH_SCHEDULED]; /* the last that were numbers */
 #endif
@@ -57,6 +60,26 @@ bool synth_confine(synth_real *values, const synth_real *range, int count);
 /* Fills `known` but for its step. Returns false if an input is out of range, or missing and so taken as u0,
  * or if a scheduled value is not a number and so keeps its last. */
 bool synth_know(synth_known *known, const synth_parameters *p, const synth_inputs *inputs);
+
+#ifdef SYNTH_DEAD_TIME
+
+/* The inputs that are on their way to the plant: one ring for each, one after another. It starts as zeros. */
+typedef struct {
+    synth_real past[SYNTH_DEAD_TIME];
+    int32_t at[SYNTH_INPUTS], age;
+} synth_delay_line;
+
+typedef enum {
+    SYNTH_FILLING,   /* inputs from before an unknown start still act, so no alarm may be raised */
+    SYNTH_JUST_FULL, /* the method is to start afresh */
+    SYNTH_FULL
+} synth_filling;
+
+/* Call once per sample. `felt` becomes `known` with the inputs that the plant feels now. */
+synth_filling synth_delay(synth_delay_line *line, const synth_parameters *p, const synth_known *known,
+                          synth_known *felt);
+
+#endif
 
 /* Whether an input or a scheduled value is missing. */
 bool synth_lacks_input(const synth_inputs *inputs);

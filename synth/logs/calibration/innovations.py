@@ -1,6 +1,7 @@
 """How well a case predicts a log: the innovations of its Kalman filter, from an unknown start."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Case, Model
+from synth.case.delay import DelayLine
 from synth.case.schedule import schedule
 from synth.case.schema import Sensor
 from synth.jit import kernel
+from synth.logs.calibration.extended import ExtendedInnovations
 from synth.logs.recording import Recording
+from synth.logs.samples import Samples
 from synth.methods import gaussian
 from synth.numerics.modes import spectral_radius
 
@@ -53,26 +57,61 @@ def innovations(
     case: Case, log: Recording, start: Floats, watched: tuple[str, ...], *, slopes: bool = False
 ) -> Innovations:
     """`start` is the deviation of the first state. The `watched` outputs do not update the filter."""
-    model, (p, n) = case.model, case.model.C.shape
+    model, p = case.model, len(case.model.C)
     order = sorted(range(p), key=lambda i: model.outputs[i] in watched)
-    offsets = np.eye(p + len(model.inputs), (p + len(model.inputs)) * slopes)
+    if case.equations:
+        return _of_equations(case, log, ExtendedInnovations(case, order, p - len(watched), start), order)
+    rows = [*range(p), *(p + source for source in model.sources)]
+    offsets = np.eye(len(rows), len(rows) * slopes)[rows]
     memory, parts = _memory(model, offsets.shape[1]), []
-    for since, block in log.samples(case):
+    for since, block, (older, _) in _felt(case, log):
         if not since:
             memory.x[:], memory.P[:], memory.x_slopes[:] = model.x0, np.diag(start**2), 0
-        M, u = schedule(case, since, len(block.y), block.signals), (block.u - model.u0)[:, :, None]
+        M, u = schedule(case, since, len(block.y), block.signals), older[:, :, None]
         Q, R, S = gaussian.with_disturbance(M.Q, M.R, M.S, M.Bd, M.Dd, model.bound)
         y = latent_readings(case.tables.sensor, block.y - model.y0) - (M.D @ u)[:, :, 0]
+        if (waiting := max(model.delay, default=0) - since) > 0:
+            # Inputs from before the log still act, so the state stays unknown.
+            Q = Q + (np.arange(len(y)) < waiting)[:, None, None] * np.diag(start**2)
         matrices = (M.A, M.C[:, order], Q, R[:, order][:, :, order], S[:, :, order])
         signals = ((M.B @ u)[:, :, 0], y[:, order])
         derivatives = (-M.B @ offsets[p:], (M.D @ offsets[p:] - offsets[:p])[:, order])
         plant = _Plant(*map(np.ascontiguousarray, (*matrices, *signals, *derivatives)))
         found = np.full((*y.shape, 2 + offsets.shape[1]), np.nan)
         _filter(plant, p - len(watched), memory, found)
-        found[: max(math.ceil(n / p) - since, 0)] = np.nan
+        found[: max(_start_up(model) - since, 0)] = np.nan
         parts.append(found)
     found, reach = np.concatenate(parts), memory.reach + 3 * np.sqrt(np.abs(np.diag(memory.P)))
     return Innovations(found[:, :, 0], found[:, :, 1], reach, found[:, :, 2:])
+
+
+def _of_equations(case: Case, log: Recording, follower: ExtendedInnovations, order: list[int]) -> Innovations:
+    model, parts = case.model, []
+    x, P = model.x0.copy(), np.zeros_like(model.A)
+    for since, block, inputs in _felt(case, log):
+        y, waiting = (block.y - model.y0)[:, order], max(model.delay, default=0) - since
+        found, kept = np.full((*y.shape, 2), np.nan), slice(max(waiting, 0), None)
+        if 0 <= waiting < len(y):
+            x[:], P[:] = model.x0, np.diag(follower.start**2)
+        found[kept] = follower.advance(y[kept], inputs[0][kept], inputs[1][kept], x, P)
+        found[: max(_start_up(model) - since, 0)] = np.nan
+        parts.append(found)
+    found = np.concatenate(parts)
+    # A box that holds all states seen would reach beyond where the equations hold, so x0_bound stays.
+    return Innovations(found[:, :, 0], found[:, :, 1], np.zeros(len(x)), found[:, :, 2:])
+
+
+def _felt(case: Case, log: Recording) -> Iterator[tuple[int, Samples, tuple[Floats, Floats]]]:
+    """The log's blocks, each with its inputs as deviations that have passed the dead time."""
+    for since, block in log.samples(case):
+        if not since:
+            line = DelayLine(case.model.delay)
+        yield since, block, line.advance(np.ascontiguousarray(block.u - case.model.u0))
+
+
+def _start_up(model: Model) -> int:
+    """Samples that only tell where the state is."""
+    return max(model.delay, default=0) + math.ceil(len(model.A) / len(model.C))
 
 
 class _Plant(NamedTuple):

@@ -69,13 +69,13 @@ def free_values(case: Case, log: Recording) -> list[Value]:
         for name in dict.fromkeys(allowed.fit)
         for start in [tables.parameters[name]]
     ]
-    # The limits of a nonlinear sensor are measured from y0.
-    if "offsets" in allowed.keep or tables.sensor:
+    # The limits of a nonlinear sensor are measured from y0. Equations have parameters for offsets.
+    if "offsets" in allowed.keep or tables.sensor or case.equations:
         return values
     if "plant.y0" not in case.formulas or not allowed.fit:
         sizes = output_sizes(case, log)[0]
         values += [Value("plant.y0", i, start, sizes[i]) for i, start in enumerate(model.y0)]
-    for i, name in enumerate(model.inputs):
+    for i, name in enumerate(dict.fromkeys(model.inputs)):
         if name not in tables.signals and ("plant.u0" not in case.formulas or not allowed.fit):
             size = np.abs(log.values[name] - model.u0[i]).max()
             values += [Value("plant.u0", i, model.u0[i], size / 10)] if size else []

@@ -46,7 +46,8 @@ class Amplitudes:
 
 def has_closed_form(case: Case) -> bool:
     settings = settings_of(case)
-    return settings.evaluation in ("chi-square", "score") and not (settings.watch or settings.published)
+    plain = not (settings.watch or settings.published or case.equations)
+    return plain and settings.evaluation in ("chi-square", "score")
 
 
 def minimum_amplitudes(design: Design) -> Amplitudes:

@@ -12,7 +12,8 @@ from synth.export.covariances import require_digits_from_start
 from synth.export.layout import Field, integers, reals
 from synth.export.methods.kalman.equations import source_of
 from synth.methods.kalman.extended import step
-from synth.methods.kalman.extended.local import RELATIVE_TOLERANCE, local_plant
+from synth.methods.kalman.extended.filter import designed_plant
+from synth.methods.kalman.extended.local import RELATIVE_TOLERANCE
 
 _HERE = Path(__file__).parent
 STEP_CHOICE = 0.003
@@ -23,7 +24,7 @@ def extension(design: Design) -> tuple[list[Field], dict[str, int], dict[str, st
     """The fields, the sizes, and the C files by name."""
     case, model, given = design.case, design.model, design.parameters.extension
     assert case.equations
-    local, source, startup = local_plant(case, design.parameters), source_of(case.equations), given.startup
+    local, source, startup = designed_plant(case, design.parameters), source_of(case.equations), given.startup
     machine = local.machine
     fields = [
         reals("constants", source.constants, "the numbers in equations.c"),

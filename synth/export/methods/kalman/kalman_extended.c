@@ -41,7 +41,7 @@ static synth_real shared(const synth_real *one, const synth_real *other, const s
 static void take_secant(synth_kalman *filter, const synth_parameters *p, synth_real *v, const synth_real *middle,
                         int state)
 {
-    synth_real above[P], below[P], centre = v[state], reach = SYNTH_SQRT(3.0f * filter->covariance[state * (N + 1)]);
+    synth_real above[P], below[P], centre = v[state], reach = 3.0f * SYNTH_SQRT(filter->covariance[state * (N + 1)]);
     v[state] = centre + reach;
     synth_readings(above, NULL, v, p);
     v[state] = centre - reach;
@@ -50,9 +50,9 @@ static void take_secant(synth_kalman *filter, const synth_parameters *p, synth_r
     for (int i = 0; i < P; i++) {
         int32_t output = p->order[i];
         synth_real bend = above[output] + below[output] - 2.0f * middle[output];
-        if (synth_is_missing(bend) || bend * bend <= 1e-4f * p->R[i * (P + 1)]) continue;
+        if (synth_is_missing(bend) || bend * bend <= 1e-4f * filter->noise[i]) continue;
         MATRIX(C)[i * N + state] = (above[output] - below[output]) / (2.0f * reach);
-        MATRIX(R)[i * (P + 1)] += 0.25f * bend * bend;
+        MATRIX(R)[i * (P + 1)] += 4.0f * bend * bend;
     }
 }
 
@@ -71,6 +71,7 @@ static void observe(synth_kalman *filter, const synth_parameters *p, synth_real 
         synth_copy(MATRIX(C) + i * N, row, N);
         synth_copy(MATRIX(DF) + i * SYNTH_FAULTS, row + FIRST_FAULT, SYNTH_FAULTS);
         for (int j = 0; j < P; j++) MATRIX(R)[i * P + j] = p->R[i * P + j] + shared(row, slopes + p->order[j] * V, p);
+        filter->noise[i] = MATRIX(R)[i * (P + 1)];
     }
     for (int i = 0; i < N; i++) {
         MATRIX(A)[i * (N + 1)] = 1.0f;
@@ -94,14 +95,15 @@ static void widen(synth_kalman *filter, const synth_parameters *p, synth_real wi
 static bool fits(synth_kalman *filter, const synth_parameters *p, const synth_real *r)
 {
     synth_real width = p->widening * filter->width;
-    bool within = true;
+    bool within = true, straight = true;
     for (int i = 0; i < P; i++) {
-        synth_real noise = MATRIX(R)[i * (P + 1)], needed = noise > 0.0f ? synth_abs(r[i]) / SYNTH_SQRT(noise) : 0.0f;
+        synth_real noise = filter->noise[i], needed = noise > 0.0f ? synth_abs(r[i]) / SYNTH_SQRT(noise) : 0.0f;
         within = within && filter->z[i] * filter->z[i] <= p->gate;
+        straight = straight && MATRIX(R)[i * (P + 1)] <= 2.0f * noise;
         width = needed > width ? needed : width;
     }
     filter->age++;
-    filter->fitted = within ? filter->fitted + 1 : 0;
+    filter->fitted = within && straight ? filter->fitted + 1 : 0;
     if (!within) widen(filter, p, width);
     return within;
 }

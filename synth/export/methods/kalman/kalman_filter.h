@@ -23,6 +23,7 @@ typedef struct {
 #ifdef SYNTH_EXTENDED
     synth_real slopes[SYNTH_OUTPUTS * SYNTH_VARIABLES]; /* of this step's readings, by [x; u; d; f] */
     synth_real newer[SYNTH_ROOM(SYNTH_INPUTS)];         /* the inputs that a dead time lets through within it */
+    synth_real noise[SYNTH_OUTPUTS];                    /* their variances, without what secants add */
     synth_real width;                                   /* of the prior */
     int32_t age, fitted; /* samples spent on the start, and how many of the last of them fitted the prior */
     bool spent;          /* this step's readings tell of the state, and are not tested */

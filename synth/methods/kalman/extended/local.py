@@ -12,15 +12,12 @@ from synth.arrays import Floats, Integers
 from synth.case import Case
 from synth.case.machine import Machine, hold_inputs, machine_of
 from synth.jit import kernel
-from synth.methods.kalman.settings import Parameters, output_order
 from synth.numerics.integration import evaluate, exponential_step, linearise, multiply
 
 MOST_STEPS = 64
 """Into which one sample's integration may be divided."""
 RELATIVE_TOLERANCE = 1e-4
 """Of a step's change, so that no tolerance asks for more than float32 can give."""
-WIDE = 4.0
-"""A variance of this many times the steady one calls for secants."""
 
 
 class Local(NamedTuple):
@@ -39,6 +36,8 @@ class Local(NamedTuple):
     C: Floats
     Df: Floats
     R: Floats
+    noise: Floats
+    """R's diagonal without what secants add."""
     A: Floats
     Bf: Floats
     Q: Floats
@@ -54,22 +53,13 @@ class Local(NamedTuple):
     product: Floats
 
 
-def local_plant(case: Case, parameters: Parameters) -> Local:
-    model, machine, order = case.model, machine_of(case), output_order(case)[0]
+def local_plant(case: Case, order: list[int], tolerance: Floats, wide: Floats) -> Local:
+    model, machine = case.model, machine_of(case)
     (p, n), faults, width = model.C.shape, len(model.faults), len(machine.origin)
-    assert parameters.extension
-    shapes: tuple[Any, ...] = (p, (p, n), (p, faults), (p, p), (n, n), (n, faults), (n, n), (n, p), n, (3, p))
-    return Local(
-        machine,
-        np.array(order),
-        model.Q + np.diag(parameters.state_floor),
-        np.ascontiguousarray((model.R + np.diag(parameters.floor))[np.ix_(order, order)]),
-        model.bound**2,
-        parameters.extension.tolerance.copy(),
-        # From a known start no variance counts as wide, which leaves the textbook's filter.
-        WIDE * parameters.H.diagonal() if parameters.extension.startup else np.full(n, np.inf),
-        *map(np.zeros, (*shapes, (p, width), (n, width), (n, width))),
-    )
+    noise = model.Q.copy(), np.ascontiguousarray(model.R[np.ix_(order, order)]), model.bound**2
+    shapes: list[Any] = [p, (p, n), (p, faults), (p, p), p, (n, n), (n, faults), (n, n), (n, p)]
+    shapes += [n, (3, p), (p, width), (n, width), (n, width)]
+    return Local(machine, np.array(order), *noise, tolerance.copy(), wide, *map(np.zeros, shapes))
 
 
 @kernel
@@ -90,16 +80,18 @@ def observe(local: Local, x: Floats, P: Floats, u: Floats) -> None:
         for j in range(len(order)):
             shared = _shared(slopes[order[i], first:], slopes[order[j], first:], local.variance)
             local.R[i, j] = local.noise_R[i, j] + shared
+        local.noise[i] = local.R[i, i]
     for j in range(n):
         if P[j, j] > local.wide[j]:
-            _take_secant(local, j, math.sqrt(3 * P[j, j]))
+            _take_secant(local, j, 3 * math.sqrt(P[j, j]))
 
 
 @kernel
 def _take_secant(local: Local, state: int, reach: float) -> None:
     """The slope across all that the state may be, with the bend that is left counted as noise.
 
-    A tangent at a poor estimate would make the filter sure of a wrong state.
+    A tangent at a poor estimate would make the filter sure of a wrong state. The bend counts generously,
+    because unlike noise it is the same from one sample to the next.
     """
     centre, readings = local.point[state], local.readings
     for side in range(1, 3):
@@ -109,9 +101,9 @@ def _take_secant(local: Local, state: int, reach: float) -> None:
     for i in range(len(local.order)):
         above, below = readings[1, local.order[i]], readings[2, local.order[i]]
         bend = above + below - 2 * readings[0, local.order[i]]
-        if math.isfinite(bend) and bend * bend > 1e-4 * local.noise_R[i, i]:
+        if math.isfinite(bend) and bend * bend > 1e-4 * local.noise[i]:
             local.C[i, state] = (above - below) / (2 * reach)
-            local.R[i, i] += bend * bend / 4
+            local.R[i, i] += 4 * bend * bend
 
 
 @kernel

@@ -22,7 +22,7 @@ from synth.methods.kalman.step import follow, weigh, whiten, withhold
 FIRST_WIDTH, WIDENING = 30.0, 4.0
 GATE = 16.0
 """A reading whose whitened innovation has a larger square does not fit."""
-PATIENCE = 5
+PATIENCE = 7
 """Learning ends after so many times `startup` samples, lest it hide a fault for good."""
 
 
@@ -36,7 +36,7 @@ class Estimates(NamedTuple):
     age: Integers
     """Samples with a reading that were spent on the start."""
     fitted: Integers
-    """How many of the last of those fitted."""
+    """How many of the last of those fitted, with no bend that matters left across the prior."""
 
 
 class Start(NamedTuple):
@@ -140,12 +140,13 @@ def _widen(state: Estimates, run: int, start: Start, width: float) -> None:
 @kernel
 def _fits(state: Estimates, run: int, start: Start, local: Local, room: Room) -> bool:
     """Count a sample of the start, and widen the prior unless it fits."""
-    fits, width = True, WIDENING * state.width[run]
+    fits, straight, width = True, True, WIDENING * state.width[run]
     for i in range(len(room.z)):
         fits &= room.z[i] ** 2 <= GATE
-        width = max(width, abs(room.r[i]) / math.sqrt(local.R[i, i]) if local.R[i, i] > 0 else 0.0)
+        straight &= local.R[i, i] <= 2 * local.noise[i]
+        width = max(width, abs(room.r[i]) / math.sqrt(local.noise[i]) if local.noise[i] > 0 else 0.0)
     state.age[run] += 1
-    state.fitted[run] = state.fitted[run] + 1 if fits else 0
+    state.fitted[run] = state.fitted[run] + 1 if fits and straight else 0
     if not fits:
         _widen(state, run, start, width)
     return fits

@@ -17,7 +17,7 @@ def extended(case: Case, parameters: Parameters) -> Parameters:
     spread = _spread(case, np.sqrt(parameters.Q.diagonal()))
     tolerance = _ACCURACY * np.maximum(np.sqrt(np.abs(parameters.H.diagonal())), 0.01 * spread)
     startup = 10 + 2 * len(spread) if learns_start(case) else 0
-    extension = Extension(tolerance=tolerance, spread=spread, widest=_widest(case, spread), startup=startup)
+    extension = Extension(tolerance=tolerance, spread=spread, widest=widest(case, spread), startup=startup)
     return parameters.model_copy(update={"extension": extension})
 
 
@@ -29,7 +29,7 @@ def _spread(case: Case, deviations: Floats) -> Floats:
     return np.asarray(1 / np.where(effect > 1e-12 * effect.max(), effect, np.inf))
 
 
-def _widest(case: Case, spread: Floats) -> Floats:
+def widest(case: Case, spread: Floats) -> Floats:
     """Half as far as each state can go from the operating point, either way, with the equations defined."""
     equations, origin = case.equations, machine_of(case).origin
     assert equations
@@ -39,10 +39,10 @@ def _widest(case: Case, spread: Floats) -> Floats:
         tapes = (equations.rate_slopes, equations.reading_slopes)
         return all(np.isfinite(equations.linearised(tape, v)[0]).all() for v in points for tape in tapes)
 
-    widest = spread.copy()
+    reach = spread.copy()
     for state in range(len(spread)):
         for _ in range(_MOST_DOUBLINGS):
-            if not defined(state, 4 * widest[state]):
+            if not defined(state, 4 * reach[state]):
                 break
-            widest[state] *= 2
-    return widest
+            reach[state] *= 2
+    return reach
