@@ -26,6 +26,7 @@ from synth.studies.brief import brief
 from synth.studies.common import side_by_side, studies
 from synth.studies.fragility import weaknesses
 from synth.studies.sensitivity import sensitivities
+from synth.studies.stand_in import CAVEAT, stand_in
 
 
 @dataclass(frozen=True)
@@ -130,12 +131,15 @@ def _examined(
     progress: Progress,
 ) -> Validation:
     with blaming(made.case.source):
-        validation = validate(made, runs, seed, mapper, progress)
+        tried = stand_in(made)
+        validation = validate(tried, runs, seed, mapper, progress)
         progress("Studying the design", 0.0)
         fewest = min((result.runs for result in validation.scenarios), default=0)
-        found = sensitivities(made, seed, fewest) if fewest else {}
-        opening = brief(made, verification, validation, found, weaknesses(made, seed, fewest))
-        exhibits = studies(made, validation, found)
+        found = sensitivities(tried, seed, fewest) if fewest else {}
+        opening = brief(made, verification, validation, found, weaknesses(tried, seed, fewest))
+        exhibits = studies(tried, validation, found)
+        if tried is not made and validation.scenarios:
+            validation = validation.model_copy(update={"caveats": (CAVEAT, *validation.caveats)})
         if made.method.exhibits:
             effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
             exhibits += made.method.exhibits(made, effort)

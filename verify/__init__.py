@@ -17,7 +17,7 @@ __all__ = ["Claim", "Malformed", "Verification", "check"]
 # A user's own plain folder of this name stays importable.
 __path__ = extend_path(__path__, __name__)
 
-METHODS = ("diagnostic-observer", "residual-bank", "attack-robust", "kalman", "tobit", "imm")
+METHODS = ("diagnostic-observer", "residual-bank", "attack-robust", "kalman", "cross-check", "tobit", "imm")
 
 _CALIBRATED = (
     "Noise levels and thresholds were fitted to a log. The false-alarm rate is empirical, not proved, "

@@ -1,6 +1,7 @@
 """A design's numbers at full precision, for C, JSON and MATLAB."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -74,7 +75,12 @@ def _numbers(value: Any, name: str) -> Iterator[tuple[str, NDArray[np.float64]]]
 
 
 def _for_matlab(value: Any) -> Any:
-    """Numbers become doubles, tables structs, and other lists cell arrays."""
+    """Numbers become doubles, tables structs, and other lists cell arrays.
+
+    A table whose keys cannot be a struct's fields, such as users' names of signals, becomes a list of pairs.
+    """
+    if isinstance(value, dict) and not all(re.fullmatch(r"[A-Za-z]\w{0,62}", key, re.ASCII) for key in value):
+        return _for_matlab([{"name": key, "value": item} for key, item in value.items()])
     if (array := _as_array(value)) is not None:
         return array
     if isinstance(value, dict):

@@ -6,6 +6,8 @@ from pathlib import Path
 
 RUNTIME = Path(__file__).with_name("runtime")
 SHARED = Path(__file__).with_name("methods") / "shared"
+_METHODS = sorted(SHARED.parent.iterdir())
+"""One method may build on the C of another."""
 CHECK_SOURCES = ("check.c", "check_main.c")
 
 _GENERATED = {"layout.h", "parameters.h", "vectors.h"}
@@ -23,7 +25,7 @@ def gather(headers: Iterable[Path]) -> dict[str, str]:
             continue
         found[path.name] = text = path.read_text(encoding="utf-8")
         for name in _INCLUDE.findall(text):
-            near = (folder / name for folder in (path.parent, SHARED) if (folder / name).is_file())
+            near = (folder / name for folder in (path.parent, *_METHODS) if (folder / name).is_file())
             waiting.append(next(near, RUNTIME / name))
         if path.with_suffix(".c").is_file():
             waiting.append(path.with_suffix(".c"))

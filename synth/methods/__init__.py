@@ -5,6 +5,7 @@ METHODS = {
     "residual-bank": "synth.methods.residual_bank",
     "attack-robust": "synth.methods.attack_robust",
     "kalman": "synth.methods.kalman",
+    "cross-check": "synth.methods.cross_check",
     "tobit": "synth.methods.tobit",
     "imm": "synth.methods.imm",
 }

@@ -19,6 +19,7 @@ from synth.errors import Infeasible, InputError, suggestion
 from synth.simulation.validation import Progress, silently, validate, worst
 from synth.simulation.workers import Mapper
 from synth.studies.sensitivity import sensitivities
+from synth.studies.stand_in import stand_in
 
 MAX_POINTS = 2000
 FIGURES = (
@@ -127,6 +128,7 @@ def _evaluate(task: tuple[dict[str, Any], Document, str, int | None, int]) -> Po
         design = synthesise(parse_case(document, Path(), source))
         if failures := verified(design.document(), source).failures:
             return Point(setting, f"{failures[0].verdict}: {failures[0].name}")
+        design = stand_in(design)
         validation = validate(design, runs, seed)
         amplitudes = _amplitudes(design, runs, seed)
     except Infeasible as error:

@@ -60,13 +60,13 @@ def node(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part |
     return (
         _fixed_node(design, arithmetic, y, u)
         if arithmetic.fixed
-        else _testing(design, arithmetic, y, u, "node")
+        else testing(design, arithmetic, y, u, "node")
     )
 
 
 def remote(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal) -> Part:
     tests = design.case.tables.trigger.kind == "periodic"
-    part = _testing(design, arithmetic, y, u, "remote") if tests else _following(design)
+    part = testing(design, arithmetic, y, u, "remote") if tests else _following(design)
     if len(design.model.faults) < 2:
         return part
     errors, shifts = isolation.onsets(design.case, design.parameters.L)
@@ -138,7 +138,7 @@ def _following(design: Design) -> Part:
     return _filter(design, "remote", design.parameters.threshold.levels, step)
 
 
-def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side: Side) -> Part:
+def testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side: Side) -> Part:
     settings, given, C = design.settings, design.parameters, design.model.C
     levels = given.threshold.levels
     for P in (given.H, given.P0):
