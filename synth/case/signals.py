@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from synth.arrays import added
 from synth.case.expressions import in_order, parse
 from synth.case.fields import NonNegative, Number, Positive, Rejected, Table
 from synth.errors import InputError, blaming
@@ -97,6 +98,8 @@ class Calibrate(Table):
     """Leave u0 and y0 as written; or leave the proportions of the noises and disturbance bounds."""
     margin: Number = Field(default=1.0, ge=1)
     """Factor on the threshold that the log asks for, where later operation may be harsher than the log."""
+    optimism: Number = added(1.0)
+    """Factor on a filter's threshold for the noise that its model has learnt. `identify` sets it."""
 
 
 def derived_in_order(signals: Mapping[str, Signal]) -> list[str]:

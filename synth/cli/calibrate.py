@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -6,7 +7,6 @@ from synth.cli.console import progress, say, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
-    LogArgument,
     Map,
     Offset,
     Scale,
@@ -21,7 +21,10 @@ from synth.errors import InputError, blaming
 
 def calibrate(
     case: CaseArgument,
-    log: LogArgument,
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="Healthy logs; - for standard input.", show_default=False),
+    ],
     output: Destination = None,
     false_alarm_rate: Annotated[
         float | None,
@@ -37,14 +40,14 @@ def calibrate(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Design, with offsets, noise levels and the threshold taken from a healthy log."""
+    """Design, with offsets, noise levels and the threshold taken from healthy logs."""
     from synth import pipeline
     from synth.case.derived import logged_quantities
     from synth.cli.summary import finish
     from synth.logs.calibration import procedure as calibration
     from synth.logs.calibration.findings import Calibration
     from synth.logs.reading.reader import LABEL, open_log, source_name
-    from synth.logs.recording import record
+    from synth.logs.recording import joined, record
     from synth.logs.samples import read_steps
 
     if false_alarm_rate is not None and not 1e-12 <= false_alarm_rate < 1:
@@ -63,15 +66,17 @@ def calibrate(
         decimal=decimal,
         encoding=encoding,
     )
-    with open_log(log, names, how, optional=[LABEL]) as reader:
-        recording = record(read_steps(read, reader), reader.notes)
-    show_reading(reader)
-    warn(reader.notes)
+    recordings = []
+    for log in logs:
+        with open_log(log, names, how, optional=[LABEL]) as reader:
+            recordings.append(record(read_steps(read, reader), reader.notes))
+        show_reading(reader)
+        warn(f"{source_name(log)}: " * (len(logs) > 1) + note for note in reader.notes)
     # The design keeps the options, so that `synth run` reads the next log alike.
     read = read.replace({"log": how.model_dump(exclude_defaults=True) or None})
     with progress() as report:
-        with blaming(source_name(log)):
-            made = calibration.calibrate(read, recording, rate, report)
+        with blaming(", ".join(map(source_name, logs))):
+            made = calibration.calibrate(read, joined(recordings), rate, report)
         outcome = pipeline.deliver(
             made, output or pipeline.default_folder(read), runs=runs, seed=seed, progress=report
         )

@@ -10,7 +10,6 @@ from synth.cli.console import progress, say, show_table, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
-    LogArgument,
     Time,
     TimeUnit,
     log_table,
@@ -21,7 +20,10 @@ from synth.files import replacing
 
 
 def identify(
-    log: LogArgument,
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="Healthy logs; - for standard input.", show_default=False),
+    ],
     outputs: Annotated[
         list[str], typer.Option(metavar="C,D", help="The columns of the sensors.", show_default=False)
     ],
@@ -31,7 +33,7 @@ def identify(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="CASE", help="Where to write. [default: the log's name, as .toml]"
+            "--output", "-o", metavar="CASE", help="Where to write. [default: the first log's name, as .toml]"
         ),
     ] = None,
     order: Annotated[
@@ -47,15 +49,16 @@ def identify(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Fit a plant to a healthy log and write its case file."""
+    """Fit a plant to healthy logs and write its case file."""
     from synth.logs.identification import procedure as identification
     from synth.logs.identification.case_text import case_text
+    from synth.logs.identification.reading import SAMPLE_TIME, read_whole
     from synth.logs.identification.selection import HELD_OUT
     from synth.logs.reading.reader import LABEL, STANDARD_INPUT, open_log, source_name
-    from synth.logs.recording import glitch_warning
+    from synth.logs.recording import joined
 
-    target = output or Path("identified.toml" if log == STANDARD_INPUT else f"{log.stem}.toml")
-    if target.exists() and log.exists() and target.samefile(log):
+    target = output or Path("identified.toml" if logs[0] == STANDARD_INPUT else f"{logs[0].stem}.toml")
+    if target.exists() and any(log.exists() and target.samefile(log) for log in logs):
         raise InputError("this is the log", file=target, remedy="Name another file with -o.")
     if target.exists() and not force:
         raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
@@ -66,24 +69,27 @@ def identify(
         problem = "a column is named twice" if sensors else "no column is named"
         raise InputError(problem, key="--outputs", remedy="Name each input and each output once.")
     how = log_table(time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
-    with open_log(
-        log, sensors + driving, how, optional=[LABEL, identification.SAMPLE_TIME], mappable=False
-    ) as reader:
-        recording, dt = identification.read_whole(reader, driving, dt)
-    show_reading(reader)
-    warn(reader.notes)
-    driving, sensors = ([reader.headers[name] for name in names] for names in (driving, sensors))
-    with progress() as report, blaming(source_name(log)):
-        report("Identifying", 0.0)
-        found = identification.identify(recording, driving, sensors, dt, target.stem or "case", order)
+    recordings = []
+    for log in logs:
+        with open_log(log, sensors + driving, how, optional=[LABEL, SAMPLE_TIME], mappable=False) as reader:
+            recording, dt = read_whole(reader, driving, dt)
+        recordings.append(recording)
+        show_reading(reader)
+        warn(f"{source_name(log)}: " * (len(logs) > 1) + note for note in reader.notes)
+    assert dt is not None
+    recording, name = joined(recordings), target.stem or "case"
+    headers = list(recording.values)
+    sensors, driving = headers[: len(sensors)], headers[len(sensors) :]
+    with progress() as report, blaming(", ".join(map(source_name, logs))):
+        found = identification.identify(recording, driving, sensors, dt, name, order, report)
     with replacing(target) as scratch:
-        scratch.write_text(case_text(found, log.name, how), encoding="utf-8")
-    warn([glitch_warning(found.glitches)] if found.glitches else [])
-    part = "the first " if found.samples < len(recording) else ""
-    say(f"Order {len(found.case.model.A)}, sample time {dt:g} s, from {part}{found.samples:,} samples.")
-    say(f"Fit on the last {HELD_OUT:.0%} of them when held out (100% is perfect, 0% is their mean):")
+        scratch.write_text(case_text(found, [log.name for log in logs], how), encoding="utf-8")
+    for sentence in found.sentences():
+        say(sentence)
+    say(f"Fit on the last {HELD_OUT:.0%} of the samples when held out (100% is perfect, 0% is their mean):")
     show_table(("output", "one step ahead", "simulated"), found.fits())
-    say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), str(log)])}")
+    warn(found.warnings())
+    say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), *map(str, logs)])}")
 
 
 def _names(options: list[str]) -> list[str]:

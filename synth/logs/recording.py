@@ -48,13 +48,13 @@ class Recording:
         starts = (np.cumsum(kept) - 1)[list(self.starts)]
         return Recording({name: column[kept] for name, column in self.values.items()}, tuple(starts.tolist()))
 
-    def delayed(self, delays: Mapping[str, int]) -> "Recording":
-        """With some columns so many steps later. Until then they rest at their first value."""
-        first = np.repeat(self.starts, np.diff([*self.starts, len(self)]))
-        late = {
-            name: self.values[name][np.maximum(np.arange(len(self)) - delays[name], first)] for name in delays
-        }
-        return Recording(self.values | late, self.starts)
+    def delayed(self, delays: Mapping[str, int], outputs: Iterable[str]) -> "Recording":
+        """With inputs so many steps later, and no readings that answer inputs from before the log."""
+        steps, first = np.arange(len(self)), np.repeat(self.starts, np.diff([*self.starts, len(self)]))
+        late = {name: self.values[name][np.maximum(steps - delay, first)] for name, delay in delays.items()}
+        early = steps - first < max(delays.values(), default=0)
+        readings = {name: np.where(early, np.nan, self.values[name]) for name in outputs}
+        return Recording(self.values | late | readings, self.starts)
 
     def ranges(self, names: Iterable[str], known: Ranges | None = None) -> Ranges:
         """What these columns cover, together with what is `known` of them."""

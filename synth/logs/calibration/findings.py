@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 from scipy.special import chdtrc
 
 from synth.apart import percent
@@ -11,17 +12,20 @@ from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
+from synth.logs.calibration.drift import Drift, drift_of
 from synth.logs.calibration.rates import (
     CONFIDENCE,
     alarm_interval,
     autocorrelation,
     independent_samples,
     samples_needed,
+    upper_limit,
 )
+from synth.logs.calibration.relations.procedure import unwatched_warning
 from synth.logs.calibration.tuning import Played, Tuned
 from synth.logs.calibration.unknowns import NOISE_KEYS, written
 from synth.logs.outline import Outline
-from synth.logs.recording import glitch_warning
+from synth.logs.recording import Ranges, Recording, glitch_warning
 
 _LAGS = 20
 _PLOTTED_RESIDUALS = 6
@@ -57,6 +61,10 @@ class Calibration(Record):
     """Wild readings that count neither in the fit nor in the rate."""
     noise_factor: float
     whiteness: tuple[Whiteness, ...]
+    drift: Drift | None = None
+    ranges: Ranges = Field(default_factory=dict)
+    """Of the logged signals, so that a replay can tell when they are left."""
+    blind_spots: tuple[str, ...] = ()
     exhibits: tuple[Exhibit, ...] = ()
 
     def sentences(self) -> list[str]:
@@ -71,14 +79,21 @@ class Calibration(Record):
         ]
 
     def warnings(self) -> list[str]:
-        warning = (
+        shown = upper_limit(0, max(self.independent_samples, 1), CONFIDENCE)
+        short = (
             f"The log is too short to show a rate of {percent(self.false_alarm_rate)}, which takes about "
-            f"{self.samples_needed:,} samples. The threshold is extrapolated."
+            f"{self.samples_needed:,} samples. It can vouch for {percent(shown)}; the threshold is "
+            "extrapolated."
         )
-        return [warning] * self.too_short + [glitch_warning(self.glitches)] * bool(self.glitches)
+        return [
+            *[short] * self.too_short,
+            *([self.drift.warning(self.false_alarm_rate)] if self.drift else []),
+            *self.blind_spots,
+            *[glitch_warning(self.glitches)] * bool(self.glitches),
+        ]
 
 
-def findings(original: Case, tuned: Tuned, rate: float, folds: int, glitches: int) -> Calibration:
+def findings(original: Case, tuned: Tuned, log: Recording, rate: float, glitches: int) -> Calibration:
     played, level, case = tuned.played, tuned.level, tuned.design.case
     names = [f"residual {i + 1}" for i in range(played.residual.shape[1])]
     residuals = {
@@ -98,8 +113,11 @@ def findings(original: Case, tuned: Tuned, rate: float, folds: int, glitches: in
         glitches=glitches,
         noise_factor=tuned.noise_factor,
         whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
+        drift=drift_of(log, played.share, rate),
+        ranges=log.ranges(log.values, getattr(case.tables.detector, "ranges", None)),
+        blind_spots=tuple(unwatched_warning(case)),
     )
-    exhibits = [_rates(found, case, folds), _changes(original, case), _held_out(played, case.model.dt)]
+    exhibits = [_rates(found, case), _changes(original, case), _held_out(played, case.model.dt)]
     if residuals:
         exhibits += [_whiteness_listing(found), _correlations(residuals)]
     return found.model_copy(update={"exhibits": tuple(exhibits)})
@@ -116,11 +134,11 @@ def whiteness(name: str, series: Floats) -> Whiteness:
     )
 
 
-def _rates(found: Calibration, case: Case, folds: int) -> Listing:
+def _rates(found: Calibration, case: Case) -> Listing:
     low, high = map(percent, found.interval)
     rows: list[tuple[str, str | int | float]] = [
         ("False-alarm rate asked for", percent(found.false_alarm_rate)),
-        (f"Rate on {folds} held-out blocks", percent(found.held_out_rate)),
+        ("Rate on held-out blocks", percent(found.held_out_rate)),
         ("Its 95% interval", f"{low} to {high}"),
         ("Rate on this log with the threshold that the fitted noise implies", percent(found.textbook_rate)),
         ("Samples", found.samples),

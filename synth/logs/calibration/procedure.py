@@ -10,9 +10,12 @@ from synth.case.signals import Calibrate
 from synth.designs import Design, synthesise
 from synth.errors import blaming
 from synth.logs.calibration.findings import findings
-from synth.logs.calibration.fitting import Fit
-from synth.logs.calibration.tuning import Fold, tune
+from synth.logs.calibration.fitting import Fit, check_readings
+from synth.logs.calibration.relations.procedure import relate
+from synth.logs.calibration.tuning import Fold, Tuned, tune
 from synth.logs.recording import Recording
+from synth.methods.cross_check.settings import Settings, filter_case, settings_of
+from synth.methods.cross_check.synthesis import require
 from synth.simulation.validation import Progress, silently
 
 DEFAULT_RATE = 0.01
@@ -35,16 +38,39 @@ def calibrate(case: Case, log: Recording, rate: float, progress: Progress = sile
     changes: dict[str, object] = {"requirements.false_alarm_rate": None}
     if "false_alarm_rate" in type(case.tables.detector).model_fields:
         changes["detector.false_alarm_rate"] = rate
-    progress("Fitting the log", 0.0)
     log, glitches = log.without_glitches(case.model.outputs)
-    fit = Fit(case.replace(changes), log)
+    check_readings(log, case.model.outputs)
+    asked = case.replace(changes)
+    tuned = (_with_checks if isinstance(asked.tables.detector, Settings) else _tuned)(
+        asked, log, rate, progress
+    )
+    found = findings(case, tuned, log, rate, glitches)
+    return replace(tuned.design, calibration=found.model_dump(mode="json"))
+
+
+def _tuned(case: Case, log: Recording, rate: float, progress: Progress) -> Tuned:
+    fit = Fit(case, log, progress)
     fitted = fit.case()
     edges = np.linspace(0, fit.steps, FOLDS + 1).astype(int).tolist()
     folds = [Fold(fit.case(without=slice(*span)), slice(*span)) for span in pairwise(edges)]
     if fit.steps < len(log):
         folds.append(Fold(fitted, slice(fit.steps, len(log))))
     progress("Setting the threshold", 0.0)
+    allowed = case.tables.calibrate or Calibrate()
     with blaming(case.source):
-        tuned = tune(fitted, folds, log, rate, (case.tables.calibrate or Calibrate()).margin)
-    found = findings(case, tuned, rate, len(folds), glitches)
-    return replace(tuned.design, calibration=found.model_dump(mode="json"))
+        return tune(fitted, folds, log, rate, allowed.margin * allowed.optimism)
+
+
+def _with_checks(case: Case, log: Recording, rate: float, progress: Progress) -> Tuned:
+    """The checks' limits come first. The filter's test gets what they leave of the rate."""
+    settings, margin = settings_of(case), (case.tables.calibrate or Calibrate()).margin
+    if settings.sensors:
+        with blaming(case.source):
+            require(case)
+    related = relate(case, log, rate, progress, given=settings.sensors, ranges=settings.ranges, margin=margin)
+    shares = related.shares(case.replace(related.changes()), log)
+    tuned = _tuned(filter_case(case), log, max(rate - float(np.mean(shares > 1)), rate / 2), progress)
+    played = tuned.played
+    shares = shares[played.steps.astype(int)]
+    played = replace(played, share=np.maximum(played.share, shares), alarm=played.alarm | (shares > 1))
+    return replace(tuned, design=synthesise(tuned.design.case.replace(related.changes())), played=played)

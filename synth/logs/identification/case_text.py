@@ -1,23 +1,26 @@
 """An identified case as a commented TOML file."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import tomli_w
 
 from synth.arrays import Floats
 from synth.case.signals import Log
-from synth.logs.calibration.procedure import DEFAULT_RATE
 from synth.logs.identification.procedure import Identified
 from synth.logs.identification.selection import HELD_OUT
+from synth.methods.cross_check.settings import Checks, settings_of
 
 
-def case_text(found: Identified, source: str, how: Log) -> str:
-    model = found.case.model
+def case_text(found: Identified, sources: Iterable[str], how: Log) -> str:
+    model, tables, settings = found.case.model, found.case.tables, settings_of(found.case)
+    files = ", ".join(map(_text, sources))
     lines = [
-        f"# A model of order {len(model.A)}, identified from {found.samples} samples of {_text(source)}.",
+        f"# A model of order {len(model.A)}, identified from {found.samples} samples of {files}.",
         f"# Fit on the last {HELD_OUT:.0%}, when fitted to the rest (one step ahead, simulated):",
         *(f"#   {_text(name)}: {ahead}, {simulated}" for name, ahead, simulated in found.fits()),
+        *(f"# {line}" for doubt in found.doubts for line in textwrap.wrap(f"Warning: {doubt}", 108)),
         f"name = {_text(found.case.name)}",
         "",
         "[plant]",
@@ -29,6 +32,7 @@ def case_text(found: Identified, source: str, how: Log) -> str:
         *([_numbers("B", model.B)] if model.inputs else []),
         _numbers("C", model.C),
         *([_numbers("D", model.D)] if model.D.any() else []),
+        *([_numbers("input_delay", model.dt * np.array(model.delay))] if model.delay else []),
         *([_numbers("u0", model.u0)] if model.inputs else []),
         _numbers("y0", model.y0),
         "# A log may start anywhere in this range.",
@@ -44,14 +48,41 @@ def case_text(found: Identified, source: str, how: Log) -> str:
         f"names = {_texts(model.faults)}",
         _numbers("D", model.Df),
         "",
-        "# This tests each sample for a jump. For a slow drift, see `evaluation` and `watch` in the manual.",
+        *(["[calibrate]", f"optimism = {tables.calibrate.optimism}", ""] if tables.calibrate else []),
+        "# What the log has shown of each sensor. A term is [signal, form, weight].",
+        *(line for name, checks in settings.sensors.items() for line in _checks(name, checks)),
+        "[detector.ranges]",
+        *(f"{_text(name)} = [{low!r}, {high!r}]" for name, (low, high) in settings.ranges.items()),
+        "",
+        "# A Kalman filter tests each sample for a jump, and the checks above test each sensor.",
         "[detector]",
-        'method = "kalman"',
-        f"false_alarm_rate = {DEFAULT_RATE}",
+        f"method = {_text(settings.method)}",
+        f"false_alarm_rate = {settings.false_alarm_rate}",
     ]
+    for scenario in tables.scenario:
+        lines += ["", "[[scenario]]", f"name = {_text(str(scenario.name))}"]
+        lines.append(f"fault = {_texts(scenario.fault or ())}")
     if options := how.model_dump(exclude_defaults=True):
         lines += ["", tomli_w.dumps({"log": options}).rstrip()]
     return "\n".join(lines) + "\n"
+
+
+def _checks(name: str, checks: Checks) -> Iterator[str]:
+    yield f"[detector.sensors.{_text(name)}]"
+    yield f"repeats = {checks.repeats}"
+    if checks.usual:
+        yield f"usual = {list(checks.usual)}"
+    for relation, table in checks.model_dump(exclude_defaults=True, include={"level", "change"}).items():
+        for key, value in table.items():
+            if isinstance(value, tuple):
+                yield f"{relation}.{key} = ["
+                yield from (
+                    f"  [{_text(signal)}, {_text(form)}, {weight!r}]," for signal, form, weight in value
+                )
+                yield "]"
+            else:
+                yield f"{relation}.{key} = {value!r}"
+    yield ""
 
 
 def _text(text: str) -> str:

@@ -1,25 +1,29 @@
-"""From a healthy log to a case: the order by held-out fit, then offsets and noise by likelihood."""
+"""From a healthy log to a case: a model by held-out fit, its noise by likelihood, then the checks."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from synth.case import Case
+from synth.arrays import Floats
+from synth.case import Case, Model
 from synth.catalogue import build_case
 from synth.errors import InputError
 from synth.logs.calibration.fitting import FEWEST_READINGS, Fit, check_readings
-from synth.logs.clock import sample_time
-from synth.logs.identification.selection import Selection, select
-from synth.logs.reading.reader import LogReader, Rows
-from synth.logs.reading.stamps import DAY
-from synth.logs.recording import MOST_STEPS, Recording, record
-from synth.logs.samples import Grid
+from synth.logs.calibration.procedure import DEFAULT_RATE
+from synth.logs.calibration.relations.procedure import relate, unwatched_warning
+from synth.logs.feedback import fed_back, regulated
+from synth.logs.identification.dead_time import dead_times
+from synth.logs.identification.doubts import Doubts, tones
+from synth.logs.identification.selection import PRICE, Data, Selection, select
+from synth.logs.recording import Recording, bridged, glitch_warning
+from synth.simulation.validation import Progress, silently
 
-SAMPLE_TIME = "Ts"
-"""A column whose first cell gives the sample time of a log without times."""
-_MOST_STEPS = 50_000
+_MOST_STEPS, _MOST_READINGS = 50_000, 250_000
+_MOST_SCENARIOS = 8
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,36 @@ class Identified:
     case: Case
     chosen: Selection
     samples: int
+    logged: int
+    """The samples that there were, of which `samples` gave the model."""
     glitches: int
+    feedback: bool
+    doubts: tuple[str, ...]
+
+    def warnings(self) -> list[str]:
+        glitches = [glitch_warning(self.glitches)] * bool(self.glitches)
+        return [*self.doubts, *unwatched_warning(self.case), *glitches]
+
+    def sentences(self) -> list[str]:
+        model = self.case.model
+        part = f" of the {self.logged:,}" * (self.samples < self.logged)
+        lines = [f"Order {len(model.A)}, sample time {model.dt:g} s, from {self.samples:,}{part} samples."]
+        lines += [
+            f"Dead time of {name!r}: a delay of {delay} samples, or {delay * model.dt:g} s."
+            for name, delay in zip(model.inputs, model.delay, strict=False)
+            if delay
+        ]
+        if self.feedback:
+            lines.append(
+                "The inputs follow the outputs, as in a closed loop, so the model has no direct term."
+            )
+        return lines
 
     def fits(self) -> list[tuple[str, str, str]]:
         """Each output's 100 (1 - |error| / |y - mean|) when held out: one step ahead, and simulated."""
         model, chosen = self.case.model, self.chosen
         return [
-            (name, _fit(ahead), _fit(simulated) if model.inputs else "-")
+            (name, _fit(ahead), _fit(simulated) if math.isfinite(simulated) else "-")
             for name, ahead, simulated in zip(
                 model.outputs, chosen.prediction, chosen.simulation, strict=True
             )
@@ -45,46 +72,6 @@ def _fit(error: float) -> str:
     return f"{100 * (1 - error):.{1 if error > 1e-3 else 4}f}%"
 
 
-def read_whole(reader: LogReader, inputs: Sequence[str], dt: float | None) -> tuple[Recording, float]:
-    """The log on steps of `dt`, or of its own sample time, under the headers as it has them."""
-    blocks, rows = [], 0
-    for block in reader:
-        blocks.append(block)
-        if (rows := rows + len(block)) > MOST_STEPS:
-            break
-    dt = dt or _own_sample_time(blocks, reader.notes)
-    first = {}
-    for name in inputs:
-        values = np.concatenate([block.values[name] for block in blocks])
-        first[name] = values[np.argmax(~np.isnan(values))]
-        if np.all(np.isnan(values) | (values == first[name])):
-            reader.notes.append(f"The input {name!r} never changes, so it has no effect in the model.")
-    log = record(Grid(reader, dt, first).steps(blocks), reader.notes)
-    return Recording({reader.headers[name]: log.values[name] for name in reader.required}, log.starts), dt
-
-
-def _own_sample_time(blocks: Sequence[Rows], notes: list[str]) -> float:
-    """The roundest number that the stamps allow."""
-    if blocks[0].seconds is None:
-        stated = blocks[0].values.get(SAMPLE_TIME, [math.nan])[0]
-        if not stated > 0:
-            notes.append("The log does not give its sample time, so it is taken as 1 s. Pass --dt to set it.")
-        return float(stated) if stated > 0 else 1.0
-    intervals = np.diff(np.concatenate([block.seconds for block in blocks]))
-    found, doubt = sample_time(np.abs(intervals[~np.isnan(intervals)]))
-    if not found:
-        raise InputError("the time does not advance", remedy="Pass --time none and --dt.")
-    if 2e4 < blocks[0].seconds[0] < 8e4 and found * len(intervals) < 1e3 and _is_round(found * DAY):
-        notes.append("The times look like a spreadsheet's dates. If they are, pass --time-unit d.")
-    roundings = [float(f"{found:.{digits}g}") for digits in range(1, 5)]
-    allowed = max(min(doubt, 0.02 * found), 2e-3 * found)
-    return next(rounded for rounded in roundings if abs(rounded - found) <= allowed)
-
-
-def _is_round(value: float) -> bool:
-    return abs(float(f"{value:.1g}") / value - 1) < 2e-3
-
-
 def identify(
     log: Recording,
     inputs: Sequence[str],
@@ -92,39 +79,106 @@ def identify(
     dt: float,
     name: str,
     order: int | None = None,
+    progress: Progress = silently,
 ) -> Identified:
     """`log` has a column for each of the inputs and outputs."""
-    log, glitches = log.head(_MOST_STEPS).without_glitches(outputs)
-    y, u = log.columns(outputs), log.columns(inputs)
+    whole, glitches = log.without_glitches(outputs)
+    log = whole.rows(whole.sampled(min(_MOST_STEPS, _MOST_READINGS // (len(outputs) + len(inputs)))))
     check_readings(log, outputs, max(FEWEST_READINGS, 6 * (len(outputs) + 2 * len(inputs))))
-    for output, column in zip(outputs, y.T, strict=True):
-        if np.nanmin(column) == np.nanmax(column):
+    for output in outputs:
+        if np.nanmin(log.values[output]) == np.nanmax(log.values[output]):
             raise InputError(
                 f"the output {output!r} never changes, so it has no model", remedy="Leave it out."
             )
-    y0, y_scale, u0, u_scale = np.nanmean(y, axis=0), np.nanstd(y, axis=0), u.mean(axis=0), u.std(axis=0)
-    u_scale = np.where(np.ptp(u, axis=0) > 0, u_scale, np.inf)
-    y, u = (y - y0) / y_scale, np.column_stack([(u - u0) / u_scale, np.ones(len(y))])
-    chosen = select(y, u, log.starts, order)
-    model = chosen.model
-    rest = np.linalg.solve(np.eye(len(model.A)) - model.A, model.B[:, -1])
-    plant = {
-        "dt": dt,
-        "inputs": list(inputs),
-        "outputs": list(outputs),
-        "A": model.A,
-        "B": model.B[:, :-1] / u_scale,
-        "C": y_scale[:, None] * model.C,
-        "D": y_scale[:, None] * model.D[:, :-1] / u_scale,
-        "u0": u0,
-        "y0": y0 + y_scale * (model.C @ rest + model.D[:, -1]),
-        "x0": -rest,
-    }
-    case = build_case(
-        plant,
-        name=name,
-        noise={"Q": model.Q, "R": model.R * np.outer(y_scale, y_scale)},
-        fault={"names": [f"{output} sensor" for output in outputs], "D": np.eye(len(outputs))},
-        detector={"method": "kalman"},
+    units = _Units(log, inputs, outputs)
+    data = units.standard(log)
+    y, u = bridged(data.y), data.u[:, :-1]
+    data = replace(data, feedback=fed_back(y, u))
+    trials = [dict(zip(inputs, delays, strict=True)) for delays in _delays_to_try(data)]
+    choices = []
+    for delays in trials:
+        stage = (
+            f"Trying a dead time of {max(delays.values())} samples"
+            if any(delays.values())
+            else "Choosing the order"
+        )
+        late = units.standard(log.delayed(delays, outputs))
+        choices.append(select(replace(late, feedback=data.feedback), order, partial(progress, stage)))
+    delays, chosen = min(
+        zip(trials, choices, strict=True), key=lambda pair: pair[1].cost + PRICE / 2 * any(pair[0].values())
     )
-    return Identified(Fit(case, log).case(), chosen, len(log), glitches)
+    case = Fit(units.case(chosen, dt, name), log.delayed(delays, outputs), progress).case()
+    changes: dict[str, Any] = {"calibrate": _optimism(case.model, len(log))}
+    if any(delays.values()):
+        changes["plant.input_delay"] = [delay * dt for delay in delays.values()]
+    if len(outputs) > _MOST_SCENARIOS:
+        changes["scenario"] = _few_scenarios(case.model, np.nanstd(log.columns(outputs), axis=0))
+    case = case.replace(changes)
+    case = case.replace(relate(case, whole, DEFAULT_RATE, progress).changes())
+    doubts = tuple(Doubts(y, u, outputs, inputs, chosen))
+    return Identified(case, chosen, len(log), len(whole), glitches, data.feedback, doubts)
+
+
+def _delays_to_try(data: Data) -> list[tuple[int, ...]]:
+    """None; and those that the log suggests, also a little shorter, since noise hides an onset."""
+    y, u = bridged(data.y), data.u[:, :-1]
+    found = np.array(dead_times(y, u, data.usable(1)), dtype=int)
+    # A controller's log, or a sinusoid, fits as well with any delay.
+    found[[j for j in range(len(found)) if j in regulated(y, u) or tones(u[:, j])]] = 0
+    shorter = (found - less for less in range(3) if found.max(initial=0) - less > 1)
+    return [(0,) * len(found), *(tuple(np.where(each > 1, each, 0).tolist()) for each in shorter)]
+
+
+def _few_scenarios(model: Model, deviations: Floats) -> list[dict[str, Any]]:
+    """Offsets of three sensors. The default, a scenario for every fault, would take long to simulate."""
+    p, scenarios = len(model.outputs), []
+    for i in (0, p // 2, p - 1):
+        size = f"{10 * deviations[i]:.2g}"
+        fault = [f"{size} * (k >= 100)" if j == i else "0" for j in range(p)]
+        scenarios.append({"name": f"{model.faults[i]} = {size}", "fault": fault})
+    return scenarios
+
+
+def _optimism(model: Model, samples: int) -> dict[str, float] | None:
+    """Akaike's final prediction error: how much larger the errors are in a log that the fit has not seen."""
+    fitted = (np.count_nonzero(model.C) + np.count_nonzero(np.tril(model.R, -1))) / len(model.C)
+    factor = round((samples + fitted) / max(samples - fitted, fitted), 2)
+    return {"optimism": float(factor)} if factor > 1 else None
+
+
+class _Units:
+    """Between a log's own units and those in which each signal has zero mean and unit variance."""
+
+    def __init__(self, log: Recording, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+        self._inputs, self._outputs = list(inputs), list(outputs)
+        y, u = log.columns(outputs), log.columns(inputs)
+        self._y0, self._y_scale, self._u0 = np.nanmean(y, axis=0), np.nanstd(y, axis=0), u.mean(axis=0)
+        self._u_scale: Floats = np.where(np.ptp(u, axis=0) > 0, u.std(axis=0), np.inf)
+
+    def standard(self, log: Recording) -> Data:
+        y = (log.columns(self._outputs) - self._y0) / self._y_scale
+        u = (log.columns(self._inputs) - self._u0) / self._u_scale
+        return Data(y, np.column_stack([u, np.ones(len(y))]), log.starts, feedback=False)
+
+    def case(self, chosen: Selection, dt: float, name: str) -> Case:
+        model, y_scale = chosen.model, self._y_scale
+        rest = np.linalg.solve(np.eye(len(model.A)) - model.A, model.B[:, -1])
+        plant = {
+            "dt": dt,
+            "inputs": self._inputs,
+            "outputs": self._outputs,
+            "A": model.A,
+            "B": model.B[:, :-1] / self._u_scale,
+            "C": y_scale[:, None] * model.C,
+            "D": y_scale[:, None] * model.D[:, :-1] / self._u_scale,
+            "u0": self._u0,
+            "y0": self._y0 + y_scale * (model.C @ rest + model.D[:, -1]),
+            "x0": -rest,
+        }
+        return build_case(
+            plant,
+            name=name,
+            noise={"Q": model.Q, "R": model.R * np.outer(y_scale, y_scale)},
+            fault={"names": [f"{output} sensor" for output in self._outputs], "D": np.eye(len(y_scale))},
+            detector={"method": "kalman", "false_alarm_rate": DEFAULT_RATE},
+        )

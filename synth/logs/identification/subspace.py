@@ -6,16 +6,15 @@ The signals have zero mean and unit variance here.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from synth.arrays import Flags, Floats
 from synth.jit import kernel
+from synth.logs.regression import lagged, regress
 from synth.numerics.modes import spectral_radius
-
-_RIDGE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -33,31 +32,30 @@ class Predictor:
     Q: Floats
     R: Floats
 
-    def errors(self, y: Floats, u: Floats, deaf_from: int | None = None) -> Floats:
-        """Of predicting one step ahead; and from step `deaf_from`, of simulating on the inputs alone.
+    def errors(self, y: Floats, u: Floats, deaf: Flags | None = None) -> Floats:
+        """Of predicting one step ahead; and at the `deaf` steps, of simulating on the inputs alone.
 
         A missing reading is NaN, and so is its error.
         """
         errors, n = np.empty_like(y), len(self.A)
         A, C, K = map(np.ascontiguousarray, (self.A, self.C, self.K))
         pushed, y = map(np.ascontiguousarray, (u @ self.B.T, y - u @ self.D.T))
-        _predict(
-            A, C, K, pushed, y, len(y) if deaf_from is None else deaf_from, np.zeros(n), np.zeros(n), errors
-        )
+        deaf = np.zeros(len(y), dtype=bool) if deaf is None else deaf
+        _predict(A, C, K, pushed, y, deaf, np.zeros(n), np.zeros(n), errors)
         return errors
 
 
 def predictors(
     y: Floats, u: Floats, usable: Flags, past: int, most: int, direct: bool
 ) -> Iterator[Predictor]:
-    """Stable models of order 1 to `most`, from `past` samples. Only `usable` steps are predicted."""
-    (steps, p), now = y.shape, u[past:] if direct else u[past:, -1:]
+    """Models of order 1 to `most`, from `past` samples. Only `usable` steps are predicted."""
+    p, now = y.shape[1], u[past:] if direct else u[past:, -1:]
     signals = np.hstack([u[:, :-1], y])
     width = signals.shape[1]
-    history = np.hstack([signals[lag : steps - past + lag] for lag in range(past)])
+    history = lagged(signals, past)
     history -= history.mean(axis=0)
     y, u, usable = y[past:], u[past:], usable[past:]
-    markov, errors = _regress(y[usable], np.hstack([history, now])[usable])
+    markov, errors = regress(y[usable], np.hstack([history, now])[usable])
     markov = np.linalg.solve(np.linalg.cholesky(_covariance(errors)), markov[:, : past * width])
     # Block row i: what the history adds to the prediction i steps later.
     ahead = np.vstack(
@@ -70,16 +68,14 @@ def predictors(
     states = history @ (ahead.T @ directions[:, :most] / sizes[:most]) * math.sqrt(usable.sum())
     for n in range(1, most + 1):
         x = states[:, :n]
-        CD, v = _regress(y[usable], np.hstack([x, now])[usable])
+        CD, v = regress(y[usable], np.hstack([x, now])[usable])
         if not usable[-1]:
             v = np.vstack([v, np.zeros(p)])
         moves = np.flatnonzero(usable[:-1])
-        ABK, rest = _regress(x[moves + 1], np.hstack([x[moves], u[moves], v[:-1]]))
+        ABK, rest = regress(x[moves + 1], np.hstack([x[moves], u[moves], v[:-1]]))
         A, B, K = np.split(ABK, [n, n + u.shape[1]], axis=1)
         D = np.pad(CD[:, n:], ((0, 0), (u.shape[1] - now.shape[1], 0)))
-        yield Predictor(
-            _stable(A, steps), B, CD[:, :n], D, K, _covariance(v[:-1] @ K.T + rest), _covariance(v)
-        )
+        yield Predictor(A, B, CD[:, :n], D, K, _covariance(v[:-1] @ K.T + rest), _covariance(v))
 
 
 def side_by_side(models: Sequence[Predictor]) -> Predictor:
@@ -88,40 +84,21 @@ def side_by_side(models: Sequence[Predictor]) -> Predictor:
     return Predictor(**apart, **{key: np.vstack([getattr(model, key) for model in models]) for key in "BD"})
 
 
-def fed_back(y: Floats, u: Floats, past: int = 5) -> bool:
-    """Whether earlier outputs help to predict some input. If so, a fitted D may be the controller's."""
-    steps = len(y)
-    own, heard = (np.hstack([signal[lag : steps - past + lag] for lag in range(past)]) for signal in (u, y))
-    without, given = (
-        _regress(u[past:], each)[1].var(axis=0) + 1e-20 for each in (own, np.hstack([own, heard]))
-    )
-    return bool((given < without * (0.99 - 4 * heard.shape[1] / steps)).any())
-
-
-def _regress(target: Floats, regressors: Floats) -> tuple[Floats, Floats]:
-    gram = regressors.T @ regressors
-    ridge = _RIDGE * np.diag(np.diag(gram) + 1e-12)
-    coefficients = np.linalg.solve(gram + ridge, regressors.T @ target)
-    # One refinement recovers the accuracy that the normal equations lose on smooth signals.
-    coefficients += np.linalg.solve(gram + ridge, regressors.T @ (target - regressors @ coefficients))
-    return coefficients.T, target - regressors @ coefficients
-
-
 def _covariance(errors: Floats) -> Floats:
     """Kept definite, even for two sensors that read alike, and above a filter's rounding without noise."""
     covariance = errors.T @ errors / len(errors)
     return np.asarray(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-15))
 
 
-def _stable(A: Floats, steps: int) -> Floats:
+def stabilised(model: Predictor, steps: int) -> Predictor:
     """Make every mode decay within ten lengths of the log, which cannot tell slower ones apart."""
     limit = 1 - 0.1 / steps
-    if spectral_radius(A) <= limit:
-        return A
-    modes, vectors = np.linalg.eig(A)
+    if spectral_radius(model.A) <= limit:
+        return model
+    modes, vectors = np.linalg.eig(model.A)
     modes = modes * limit / np.maximum(np.abs(modes), limit)
     A = (vectors * modes @ np.linalg.pinv(vectors)).real
-    return np.asarray(A * limit / max(spectral_radius(A), limit))
+    return replace(model, A=A * limit / max(spectral_radius(A), limit))
 
 
 @kernel
@@ -131,7 +108,7 @@ def _predict(
     K: Floats,
     pushed: Floats,
     y: Floats,
-    deaf_from: int,
+    deaf: Flags,
     x: Floats,
     following: Floats,
     errors: Floats,
@@ -146,7 +123,7 @@ def _predict(
             following[a] = pushed[k, a]
             for b in range(n):
                 following[a] += A[a, b] * x[b]
-            for i in range(p if k < deaf_from else 0):
+            for i in range(0 if deaf[k] else p):
                 if not math.isnan(errors[k, i]):
                     following[a] += K[a, i] * errors[k, i]
         for a in range(n):

@@ -1,0 +1,1 @@
+"""The checks of the method `cross-check`, fitted to a healthy log. `procedure` is the way in."""
