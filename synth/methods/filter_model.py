@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from synth.arrays import Array, Flags, Floats, Record, added, symmetric
-from synth.case import Model
+from synth.case import Case, Model
 from synth.errors import Infeasible
 from synth.methods.gaussian import noise_floor, start_covariance, with_disturbance
 from synth.methods.start.prior import unknown_start
@@ -14,6 +14,7 @@ from synth.numerics.coordinates import conditioner, stored_storage, transformed
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.modes import describe_mode, spectral_radius, undetectable_modes
 from synth.numerics.riccati import solve_predictor
+from synth.numerics.sampling import hold, sampled_noise
 
 
 class FilterModel(Record):
@@ -35,11 +36,13 @@ class FilterModel(Record):
     sigma: Array
     """The standard deviation of each output's measurement noise, be it in v or in the state."""
     floor: Array
-    """Variance added to each output's noise, because the case's R is singular."""
+    """Variance added to each output's noise, because the case's R is singular or to cover its tolerances."""
     x0: Array
     P0: Array
     U0: Array | None = added()
     """Unless the start is known, the plant's x0 has the further covariance U0 U0', which is very wide."""
+    moving: Array | None = added()
+    """Variance added to each state's noise, for disturbances that move between samples."""
 
     @property
     def step_variance(self) -> Floats:
@@ -70,6 +73,33 @@ def filter_model(model: Model, *, correlations: bool = True) -> FilterModel:
         "P0": block_diag(P0, R),
     }
     return FilterModel(**dict(plain) | changes)
+
+
+def case_filter(case: Case, further_noise: float = 0.0, *, correlations: bool = True) -> FilterModel:
+    """The same for all that the case allows. Each output gets `further_noise` times one step's variance."""
+    model, moving = case.model, moving_variance(case)
+    further = further_noise * filter_model(model).step_variance
+    noisier = model.model_copy(update={"Q": model.Q + np.diag(moving), "R": model.R + np.diag(further)})
+    made = filter_model(noisier, correlations=correlations)
+    return made.model_copy(update={"floor": made.floor + further, "moving": moving if moving.any() else None})
+
+
+def moving_variance(case: Case) -> Floats:
+    """For each state, a variance that covers what disturbances do beyond their mean over a sample.
+
+    Held, one adds g d to the state. Moving, it adds a vector from the ellipsoid of dt times its Gramian.
+    """
+    table, plant, model = case.tables.disturbance, case.tables.plant, case.model
+    assert case.tables.detector is not None
+    if not case.moves_between_samples or case.tables.detector.variant == "published":
+        return np.zeros(len(model.A))
+    assert table is not None and table.B is not None
+    B = table.B * model.bound
+    held = hold(plant.A, B, model.dt)[1]
+    rest = np.abs(model.dt * sampled_noise(plant.A, B @ B.T, model.dt) - held @ held.T)
+    scale = np.sqrt(rest.diagonal())
+    dominant = scale * (rest @ np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0))
+    return np.pad(np.minimum(dominant, len(rest) * rest.diagonal()), (0, len(model.A) - len(rest)))
 
 
 def starting_anywhere(given: FilterModel, model: Model, working: Flags | slice = slice(None)) -> FilterModel:

@@ -1,18 +1,31 @@
 """The healthy runs that a simulated threshold must tolerate, where the operating point matters."""
 
 import math
+import re
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from synth.arrays import Floats
+from synth.case import Case
+from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.designs import Design
+from synth.errors import SynthError
 from synth.numerics.modes import RUNAWAY_GROWTH, spectral_radius, steps_to_grow
+from synth.simulation.population import corners, dimensions
 from synth.simulation.runs import Runs, play
 
 _BATCH_SAMPLES = 200_000
 _FEWEST_RUNS = 10
 _WORK, _FEWEST_SAMPLES = 1e10, 5000
-_SHORTEST_FREE_RUN = 1000
+_SHORTEST_LASTING_RUN = 1000
+_LEAST_SETTLING = 20
+_CORNERS, _FINALISTS, _CLIMBS = 64, 4, 4
+_LOWEST_RANKED_RATE = 0.003
+_GROWING = 1.5
+"""A signal whose range widens so much when its scenario is prolonged is a ramp, and is held instead."""
 
 
 def affordable_samples(states: int, filters: int = 1) -> int:
@@ -29,41 +42,125 @@ class HealthyRuns:
     runs: int
     start_up: int
     """Steps that are left out, so that the rate is that of a detector which has been running for long."""
+    corner: Floats | None = None
+    """The plant's place within the tolerances."""
 
     def play(self, seed: int) -> Runs:
-        return play(self.design, self.scenario, self.runs, seed, faulty=False)
+        at = None if self.corner is None else np.tile(self.corner, (self.runs, 1))
+        return play(self.design, self.scenario, self.runs, seed, faulty=False, at=at)
 
     def __call__(self, seed: int) -> Floats:
         return self.play(seed).trace.statistic[:, self.start_up :]
 
+    def of(self, parameters: Any) -> "HealthyRuns":
+        return replace(self, design=replace(self.design, parameters=parameters))
 
-def healthy_runs(design: Design, most: int, memory: int = 0) -> list[HealthyRuns]:
-    """One for each different way in which the judged scenarios drive the plant, or else runs that let it be.
 
-    `memory` is how long the statistic takes to fill. The plant is the nominal one, and the link has the
-    case's losses but no attacker. A uniform disturbance takes the corners of its box instead, which
-    gives it the variance that the filter assumes.
+def healthy_runs(design: Design, most: int, memory: int = 0, *, pushed: bool = False) -> list[HealthyRuns]:
+    """Each way in which the judged scenarios drive the plant, from the start and in lasting operation.
+
+    Without such scenarios the plant is let be. `memory` is how long the statistic takes to fill. The plant
+    is at the worst corner of its tolerances, and the link has the case's losses but no attacker. A uniform
+    disturbance takes the corners of its box instead, which gives it the variance that the filter assumes.
+    If `pushed`, there are also runs in which it stays at its bound.
     """
     if design.case.tables.channel.attack_probability:
         design = replace(design, case=design.case.replace({"channel.attack_probability": 0}))
-    judged = [scenario for scenario in design.case.tables.scenario if scenario.judged]
-    distinct = {(each.steps, each.input, each.disturbance, str(each.signals)): each for each in judged}
-    batch, (settling, diverging) = min(most, _BATCH_SAMPLES), _time_scales(design.model.A)
+    case, batch = design.case, min(most, _BATCH_SAMPLES)
+    settling, diverging = _time_scales(case.loop_matrix)
+    settling = max(settling, memory, _LEAST_SETTLING)
     longest = min(max(batch // _FEWEST_RUNS, 2 * memory), diverging)
 
-    def runs_of(scenario: Scenario, start_up: float) -> HealthyRuns:
-        steps = int(min(max(scenario.steps, 4 * start_up), longest))
-        disturbance = ("extreme",) if scenario.disturbance == ("uniform",) else scenario.disturbance
-        nominal = scenario.model_copy(update={"steps": steps, "parameters": {}, "disturbance": disturbance})
-        runs = max(batch // steps, _FEWEST_RUNS)
-        return HealthyRuns(design, nominal, runs, int(min(start_up, max(steps / 4, min(memory, steps / 2)))))
+    def runs_of(scenario: Scenario, least: int, start_up: float) -> HealthyRuns:
+        steps = int(min(max(scenario.steps, least, 4 * start_up), longest))
+        skipped = int(min(start_up, max(steps / 4, min(memory, steps / 2))))
+        return HealthyRuns(
+            design, _prolonged(case, scenario, steps), max(batch // steps, _FEWEST_RUNS), skipped
+        )
 
-    if judged:
-        return [runs_of(scenario, memory) for scenario in distinct.values()]
-    free = Scenario(steps=_SHORTEST_FREE_RUN)
-    settled = runs_of(free, max(memory, settling))
-    # A plant that does not settle has no lasting rate, and its first stretch may be the worst.
-    return [settled] if settled.start_up >= settling - 1 else [runs_of(free, memory), settled]
+    sources = []
+    for scenario in _conditions(case, pushed=pushed):
+        early, lasting = runs_of(scenario, 0, memory), runs_of(scenario, _SHORTEST_LASTING_RUN, settling)
+        # A run of ten settling times is lasting operation already, and so is all that a diverging plant has.
+        covered = early.scenario.steps >= min(10 * settling, diverging - 1)
+        # Where the plant does not settle there is no lasting rate, and its first stretch may be the worst.
+        settles = not case.tables.scenario and lasting.start_up >= settling - 1
+        sources += [early] if covered else [lasting] if settles else [early, lasting]
+    return [_at_worst_corner(source) for source in sources] if dimensions(case) else sources
+
+
+def _conditions(case: Case, *, pushed: bool) -> list[Scenario]:
+    """The judged scenarios without their faults, each once."""
+    distinct: dict[str, Scenario] = {}
+    judged = [scenario for scenario in case.tables.scenario if scenario.judged]
+    for scenario in judged or [Scenario(steps=_SHORTEST_LASTING_RUN)]:
+        kinds = [("extreme",) if scenario.disturbance == ("uniform",) else scenario.disturbance]
+        if pushed and case.model.bound.any() and kinds[0] == ("extreme",):
+            kinds.append(tuple(map(repr, case.model.bound.tolist())))
+        for kind in kinds:
+            healthy = scenario.without_faults().model_copy(update={"parameters": {}, "disturbance": kind})
+            distinct[repr(healthy.model_dump(exclude={"name", "settled", "plants"}))] = healthy
+    return list(distinct.values())
+
+
+def _prolonged(case: Case, scenario: Scenario, steps: int) -> Scenario:
+    """With its signals as written, unless they would then grow or be undefined: those stay at their end."""
+    longer = scenario.model_copy(update={"steps": steps})
+    if steps <= scenario.steps:
+        return longer
+    try:
+        if (_reach(case, longer) <= _GROWING * _reach(case, scenario)).all():
+            return longer
+    except SynthError:
+        pass
+    last = scenario.steps - 1
+    ends = {
+        name: end
+        for name, end in (("k", last), ("t", last * case.model.dt))
+        if name not in case.tables.parameters
+    }
+
+    def held(written: Any) -> Any:
+        if isinstance(written, dict):
+            return {name: held(value) for name, value in written.items()}
+        if isinstance(written, tuple):
+            return tuple(map(held, written))
+        for name, end in ends.items() if isinstance(written, str) else ():
+            written = re.sub(rf"\b{name}\b", f"min({name}, {end!r})", written)
+        return written
+
+    return longer.model_copy(
+        update={key: held(getattr(longer, key)) for key in ("input", "signals", "disturbance")}
+    )
+
+
+def _reach(case: Case, scenario: Scenario) -> Floats:
+    """How far each signal that the scenario sets moves from its first value."""
+    written = script(case, scenario, 0, scenario.steps)
+    parts = (written.u, written.reference, written.disturbance, *written.signals.values())
+    signals = np.column_stack([part for part in parts if isinstance(part, np.ndarray)])
+    return np.asarray(np.abs(signals - signals[0]).max(axis=0))
+
+
+def _at_worst_corner(source: HealthyRuns) -> HealthyRuns:
+    """Rank the corners by a short trial and the worst few by a second. Among very many, climb from there."""
+    case, random = source.design.case, np.random.default_rng(0)
+    rate = max(source.design.settings.false_alarm_rate or 0.0, _LOWEST_RANKED_RATE)
+
+    def ranked(places: Floats, seed: int) -> Floats:
+        each = max(source.runs // len(places), 2)
+        at = np.repeat(places, each, axis=0)
+        trace = play(source.design, source.scenario, len(at), seed, faulty=False, at=at).trace
+        statistics = trace.statistic[:, source.start_up :].reshape(len(places), -1)
+        # A probability's tail may be 1 at several corners, and then its mean decides.
+        return places[np.lexsort([-statistics.mean(axis=1), -np.quantile(statistics, 1 - rate, axis=1)])]
+
+    places = corners(case, _CORNERS, random)
+    worst = ranked(ranked(places, 1000)[:_FINALISTS], 1001)[0]
+    for climb in range(_CLIMBS if 2 ** len(worst) > _CORNERS else 0):
+        neighbours = worst * (1 - 2 * np.eye(len(worst) + 1, len(worst), -1))
+        worst = ranked(neighbours, 1002 + climb)[0]
+    return replace(source, corner=worst)
 
 
 def _time_scales(A: Floats) -> tuple[float, float]:

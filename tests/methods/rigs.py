@@ -30,7 +30,7 @@ def designed(tables, **detector):
     return synth.design(synth.build_case(tables["plant"], **others, detector=detector))
 
 
-def readings(tables, runs, steps, *, spread=0.0, u=0.0, fault=0.0, seed=0):
+def readings(tables, runs, steps, *, spread=0.0, u=0.0, fault=0.0, gain=1.0, seed=0):
     """(runs, steps, outputs), from states that start evenly within `spread`. The fault is one per step."""
     random = np.random.default_rng(seed)
     A, B, C = (np.array(tables["plant"][key], dtype=float) for key in "ABC")
@@ -45,7 +45,7 @@ def readings(tables, runs, steps, *, spread=0.0, u=0.0, fault=0.0, seed=0):
         return x @ M.T + extra
 
     for k, f in enumerate(np.broadcast_to(fault, steps)):
-        y[:, k] = times(C, "C") + Df * f + r * random.standard_normal((runs, len(C)))
+        y[:, k] = gain * times(C, "C") + Df * f + r * random.standard_normal((runs, len(C)))
         x = times(A, "A") + B[:, 0] * u + Bf * f + q * random.standard_normal(x.shape)
     return y
 

@@ -20,6 +20,7 @@ from ..decisions import (
 from ..exact import Matrix, block, block_diagonal, diagonal, exact, identity, sqrt_above, to_float, zeros
 from ..reading import Model, Part
 from ..systems import detectable, fault_claims
+from .real_plants import hold_assumption, tolerances_simulated
 from .start import check_start
 
 _LEAST_SINE = Fraction(1, 10**6)
@@ -38,8 +39,12 @@ class Noise:
 def noise_of(model: Model, parameters: Part) -> Noise:
     Bd, Dd = model.Bd * model.bound.T, model.Dd * model.bound.T
     R = model.R + Dd @ Dd.T + diagonal(parameters.vector("floor", len(model.C)))
+    moving = diagonal(abs(parameters.vector("moving", len(model.A)))) if "moving" in parameters else 0
     return Noise(
-        model.Q + Bd @ Bd.T, R, model.S + Bd @ Dd.T, model.P0 + diagonal(model.x0_bound * model.x0_bound)
+        model.Q + Bd @ Bd.T + moving,
+        R,
+        model.S + Bd @ Dd.T,
+        model.P0 + diagonal(model.x0_bound * model.x0_bound),
     )
 
 
@@ -63,12 +68,13 @@ def check_filter(
         ),
     ]
     visible = fault_claims(model.faults, model.A, model.Bf, C, model.Df[working, :], "output")
-    assumed = noise_assumptions(model, parameters.vector("floor"))
+    assumed = noise_assumptions(model, Part(design)["case"], parameters.vector("floor"))
     if not correlations and (noise.S.any() or diagonal(noise.R.diagonal()) != noise.R):
         assumed += ("The noise's correlations, which the published filter leaves out, do no harm.",)
     settings, variances = Part(design)["case"]["detector"], step_variance(parameters).floats()
     seen = (model.C.floats() / abs(variances) ** 0.5)[working]
-    return Verification((*claims, *visible), assumed) + check_start(parameters, settings, model.A, seen)
+    found = Verification((*claims, *visible), assumed) + tolerances_simulated(Part(design))
+    return found + check_start(parameters, settings, model.A, seen)
 
 
 def step_variance(parameters: Part) -> Matrix:
@@ -154,15 +160,18 @@ def _detectable(certificates: Part, model: Model, working: list[int]) -> Decisio
     return detectable(model.A, C)
 
 
-def noise_assumptions(model: Model, floor: Matrix) -> tuple[str, ...]:
-    most = floor.max()
+def noise_assumptions(model: Model, case: Part, floor: Matrix) -> tuple[str, ...]:
+    most, why = (
+        floor.max(),
+        "For its tolerances, or as R is singular," if "tolerances" in case else "R is singular, so",
+    )
     statements = {
         "The noise is white and Gaussian with the stated covariances, and the inputs are known.": True,
         "Each disturbance is treated as white Gaussian noise with its bound as the standard deviation. "
         "One that stays on one side can look like a fault.": model.bound.any(),
-        f"R is singular, so the filter adds a variance of up to {to_float(most):.3g} to it.": most > 0,
+        f"{why} the filter adds a variance of up to {to_float(most):.3g} to R.": most > 0,
     }
-    return tuple(statement for statement, applies in statements.items() if applies)
+    return (*(statement for statement, applies in statements.items() if applies), *hold_assumption(case))
 
 
 def noise_stated(floor: Matrix, *, given: bool = False) -> Claim:

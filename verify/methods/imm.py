@@ -11,6 +11,7 @@ from ..exact import Matrix, exact, identity, to_float, zeros
 from ..reading import Model, Part, read_model
 from ..systems import stable
 from .filter_model import check_filter, distinguishable
+from .stated_sizes import check_stated_sizes
 from .thresholds import simulated_origin
 
 _TYPED = Fraction(2, 10**6)
@@ -66,7 +67,7 @@ def check(design: Mapping[str, Any]) -> Verification:
     found = check_filter(design, model, list(range(len(model.C)))) + Verification(claims, assumed, _SIMULATED)
     if "threshold" in root["certificates"]:
         found += simulated_origin(root["certificates"]["threshold"], settings.number("false_alarm_rate"))
-    return found
+    return found + check_stated_sizes(root)
 
 
 def _stochastic(rows: Matrix) -> Decision:

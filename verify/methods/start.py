@@ -29,6 +29,9 @@ def check_start(parameters: Part, settings: Part, A: Matrix, C: Floats) -> Verif
     decision = holds(False, _METHOD).unless("The design has no U0.")
     if "U0" in parameters:
         decision = _covers(parameters.matrix("U0", len(A), len(A)).floats(), A.floats(), C)
+    # Each sample that is spent tells one direction of the state, or at least narrows it a hundredfold.
+    spent = max((parameters.integer(key) for key in ("startup", "learning") if key in parameters), default=0)
+    decision = all_of(decision, holds(spent <= 3 * len(A)).unless("Fewer samples would do to learn it."))
     statement = "The filter's first covariance covers every start that the readings show, and no wider one."
     return Verification((decision.claim("start anywhere", statement),), (ANYWHERE,))
 

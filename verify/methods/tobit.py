@@ -10,6 +10,7 @@ from ..decisions import Decision, all_of, holds, vanishes
 from ..exact import exact, to_float, zeros
 from ..reading import Part, read_model
 from .filter_model import check_filter, step_responses, step_variance
+from .stated_sizes import check_stated_sizes
 from .thresholds import check_threshold
 
 _UNLIMITED = Fraction(1e30)
@@ -57,7 +58,8 @@ def check(design: Mapping[str, Any]) -> Verification:
     return (
         check_filter(design, model, working, correlations=not published)
         + Verification(claims, _ASSUMED * ("sensor" in case), _SIMULATED + (_CENSORED,) * (not linear))
-        + check_threshold(in_effect, parameters["threshold"], p, white=linear)
+        + check_stated_sizes(Part(design))
+        + check_threshold(in_effect, parameters["threshold"], p, white=linear and "tolerances" not in case)
     )
 
 

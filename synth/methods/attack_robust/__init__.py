@@ -9,6 +9,7 @@ from synth.methods.attack_robust import published, synthesis
 from synth.methods.attack_robust.detector import detector
 from synth.methods.attack_robust.parameters import Parameters
 from synth.methods.attack_robust.settings import Settings, settings_of
+from synth.methods.stated_sizes import with_stated_sizes
 
 
 def _require(case: Case) -> None:
@@ -26,6 +27,6 @@ METHOD = Method(
     parameters=Parameters,
     features=frozenset({"relative", "send-on-delta", "published"}),
     require=_require,
-    synthesise=_synthesise,
+    synthesise=with_stated_sizes(_synthesise),
     detector=detector,
 )

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from synth.arrays import Array, Record, added
+from synth.methods.moving import Sweep
 
 Treatment = Literal["decoupled", "noise"]
 Defence = Literal["gated", "compensated", "none"]
@@ -63,6 +64,16 @@ class Compensation(Record):
     rmse: Array
 
 
+class Leak(Record):
+    """What passes the decoupling when a disturbance moves between samples."""
+
+    noise: Array
+    """The filters take it for a further process noise, of the covariance noise noise'."""
+    peak: float
+    """The most that it adds to the norm of the whitened residual."""
+    sweep: Sweep
+
+
 class Parameters(Record):
     """The first n1 rows of T and p1 rows of S are free of the disturbance."""
 
@@ -85,6 +96,9 @@ class Parameters(Record):
     estimator: Filter | None = None
     estimation: Estimation | None = None
     compensation: Compensation | None = None
+    leak: Leak | None = added()
+    allowance: float | None = added()
+    """What simulation showed the tolerances to add to the norm of the whitened residual."""
 
     # The published variant, with one entry for each step of the horizon.
     K1: Array | None = None

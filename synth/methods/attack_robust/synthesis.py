@@ -1,5 +1,6 @@
 """The recommended variant: constant-gain filters for the node and for the remote side."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from scipy.special import chdtri
 from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.contract import Synthesis
+from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.attack_robust import compensation, faults, transforms
 from synth.methods.attack_robust.filters import (
@@ -25,9 +27,12 @@ from synth.methods.attack_robust.filters import (
     starting_anywhere,
     with_faults,
 )
+from synth.methods.attack_robust.leak import bound_leak, leak_noise
 from synth.methods.attack_robust.parameters import Defence, Estimation, Parameters, Treatment
 from synth.methods.attack_robust.settings import MAX_STARTUP, positive_sizes, settings_of
 from synth.methods.attack_robust.transforms import Split, Subsystem, recent_sum
+from synth.methods.evaluation.thresholds import MOST_SAMPLES, highest_threshold
+from synth.methods.healthy_runs import affordable_samples, healthy_runs
 from synth.methods.start.prior import refuse_published_anywhere
 
 _STARTUP = 10
@@ -47,6 +52,8 @@ class Basis:
     noise: Floats
     """The covariance of [w; v] that is designed for: the case's, and the floor."""
     fault_step: Floats
+    leak: Floats | None
+    """The root of the process noise that `noise` includes for a disturbance that moves between samples."""
 
     def certificates(self) -> dict[str, Any]:
         """Those of the transforms, and of the detector's stability and covariance."""
@@ -71,8 +78,11 @@ def design_detector(case: Case) -> Basis:
         raise Infeasible("attack-robust needs additive faults", key="fault", remedy="Add a [fault] table.")
     floor = positive_sizes(case, "noise_floor", len(model.C), "output", 0.0)
     floors = [floor] if floor.any() else [floor, _FLOOR * transforms.excursions(model)]
+    leaks = case.moves_between_samples and settings_of(case).variant == "recommended"
+    leak = leak_noise(case, split.first.N) if leaks else None
+    own = joint_noise(model if leak is None else model.model_copy(update={"Q": model.Q + leak @ leak.T}))
     for floor in floors:
-        noise = joint_noise(model) + on_outputs(model, np.diag(floor**2))
+        noise = own + on_outputs(model, np.diag(floor**2))
         with suppress(Infeasible):
             detector = _fit_stirred(split.first, model, noise)
             break
@@ -89,7 +99,7 @@ def design_detector(case: Case) -> Basis:
             "faults by their size.",
         )
     step = positive_sizes(case, "fault_step", len(model.faults), "fault", 1 / found.peak)
-    return Basis(split, detector, found, floor, noise, step)
+    return Basis(split, detector, found, floor, noise, step, leak)
 
 
 def _fit_stirred(part: Subsystem, model: Model, noise: Floats, qf: Sequence[float] = ()) -> Fitted:
@@ -119,19 +129,39 @@ def synthesise(case: Case) -> Synthesis:
     X = energy_bound(detector)
     estimator, certificates = _design_estimator(case, basis)
     node = starting_anywhere(detector.filter) if settings.starts_anywhere else detector.filter
+    leak = None if basis.leak is None else bound_leak(case, replace(detector, filter=node), basis.leak)
+    limit = chi_square_limit(case, len(split.first.S1))
     parameters = Parameters(
         T=split.T,
         S=split.S,
         n1=len(split.first.N),
         p1=len(split.first.S1),
-        threshold=settings.threshold or chi_square_limit(case, len(split.first.S1)),
+        threshold=settings.threshold or (_raised(limit, leak.peak) if leak else limit),
+        leak=leak,
         node=node,
         noise_floor=basis.floor,
         startup=_startup(case, replace(detector, filter=node), X),
         recovery=_recovery(case.model, detector, X),
         **estimator,
     )
+    if case.tables.tolerances and not settings.threshold:
+        parameters, certificates["threshold"] = _tolerant(Design(case, parameters, {}))
     return Synthesis(parameters, basis.certificates() | {"X": X.tolist()} | certificates)
+
+
+def _raised(limit: float, shift: float) -> float:
+    """The limit on a squared norm, for a residual that may be shifted by this much."""
+    return (math.sqrt(limit) + shift) ** 2
+
+
+def _tolerant(design: Design) -> tuple[Parameters, dict[str, Any]]:
+    """With room for the tolerances' worst corner, at which the disturbance is no longer decoupled either."""
+    given, rate = design.parameters, design.settings.false_alarm_rate
+    most = min(affordable_samples(given.n1), MOST_SAMPLES)
+    found = highest_threshold(rate, healthy_runs(design, most, pushed=True), most=most)
+    allowance = max(math.sqrt(found.levels[0]) - math.sqrt(chdtri(given.p1, rate)), 0.0)
+    changes = {"threshold": _raised(given.threshold, allowance), "allowance": allowance}
+    return given.model_copy(update=changes), found.model_dump(mode="json")
 
 
 def _startup(case: Case, detector: Fitted, X: Floats) -> int:

@@ -1,7 +1,7 @@
 """Thresholds for a stated false-alarm rate: from the chi-square law where it holds, else by simulation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import Literal
 
@@ -70,8 +70,7 @@ def threshold_for(
         )
     else:
         power = 2 if settings.evaluation == "rms" else 1
-        found = (simulated_threshold(settings.false_alarm_rate, each, power, most) for each in healthy)
-        threshold = max(found, key=lambda each: each.levels[0])
+        threshold = highest_threshold(settings.false_alarm_rate, healthy, power, most)
     if not threshold.levels[0] > 0:
         problem = "the healthy statistic is above zero less often than this, so no threshold gives it"
         raise Infeasible(problem, key="detector.false_alarm_rate", remedy="Lower the rate.")
@@ -141,6 +140,15 @@ def simulated_threshold(rate: float, healthy: Healthy, power: int = 1, most: int
         samples=values.size,
         rate_error=error if math.isfinite(error) else None,
     )
+
+
+def highest_threshold(
+    rate: float, sources: Sequence[Healthy], power: int = 1, most: int = MOST_SAMPLES
+) -> Threshold:
+    """The highest that any source needs. More than two share the samples that two would get."""
+    each = min(most, 2 * most // len(sources))
+    found = (simulated_threshold(rate, source, power, each) for source in sources)
+    return max(found, key=lambda threshold: threshold.levels[0])
 
 
 def threshold_note(threshold: Threshold, rate: float) -> str:

@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, logit
 
 from synth.arrays import Floats
 from synth.case import Case
@@ -11,25 +10,22 @@ from synth.case.shapes import shaped, vector
 from synth.contract import Synthesis
 from synth.designs import Design
 from synth.errors import InputError
-from synth.methods.evaluation.thresholds import Healthy, Threshold, simulated_threshold
 from synth.methods.filter_model import (
     FilterModel,
+    case_filter,
     detectability_certificate,
-    filter_model,
     require_visible,
     starting_anywhere,
 )
-from synth.methods.healthy_runs import affordable_samples, healthy_runs
 from synth.methods.imm.dropouts import dropout_certificate
-from synth.methods.imm.modes import NEGLIGIBLE
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
 from synth.methods.imm.signatures import plain_amplitudes, rarity
+from synth.methods.imm.threshold import find_threshold, tolerant
 from synth.methods.imm.verdict import MAJORITY
 from synth.methods.start.prior import refuse_published_anywhere
 
 _DRIFT_SHARE = 1 / 200
-_SUREST = 1 - 1e-12
 
 
 def require(case: Case) -> None:
@@ -39,13 +35,15 @@ def require(case: Case) -> None:
 
 
 def synthesise(case: Case) -> Synthesis:
-    parameters, settings = _parameters(case), _settings(case)
+    settings = _settings(case)
+    tolerates = case.tables.tolerances and settings.variant != "published"
+    parameters = tolerant(case, partial(_parameters, case)) if tolerates else _parameters(case)
     certificates = detectability_certificate(case.model)
     certificates |= dropout_certificate(case.model, parameters.Pi_delta)
     if settings.fault_transition is None and settings.variant != "published":
         certificates["chain"] = {"rarity": rarity(case.model, parameters).tolist()}
     if settings.threshold is None and settings.false_alarm_rate:
-        found = _simulated_threshold(Design(case, parameters, {}), settings.false_alarm_rate)
+        found = find_threshold(Design(case, parameters, {}), settings.false_alarm_rate)
         parameters = parameters.model_copy(update={"threshold": float(found.levels[0])})
         certificates["threshold"] = found.model_dump(mode="json")
     return Synthesis(parameters, certificates)
@@ -56,8 +54,8 @@ def _settings(case: Case) -> Settings:
     return case.tables.detector
 
 
-def _parameters(case: Case) -> Parameters:
-    settings, model = _settings(case), filter_model(case.model)
+def _parameters(case: Case, further_noise: float = 0.0) -> Parameters:
+    settings, model = _settings(case), case_filter(case, further_noise)
     published, count = settings.variant == "published", len(case.model.faults) + 1
     if settings.starts_anywhere:
         model = starting_anywhere(model, case.model)
@@ -113,19 +111,3 @@ def _distributions(rows: Floats, key: str) -> Floats:
         what = f"row {row + 1}" if rows.ndim == 2 else "the list"
         raise InputError(f"{what} adds up to {sums.flat[row]:.7g}", key=key, remedy="Make it add up to 1.")
     return np.asarray(rows / sums)
-
-
-def _simulated_threshold(design: Design, rate: float) -> Threshold:
-    """Found for the log of the odds, which unlike a probability has a nearly exponential tail."""
-    given = design.parameters
-    most = affordable_samples(len(given.A), len(given.Pi_f) * len(given.Pi_delta))
-
-    def log_odds(source: Healthy, seed: int) -> Floats:
-        return np.asarray(logit(np.clip(source(seed), NEGLIGIBLE, _SUREST)))
-
-    sources = healthy_runs(design, most, design.settings.window - 1)
-    found = max(
-        (simulated_threshold(rate, partial(log_odds, source), most=most) for source in sources),
-        key=lambda each: each.levels[0],
-    )
-    return found.model_copy(update={"levels": np.minimum(expit(found.levels), _SUREST)})

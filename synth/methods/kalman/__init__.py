@@ -4,12 +4,13 @@ from synth.contract import Method
 from synth.methods.kalman.detector import detector
 from synth.methods.kalman.settings import Parameters, Settings
 from synth.methods.kalman.synthesis import require, synthesise
+from synth.methods.stated_sizes import with_stated_sizes
 
 METHOD = Method(
     settings=Settings,
     parameters=Parameters,
     features=frozenset({"relative", "send-on-delta", "time-varying", "uncertainty", "published"}),
     require=require,
-    synthesise=synthesise,
+    synthesise=with_stated_sizes(synthesise),
     detector=detector,
 )

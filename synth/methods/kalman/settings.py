@@ -80,7 +80,7 @@ class Parameters(Record):
     L: Array
     """Predictor gain: xh+ = A xh + B u + L r."""
     state_floor: Array
-    """Variances added to the process noise, where a mode on the unit circle has none."""
+    """Variances added to the process noise, for moving disturbances or a noiseless mode on the circle."""
     floor: Array
     """Variances added to the measurement noise, where a reading has none."""
     threshold: Threshold | None

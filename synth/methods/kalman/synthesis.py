@@ -8,7 +8,7 @@ from synth.contract import Synthesis
 from synth.errors import Infeasible, InputError, suggestion
 from synth.methods import gaussian
 from synth.methods.evaluation.thresholds import refuse_unused
-from synth.methods.filter_model import filter_certificate, require_faults_shown
+from synth.methods.filter_model import filter_certificate, moving_variance, require_faults_shown
 from synth.methods.kalman.extended.tuning import extended
 from synth.methods.kalman.settings import Parameters, learns_start, output_order, settings_of, whitened
 from synth.methods.kalman.threshold import find_threshold
@@ -51,7 +51,8 @@ def synthesise(case: Case) -> Synthesis:
     model, (order, fused) = case.model, output_order(case)
     A, C, used = model.A, model.C, order[:fused]
     Q, R, S, floor = _noise(model)
-    H, state_floor = _steady_covariance(A, C[used], Q, R[np.ix_(used, used)], S[:, used])
+    moving = moving_variance(case)
+    H, state_floor = _steady_covariance(A, C[used], Q + np.diag(moving), R[np.ix_(used, used)], S[:, used])
     innovation = symmetric(C @ H @ C.T + R)
     K, L = np.zeros((2, *S.shape))
     for gain, covariance in ((K, H @ C.T), (L, A @ H @ C.T + S)):
@@ -62,7 +63,7 @@ def synthesise(case: Case) -> Synthesis:
         Q=innovation,
         K=K,
         L=L,
-        state_floor=state_floor,
+        state_floor=state_floor + moving,
         floor=floor,
         threshold=None,
     )

@@ -1,6 +1,7 @@
 """The threshold for the stated false-alarm rate."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -9,14 +10,17 @@ from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
+from synth.designs import Design
 from synth.methods.evaluation.thresholds import (
+    Healthy,
     Threshold,
     chi_square_levels,
     gather,
+    highest_threshold,
     relative_error,
-    simulated_threshold,
     threshold_for,
 )
+from synth.methods.healthy_runs import healthy_runs
 from synth.methods.kalman.filter import Filter
 from synth.methods.kalman.moments import is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
@@ -29,49 +33,69 @@ _BATCH = 200_000
 _TRIAL = 1_000_000
 _LOWEST_TRIAL_RATE = 5e-4
 
+Sources = Callable[[float], Sequence[Healthy]]
+"""From a threshold, at which the filter may freeze, to the healthy runs that it must tolerate."""
+
 
 def find_threshold(case: Case, parameters: Parameters) -> Threshold:
-    settings, (order, fused) = settings_of(case), output_order(case)
-    never = _with_level(parameters, math.inf)
-    most = _affordable(case)
+    settings, (order, fused), most = settings_of(case), output_order(case), _affordable(case)
+    at_level = _sources(case, parameters, most)
     threshold = threshold_for(
         settings,
         len(order) - fused if settings.watch else fused,
-        partial(healthy_statistics, case, never),
-        white=not settings.watch,
+        *at_level(math.inf),
+        white=not (settings.watch or case.tables.tolerances),
         most=most,
     )
-    if threshold.basis == "chi-square" and (settings.freeze or case.tables.uncertainty):
-        return _after_trial(case, parameters, threshold, most)
+    if threshold.basis == "chi-square" and (settings.freeze or case.tables.uncertainty or case.equations):
+        return _after_trial(case, at_level, threshold, most)
+    if settings.freeze and threshold.basis != "given":
+        return _when_freezing(settings.false_alarm_rate, at_level, most)
     return threshold
 
 
-def _after_trial(case: Case, parameters: Parameters, threshold: Threshold, most: int) -> Threshold:
+def _sources(case: Case, parameters: Parameters, most: int) -> Sources:
+    """An exact, constant plant's innovations depend on neither its inputs nor its start."""
+    settings, tables = settings_of(case), case.tables
+    inexact = tables.tolerances or tables.channel.loss_probability or case.moves_between_samples
+    plain = is_constant(case) and not (inexact or case.equations)
+    if plain or settings.threshold is not None:
+        return lambda level: [partial(_steady_statistics, case, _with_level(parameters.settled(), level))]
+    runs = healthy_runs(Design(case, _with_level(parameters, math.inf), {}), most, settings.memory)
+    return lambda level: [source.of(_with_level(parameters, level)) for source in runs]
+
+
+def _after_trial(case: Case, at_level: Sources, threshold: Threshold, most: int) -> Threshold:
     """The chi-square threshold if simulation bears it out, and else a simulated one.
 
-    Uncertain entries make the innovations heavy-tailed, and a false alarm that freezes the filter
-    invites the next. Both are mostly slight, but neither need be.
+    Uncertain entries and nonlinear equations make the innovations heavy-tailed, and a false alarm that
+    freezes the filter invites the next. All are mostly slight, but none need be.
     """
     settings = settings_of(case)
     rate = max(settings.false_alarm_rate, _LOWEST_TRIAL_RATE)
-    tried = chi_square_levels(rate, len(threshold.levels))[-1]
-    exceeded = _alarms(case, parameters, tried, rate, most)
-    error = relative_error(exceeded)
-    if exceeded.mean() <= rate * (1.1 + 2 * error):
+    trials = _alarms(at_level, chi_square_levels(rate, len(threshold.levels))[-1], rate, most)
+    if all(
+        exceeded.mean() <= rate * (1.1 + 2 * relative_error(exceeded)) or not exceeded.any()
+        for exceeded in trials
+    ):
         return threshold
-    unfrozen = cache(partial(healthy_statistics, case, _with_level(parameters, math.inf)))
-    inflation = 1.0
-    for _ in range(2 if settings.freeze else 0):
-        tried = simulated_threshold(rate / inflation, unfrozen, most=most).levels[0]
-        inflation *= _alarms(case, parameters, tried, rate, most).mean() / rate
-    return simulated_threshold(settings.false_alarm_rate / max(inflation, 1.0), unfrozen, most=most)
+    if settings.freeze:
+        return _when_freezing(settings.false_alarm_rate, at_level, most)
+    return highest_threshold(settings.false_alarm_rate, at_level(math.inf), most=most)
 
 
-def _alarms(case: Case, parameters: Parameters, level: float, rate: float, most: int) -> Flags:
-    return (
-        gather(rate, partial(healthy_statistics, case, _with_level(parameters, level)), min(most, _TRIAL))
-        > level
-    )
+def _when_freezing(wanted: float, at_level: Sources, most: int) -> Threshold:
+    """The threshold of a filter that never freezes, for a rate as much lower as freezing raises it."""
+    rate, inflation = max(wanted, _LOWEST_TRIAL_RATE), 1.0
+    unfrozen = [cache(partial(source)) for source in at_level(math.inf)]
+    for _ in range(2):
+        tried = highest_threshold(rate / inflation, unfrozen, most=most).levels[0]
+        inflation *= max(exceeded.mean() for exceeded in _alarms(at_level, tried, rate, most)) / rate
+    return highest_threshold(wanted / max(inflation, 1.0), unfrozen, most=most)
+
+
+def _alarms(at_level: Sources, level: float, rate: float, most: int) -> Iterator[Flags]:
+    return (gather(rate, source, min(most, _TRIAL)) > level for source in at_level(level))
 
 
 def _with_level(parameters: Parameters, level: float) -> Parameters:
@@ -84,7 +108,7 @@ def _affordable(case: Case) -> int:
 
 
 def experiment(case: Case) -> Scenario:
-    """The healthy operation that thresholds and sensitivities are computed for.
+    """The healthy operation that sensitivities, and the threshold of a constant plant, are computed for.
 
     Where inputs and time matter, it is the first scenario. Disturbances take the corners of
     their box, which gives them the variance that the filter assumes.
@@ -96,11 +120,9 @@ def experiment(case: Case) -> Scenario:
     return first.model_copy(update={"steps": min(first.steps, 5 * steps), "disturbance": ("extreme",)})
 
 
-def healthy_statistics(case: Case, parameters: Parameters, seed: int) -> Floats:
+def _steady_statistics(case: Case, parameters: Parameters, seed: int) -> Floats:
     """The statistic of some healthy runs, once the test's window has filled."""
     scenario, model, random = experiment(case), case.model, np.random.default_rng(seed)
-    if is_constant(case):
-        parameters = parameters.settled()
     runs, root = max(_BATCH // scenario.steps, 1), factor(parameters.P0)
     x = model.x0 + random.standard_normal((runs, root.shape[1])) @ root.T
     detector, values = Filter(case, parameters, runs), []
@@ -112,8 +134,7 @@ def healthy_statistics(case: Case, parameters: Parameters, seed: int) -> Floats:
         values.append(
             detector.advance(y, Known(start, written.u - model.u0, written.signals)).evidence.statistic
         )
-        if not case.tables.uncertainty:
-            # Only the error matters, so an unstable plant can be brought back before it overflows.
-            x -= detector.x
-            detector.x[:] = 0
+        # Only the error matters, so an unstable plant can be brought back before it overflows.
+        x -= detector.x
+        detector.x[:] = 0
     return np.concatenate(values, axis=1)[:, min(settings_of(case).memory, scenario.steps // 2) :]

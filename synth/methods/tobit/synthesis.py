@@ -8,9 +8,9 @@ from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.evaluation.thresholds import Threshold, refuse_unused
 from synth.methods.filter_model import (
+    case_filter,
     detectability_certificate,
     early_effect,
-    filter_model,
     require_visible,
     starting_anywhere,
 )
@@ -39,7 +39,7 @@ def require(case: Case) -> None:
 
 def synthesise(case: Case) -> Synthesis:
     settings, curve = _settings(case).in_effect, curve_of(case)
-    model = filter_model(case.model, correlations=settings.variant != "published")
+    model = case_filter(case, correlations=settings.variant != "published")
     # A plain residual would feel the transient of an uncertain start, even of one that is called known.
     uncertain = start_covariance(case.model).any() and settings.variant != "published"
     if settings.starts_anywhere or (uncertain and settings.evaluation == "rms"):

@@ -16,10 +16,10 @@ _FEWEST_CHANGES = 0.02
 def find_threshold(design: Design) -> Threshold:
     tables, settings = design.case.tables, design.settings.in_effect
     most = affordable_samples(len(design.parameters.A))
-    sources = healthy_runs(design, most, settings.memory)
-    if tables.sensor and settings.threshold is None and not _show_the_range(sources):
+    white = tables.sensor is None and tables.trigger.kind == "periodic" and not tables.tolerances
+    sources = healthy_runs(design, most, settings.memory) if settings.threshold is None else []
+    if tables.sensor and sources and not _show_the_range(sources):
         sources.append(_uncensored(sources[0]))
-    white = tables.sensor is None and tables.trigger.kind == "periodic"
     return threshold_for(settings, len(design.model.outputs), *sources, white=white, most=most)
 
 

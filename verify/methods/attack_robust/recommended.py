@@ -4,13 +4,17 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb_mat, ctx
+from scipy.special import chdtri
 
 from ...claims import Claim, Verification
-from ...decisions import Decision, all_of, holds
-from ...exact import Matrix, block, diagonal, exact, identity, to_float
+from ...decisions import ROUNDING, Decision, all_of, at_most, holds
+from ...exact import Floats, Matrix, block, diagonal, exact, identity, sqrt_below, to_float
 from ...systems import fault_claims, stable
 from ..filter_model import noise_stated
+from ..real_plants import hold_assumption, tolerances_simulated
 from ..start import check_start, starts_anywhere
+from ..stated_sizes import Law, bounded_quiet, check_stated_sizes, step_response
+from ..thresholds import simulated_origin
 from .covariances import (
     TIGHT,
     ball,
@@ -20,6 +24,7 @@ from .covariances import (
     tail_of,
 )
 from .estimator import check_estimator
+from .leak import leak_claims, leak_covariance, leak_peak
 from .structure import Design, Filter, structure_claims, without_rounding
 
 _FADED = Fraction(1, 20)
@@ -35,7 +40,9 @@ def check(design: Design) -> Verification:
     model, parameters = design.model, design.parameters
     detector = design.filter(parameters["node"], design.n1, design.p1)
     floor = parameters.vector("noise_floor", len(model.C))
-    noise = block([[model.Q, model.S], [model.S.T, model.R + diagonal(floor * floor)]])
+    noise = block(
+        [[model.Q + leak_covariance(design), model.S], [model.S.T, model.R + diagonal(floor * floor)]]
+    )
     P = design.certificates.symmetric("P", design.n1)
     stability = stable(detector.Phi.T, P)
     claims = [
@@ -45,6 +52,7 @@ def check(design: Design) -> Verification:
             "residual covariance", "Without a fault, the covariance of the whitened residual is at most I."
         ),
         _false_alarms(design),
+        *leak_claims(design, detector),
         _recovery(design, detector),
         *_fault_claims(design, detector),
     ]
@@ -52,6 +60,7 @@ def check(design: Design) -> Verification:
     assumed = [
         f"The noise is white{' and Gaussian' if gaussian else ''}, with at most the case's covariance.",
         "The node reads the true measurement, and its alarm flag cannot be forged.",
+        *hold_assumption(design.case),
     ]
     if floor.any():
         sizes = ", ".join(f"{size:.2g}" for size in floor.floats().ravel())
@@ -59,19 +68,72 @@ def check(design: Design) -> Verification:
         claims.append(noise_stated(floor, given="noise_floor" in design.settings))
     simulated = ("Detection rates and delays, and the false alarms that follow missing readings.",)
     on_node = Verification(tuple(claims), tuple(assumed), simulated) + _start(design, detector)
+    on_node += tolerances_simulated(design.document)
+    on_node += check_stated_sizes(design.document, _law(design, detector)) + _start_in_time(design)
+    if "allowance" in parameters:
+        on_node += simulated_origin(
+            design.certificates["threshold"], design.settings.number("false_alarm_rate")
+        )
     return on_node + check_estimator(design, noise) if "estimator" in parameters else on_node
 
 
 def _false_alarms(design: Design) -> Claim:
+    """The noise must stay within what the leak and the tolerances leave of the threshold."""
     settings, threshold = design.settings, design.parameters.number("threshold")
-    tail = tail_of(threshold, design.p1, gaussian=settings.text("distribution") == "gaussian")
+    allowance, as_simulated = _allowance(design)
+    shift = leak_peak(design) + allowance
+    left = max(sqrt_below(max(threshold, 0)) - shift, Fraction(0)) ** 2 if shift else threshold
+    tail = tail_of(left, design.p1, gaussian=settings.text("distribution") == "gaussian")
     if "threshold" in settings:
         decision, rate = design.as_set("threshold", exact(threshold)), min(float(tail) * 1.005, 1.0)
     else:
         asked = settings.number("false_alarm_rate")
-        decision, rate = tail_is(tail, asked * TIGHT, asked), to_float(asked)
-    statement = f"A healthy sample fails the test with probability at most {rate:.3g}, for any disturbance."
+        decision, rate = all_of(tail_is(tail, asked * TIGHT, asked), as_simulated), to_float(asked)
+    which = "any disturbance within its bound" if "leak" in design.parameters else "any disturbance"
+    plant = " of the nominal plant" if "tolerances" in design.case else ""
+    statement = f"A healthy sample{plant} fails the test with probability at most {rate:.3g}, for {which}."
     return decision.claim("false-alarm rate", statement)
+
+
+def _allowance(design: Design) -> tuple[Fraction, Decision]:
+    """What the threshold leaves for the tolerances, and whether their simulation asked for that."""
+    if "tolerances" not in design.case or "threshold" in design.settings:
+        return Fraction(0), holds(True)
+    allowance, rate = design.parameters.number("allowance"), design.settings.number("false_alarm_rate")
+    simulated = design.certificates["threshold"].vector("levels", 1).entry()
+    wanted = max(abs(to_float(simulated)) ** 0.5 - chdtri(design.p1, float(rate)) ** 0.5, 0)
+    same = abs(allowance - Fraction(wanted)) <= 1e-6 * (1 + wanted)
+    return abs(allowance), holds(same).unless("The room for the tolerances is not the simulated one.")
+
+
+def _law(design: Design, detector: Filter) -> Law:
+    """It holds whatever the disturbance does, since the leak is counted against the fault."""
+    model, W = design.model, detector.W
+    entry, direct = (
+        (detector.entry @ block([[model.Bf], [model.Df]])).floats(),
+        (W @ detector.S1 @ model.Df).floats(),
+    )
+    F, C = detector.Phi.floats(), (W @ detector.Cs).floats()
+
+    def shifts(fault: int, samples: int) -> Floats:
+        return np.asarray(
+            np.linalg.norm(step_response(F, entry[:, fault], C, direct[:, fault], samples), axis=1)
+        )
+
+    radius = abs(to_float(design.parameters.number("threshold"))) ** 0.5 + to_float(leak_peak(design))
+    gaussian = design.settings.text("distribution") == "gaussian"
+    return Law(shifts, bounded_quiet(radius, gaussian=gaussian), independent=False)
+
+
+def _start_in_time(design: Design) -> Verification:
+    """A start-up that the case sets may not hide a fault for longer than it has to be found in."""
+    table = design.case["fault"]
+    if not ("startup" in design.settings and "size" in table and "within" in table):
+        return Verification(())
+    lasts = design.parameters.integer("startup") * design.document["model"].number("dt")
+    decision = at_most(lasts, table.number("within") * (1 + ROUNDING))
+    decision = decision.unless(f"It lasts {to_float(lasts):g} s. Shorten detector.startup, or remove it.")
+    return Verification((decision.claim("start-up in time", "The start-up is no longer than fault.within."),))
 
 
 def _fading(design: Design, detector: Filter, error: Matrix, samples: int) -> Decision:
@@ -99,8 +161,7 @@ def _start(design: Design, detector: Filter) -> Verification:
     learning = node.integer("learning") if "learning" in node else 0
     if design.n1:
         found = check_start(node, design.settings, detector.As, (detector.W @ detector.Cs).floats())
-    # Each sample that is spent tells at least one direction of the state, or narrows it a hundredfold.
-    brief = holds(learning <= 3 * design.n1 and (given or startup == learning)).unless("Fewer would do.")
+    brief = holds(startup == learning or given).unless("Fewer would do.")
     statement = f"The {startup} samples without alarms are as set, or those that learning the state takes."
     return found + Verification((all_of(as_set, brief).claim("start-up", statement),), simulated=(_EARLY,))
 

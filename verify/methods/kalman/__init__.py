@@ -14,8 +14,11 @@ from ...exact import Floats, Matrix, diagonal, identity
 from ...reading import Model, Part, read_model
 from ...systems import fault_claims
 from ..filter_model import deviations, distinguishable, noise_assumptions, noise_stated
+from ..real_plants import tolerances_simulated
 from ..start import check_start
+from ..stated_sizes import check_stated_sizes
 from ..thresholds import check_threshold
+from .detection import detection_law
 from .moments import check_uncertainty
 from .steady import SteadyFilter, read_filter, steady_claims
 from .varying import varying_keys
@@ -45,9 +48,16 @@ def check(design: Mapping[str, Any]) -> Verification:
     )
     if not extended:
         verification += check_start(root["parameters"], settings, model.A, _whitened(model, steady, watched))
+    law = None if varies or published else detection_law(root, model, steady)
+    verification += tolerances_simulated(root) + check_stated_sizes(root, law)
     if not published:
         channels = len(watched or outputs)
-        verification += check_threshold(design, root["parameters"]["threshold"], channels, white=not watched)
+        verification += check_threshold(
+            design,
+            root["parameters"]["threshold"],
+            channels,
+            white=not watched and "tolerances" not in root["case"],
+        )
     return verification + check_uncertainty(design, model)
 
 
@@ -89,16 +99,15 @@ def _assumed(design: Part, model: Model, varies: bool) -> tuple[str, ...]:
     statements = {
         "The plant varies. Its filter is checked at k = 0 with nominal signals; that the outputs keep "
         "showing every unstable mode and every fault is taken on trust.": varies,
-        "No noise drives a mode on the unit circle, so the filter adds a little to keep following it.": (
-            parameters.vector("state_floor").any()
-        ),
+        "The filter adds process noise: for a disturbance that moves between samples, or to keep following a "
+        "mode on the unit circle that no noise drives.": (parameters.vector("state_floor").any()),
         "No packet is forged. The channel's attacks are simulated, but the test does not allow for them.": (
             channel.number("attack_probability") > 0
         ),
         "A fault that is named acts alone, and is nearly constant.": len(model.faults) > 1,
     }
     own = (statement for statement, applies in statements.items() if applies)
-    return (*noise_assumptions(model, parameters.vector("floor")), *own)
+    return (*noise_assumptions(model, design["case"], parameters.vector("floor")), *own)
 
 
 def _simulated(design: Part, model: Model, published: bool) -> tuple[str, ...]:
