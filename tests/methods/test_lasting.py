@@ -71,7 +71,7 @@ def corner_rates(design):
     rates = []
     for a, gain in product((0.882, 0.918), (0.97, 1.03)):
         tables = TOLERANCED | {"plant": TOLERANCED["plant"] | {"A": [[a, 0.2], [-0.1, 0.8]]}}
-        y = readings(tables, 200, 300, u=10, gain=np.array([1, gain]))
+        y = readings(tables, 600, 300, u=10, gain=np.array([1, gain]))
         rates.append(watched(design, y, u=10).alarm.mean())
     return rates
 

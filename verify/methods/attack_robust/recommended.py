@@ -82,7 +82,7 @@ def _false_alarms(design: Design) -> Claim:
     settings, threshold = design.settings, design.parameters.number("threshold")
     allowance, as_simulated = _allowance(design)
     shift = leak_peak(design) + allowance
-    left = max(sqrt_below(max(threshold, 0)) - shift, Fraction(0)) ** 2 if shift else threshold
+    left = max(sqrt_below(max(threshold, Fraction(0))) - shift, Fraction(0)) ** 2 if shift else threshold
     tail = tail_of(left, design.p1, gaussian=settings.text("distribution") == "gaussian")
     if "threshold" in settings:
         decision, rate = design.as_set("threshold", exact(threshold)), min(float(tail) * 1.005, 1.0)
