@@ -10,6 +10,8 @@ import numpy as np
 from synth.arrays import Flags, Floats
 from synth.case.case import Case
 from synth.case.expressions import RANDOM, parse
+from synth.case.matrix_text import entries_of, names_in
+from synth.case.model import SOURCES
 from synth.case.schema import Scenario
 from synth.case.series import series
 from synth.errors import InputError
@@ -80,6 +82,25 @@ def faults_of(
         feedback[..., model.outputs.index(name)] = slope
     gain, stuck = (columns(name, model.outputs, variables) for name in ("gain_fault", "stuck"))
     return Faults(additive, feedback, gain, stuck != 0, parameters, changed)
+
+
+def check_changes(case: Case, scenario: Scenario, key: str) -> None:
+    """Refuse a parameter that changes mid-run to no effect, which would count as a missed fault."""
+    if not scenario.changes:
+        return
+    plant, reads = (
+        case.tables.plant,
+        {each: names_in(entries_of(value)) for each, value in case.formulas.items()},
+    )
+    felt = _names_in((*(plant.equations or {}).values(), *(plant.measurements or {}).values()))
+    felt = felt.union(*(reads.get(each, ()) for each in (*SOURCES.values(), "plant.u0", "plant.y0")))
+    while further := {name for each in felt for name in reads.get(f"parameters.{each}", ())} - felt:
+        felt |= further
+    for name in sorted(scenario.changes.keys() - felt):
+        remedy = (
+            "Only the plant and its noise can change during a run; not bounds, dead times or the controller."
+        )
+        raise InputError("the plant does not depend on it", key=f"{key}.parameters.{name}", remedy=remedy)
 
 
 def _names_in(texts: tuple[str, ...]) -> set[str]:

@@ -10,7 +10,7 @@ from synth.arrays import Flags, Floats
 from synth.case.case import Case
 from synth.case.derived import Derivation, logged_signals, with_signals
 from synth.case.expressions import RANDOM, parse
-from synth.case.faults import faults_of, is_irregular
+from synth.case.faults import check_changes, faults_of, is_irregular
 from synth.case.loop import reference_names, reference_origin
 from synth.case.schema import CaseFile, Scenario
 from synth.case.series import series
@@ -173,5 +173,6 @@ def check_scenarios(case: Case) -> None:
                 raise InputError(
                     f"{kind!r} is not one of the choices", key=f"{key}.disturbance", remedy=remedy
                 )
+        check_changes(case, scenario, key)
         script(case, scenario, 0, min(scenario.steps, 10_000), key)
     series(tables.channel.attack_signal, case.model.outputs, case.variables(0, 1), "channel.attack_signal")

@@ -61,13 +61,13 @@ def disturbance_pieces(case: Case, script: Script, runs: int, random: np.random.
     if not isinstance(script.disturbance, str):
         now = script.disturbance[:, None]
         return np.concatenate([now, now if script.between is None else script.between], axis=1)[None]
-    shape = (runs, steps, 1, 1 if script.disturbance == "uniform-common" else len(bound))
-    first = random_shares(script.disturbance, shape, random) * bound
-    if not case.moves_between_samples:
-        return first.repeat(2, axis=2)
-    second = random_shares(script.disturbance, shape, random) * bound
-    switched = np.arange(1 + PIECES) > switches(steps, random)[:, None]
-    return np.where(switched[..., None], second, first)
+    switched = np.zeros((steps, 2), dtype=bool)
+    if case.moves_between_samples:
+        switched = np.arange(1 + PIECES) > switches(steps, random)[:, None]
+    each = 1 + case.moves_between_samples
+    shape = (runs, each * steps, 1 if script.disturbance == "uniform-common" else len(bound))
+    values = random_shares(script.disturbance, shape, random) * bound
+    return values.take(each * np.arange(steps)[:, None] + switched, axis=1)
 
 
 def matrix_errors(matrices: Schedule, runs: int, steps: int, random: np.random.Generator) -> Floats:

@@ -144,7 +144,7 @@ def test_a_pid_loop_with_limits_is_the_textbook_one():
 
 RAMP = {
     "plant": LAG | {"x0": 1, "y0": 10},
-    "parameters": {"a": 1},
+    "parameters": {"a": "one", "one": 1, "spare": 1},
     "fault": {"names": ["leak", "bias"], "B": [[1, 0]], "D": [[0, 1]]},
 }
 
@@ -157,6 +157,7 @@ RAMP = {
         ({"fault": [0, "(0.3 - level) * (k > 1)"]}, [11, 12, 0.3, 0.3]),
         ({"gain_fault": {"level": "-(k > 1)"}}, [11, 12, 0, 0]),
         ({"parameters": {"a": "a * (1 + (k > 0))"}}, [11, 12, 15, 21]),
+        ({"parameters": {"one": "1 + (k > 0)"}}, [11, 12, 15, 21]),
     ],
 )
 def test_faults_as_they_happen(fault, expected):
@@ -187,6 +188,7 @@ def test_each_run_has_its_own_intermittency():
         ({"fault": {"leek": 1}}, "scenario.1.fault.leek.*'leak'"),
         ({"fault": [0, "level^2"]}, "only linearly"),
         ({"fault": [0, "level > 12"]}, "only linearly"),
+        ({"parameters": {"spare": "t"}}, "does not depend on it"),
         ({"input": "rand()"}, "Only a scenario's faults"),
         ({"input": [1, 2]}, "2 expressions for 1.*pump"),
         ({"parameters": {"a": "b * t"}}, "scenario.1.parameters.a.*unknown name 'b'"),
