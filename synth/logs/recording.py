@@ -1,6 +1,6 @@
 """A healthy log held in memory, to be played many times."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.logs.reading.reader import LABEL
 from synth.logs.samples import Sampler, Samples, Steps, Stretch, block_steps
+from synth.network.turns import Turns
 
 MOST_STEPS = 1_000_000
 _NEIGHBOURS = 2
@@ -26,7 +27,7 @@ class Recording:
     """The steps at which the log begins, or goes on after a long gap."""
 
     def __len__(self) -> int:
-        return len(next(iter(self.values.values())))
+        return len(next(iter(self.values.values()), ()))
 
     def head(self, steps: int) -> "Recording":
         values = {name: column[:steps] for name, column in self.values.items()}
@@ -63,6 +64,19 @@ class Recording:
 
     def columns(self, names: Iterable[str]) -> Floats:
         return np.array([self.values[name] for name in names]).reshape(-1, len(self)).T
+
+    def with_turns(self, case: Case) -> "Recording":
+        """The log with the turns of its wrapping outputs counted, however many they are."""
+        if not (period := case.tables.plant.period):
+            return self
+        outputs = case.model.outputs
+        counted = Turns(case, 1).count(self.columns(outputs)[None], most=np.inf)[0][0]
+        return Recording(
+            self.values | {name: counted[:, outputs.index(name)] for name in period}, self.starts
+        )
+
+    def without(self, names: Container[str]) -> "Recording":
+        return Recording({name: each for name, each in self.values.items() if name not in names}, self.starts)
 
     def without_glitches(self, outputs: Iterable[str]) -> tuple["Recording", int]:
         """The log with its wild readings missing, and their number. One of them would swamp any fit."""

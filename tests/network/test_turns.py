@@ -9,10 +9,12 @@ from scipy.signal import cont2discrete
 import synth
 from synth.errors import Infeasible, InputError
 from synth.export import Options, export
+from synth.logs.recording import Recording
 from synth.monitor import Monitor
 from synth.network.turns import Turns
 from synth.simulation.runs import play
 from tests.export.support import assert_check_passes
+from tests.logs.support import calibrate
 
 SHAFT = {"time": "continuous", "dt": 0.01, "A": [[0, 1], [0, -2]], "B": [0, 20], "C": [1, 0]}
 SHAFT |= {"outputs": ["angle"], "period": {"angle": "2*pi"}}
@@ -71,6 +73,14 @@ def test_simulated_readings_wrap_and_lost_packets_hide_no_restart():
     assert 3 < np.abs(run.y).max() <= np.pi
     assert not run.trace.alarm[:, :301].any()
     assert run.trace.alarm.any()
+
+
+def test_calibration_takes_no_wrap_for_noise():
+    angle, u = turning(1, 3000)
+    case = shaft(disturbance=None, noise={"Q": [0, 1e-3], "R": 1e-5}, detector={"method": "kalman"})
+    design = calibrate(case, Recording({"angle": angle % (2 * np.pi), "u1": u}), 0.01)
+    assert design.model.R[0, 0] == pytest.approx(0.002**2 / 3, rel=0.5)
+    assert list(design.calibration["ranges"]) == ["u1"]
 
 
 @pytest.mark.parametrize("trigger", ["periodic", "alarm"])

@@ -101,6 +101,7 @@ def findings(original: Case, tuned: Tuned, log: Recording, rate: float, glitches
     }
     # An alarm that latches clusters more than its statistic does.
     worth = min(level.samples, independent_samples(played.alarm.astype(float), rate))
+    bounded = log.without(case.tables.plant.period or ())  # A count of turns has no range to leave.
     found = Calibration(
         false_alarm_rate=rate,
         held_out_rate=played.alarm.mean(),
@@ -113,8 +114,8 @@ def findings(original: Case, tuned: Tuned, log: Recording, rate: float, glitches
         glitches=glitches,
         noise_factor=tuned.noise_factor,
         whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
-        drift=drift_of(log, played.share, rate),
-        ranges=log.ranges(log.values, getattr(case.tables.detector, "ranges", None)),
+        drift=drift_of(bounded, played.share, rate),
+        ranges=log.ranges(bounded.values, getattr(case.tables.detector, "ranges", None)),
         blind_spots=tuple(unwatched_warning(case)),
     )
     exhibits = [_rates(found, case), _changes(original, case), _held_out(played, case.model.dt)]

@@ -38,7 +38,7 @@ def calibrate(case: Case, log: Recording, rate: float, progress: Progress = sile
     changes: dict[str, object] = {"requirements.false_alarm_rate": None}
     if "false_alarm_rate" in type(case.tables.detector).model_fields:
         changes["detector.false_alarm_rate"] = rate
-    log, glitches = log.without_glitches(case.model.outputs)
+    log, glitches = log.with_turns(case).without_glitches(case.model.outputs)
     check_readings(log, case.model.outputs)
     asked = case.replace(changes)
     tuned = (_with_checks if isinstance(asked.tables.detector, Settings) else _tuned)(
@@ -64,7 +64,7 @@ def _tuned(case: Case, log: Recording, rate: float, progress: Progress) -> Tuned
 def _with_checks(case: Case, log: Recording, rate: float, progress: Progress) -> Tuned:
     """The checks' limits come first. The filter's test gets what they leave of the rate."""
     settings, margin = settings_of(case), (case.tables.calibrate or Calibrate()).margin
-    if settings.sensors:
+    if settings.sensors or case.tables.plant.period:
         with blaming(case.source):
             require(case)
     related = relate(case, log, rate, progress, given=settings.sensors, ranges=settings.ranges, margin=margin)

@@ -23,6 +23,11 @@ def deviations_for(rate: float, outputs: int) -> float:
 
 def require(case: Case) -> None:
     settings, model = settings_of(case), case.model
+    if case.tables.plant.period:
+        remedy = "Use kalman, or give the output's rate of change in its place."
+        raise Infeasible(
+            "relations from a log cannot follow an output that wraps", key="plant.period", remedy=remedy
+        )
     if not settings.sensors:
         remedy = "Run `synth calibrate` with one."
         raise Infeasible(
