@@ -84,12 +84,8 @@ class Process:
         at: Floats | None = None,
     ) -> None:
         """`at` places each run's plant within the tolerances, as in `population`."""
-        self.case, self._scenario, self._runs, self._random = (
-            true_case(case, scenario),
-            scenario,
-            runs,
-            random,
-        )
+        self.case = true_case(case, scenario)
+        self._scenario, self._runs, self._random = scenario, runs, random
         x = initial_states(self.case, scenario, runs, random)
         self._riggings: list[Rigging] = []
         if at is not None or _needs_rig(case, scenario):
@@ -101,9 +97,8 @@ class Process:
         self._twins: tuple[bool, ...] = (False,)
         self._states = [x]
         for start in range(0, scenario.run_up, _RUN_UP_BLOCK):
-            self.advance(
-                script(self.case, scenario, start, min(_RUN_UP_BLOCK, scenario.run_up - start)), start
-            )
+            steps = min(_RUN_UP_BLOCK, scenario.run_up - start)
+            self.advance(script(self.case, scenario, start, steps), start)
         self._twins, self._states = twins, [x.copy() for _ in twins]
         self._riggings = [deepcopy(rigging) for rigging in self._riggings for _ in twins]
 

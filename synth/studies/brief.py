@@ -85,6 +85,10 @@ def _conditions(design: Design) -> Iterator[str]:
             case.tables.plant.time == "continuous" and bool(model.Bd.any()) and not case.moves_between_samples
         )
         yield "disturbances stay within their bounds" + " and are constant between samples" * held
+    if case.watches_applied_input:
+        yield "the detector is given the applied input, not the reference"
+    elif case.tables.controller:
+        yield "the detector is given the reference, and the drive never saturates"
     if model.noisy:
         yield "the noise is white, Gaussian and as stated"
     yield "it may start in any state" if design.settings.starts_anywhere else "it starts at x0"
