@@ -101,8 +101,12 @@ class Unknowns:
     def require(self) -> None:
         """Raise unless all that is unknown acts on the matrices alone, and within known limits."""
         tables = self.case.tables
-        if tables.plant.equations or np.any(self.case.delays.leads):
-            problem = "the guarantee for a plant that varies needs matrices, and dead times of whole samples"
+        delays, inputs = self.case.delays, tables.plant.inputs or ()
+        if tables.plant.equations or delays.leads.any() or len(delays.sources) > len(inputs):
+            problem = (
+                "a guarantee under tolerances needs a linear plant, "
+                "with for each input one dead time of whole samples"
+            )
             raise Infeasible(problem, key="plant", remedy="Run `synth check` to see which methods apply.")
         for key in sorted(self.case.varying - {SOURCES[symbol] for symbol in MATRICES}):
             raise Infeasible("this cannot vary under a guarantee", key=key, remedy="Give its largest value.")
