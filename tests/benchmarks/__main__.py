@@ -5,12 +5,13 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from synth.cli.console import show_table
-from tests.benchmarks import growth, lmi_speed, peers, startup
+from tests.benchmarks import growth, lmi_speed, nonlinear, peers, startup
 
 # name, peer, how to measure, and the least ratio of the peer's time to ours that we aim at
 BENCHMARKS = [
     ("vehicle Monte Carlo, RMS threshold", "python-control", peers.vehicle_rms, 1000),
     ("vehicle Monte Carlo, envelope and all figures", "python-control", peers.vehicle_envelope, 300),
+    ("nonlinear Monte Carlo", "python-control", nonlinear.cell, 200),
     ("IMM", "filterpy", peers.imm, 300),
     ("Kalman replay", "filterpy", peers.kalman_replay, 100),
     ("20-state design", "cvxpy with Clarabel", lmi_speed.measure, 10),
