@@ -136,6 +136,7 @@ def _side_files(
     rounded = {
         "number": build.own.arithmetic.name,
         "layout": layout.identifier,
+        "link": dict(layout.link),
         "values": {field.name: field.values.tolist() for field in layout.fields},
     }
     generated = ("layout.h", "parameters.h", "vectors.h", "Makefile", "CMakeLists.txt", "README.md")

@@ -85,6 +85,8 @@ def _layout(header: str, stated: Mapping[str, Any]) -> Layout:
     defined, values = dict(_MACRO.findall(header)), stated["runtime"]["values"]
     identifier = int(defined.pop("LAYOUT").removesuffix("UL"), 16)
     extents = {key: defined.pop(key) for key in list(defined) if _EXTENT.fullmatch(key)}
+    if any(defined.pop(key) != str(value) for key, value in stated["runtime"].get("link", {}).items()):
+        raise ValueError("another link")
     macros = {key: int(text) if re.fullmatch(r"-?\d+", text) else text for key, text in defined.items()}
     fields = []
     for kind, name, length in _MEMBER.findall(header):
@@ -114,16 +116,18 @@ def obstacle_to_loading(fielded: Path, files: Mapping[str, bytes]) -> str | None
         side, identifier = block_identity(fielded.read_bytes())
     except ValueError as error:
         raise InputError(str(error), file=fielded, remedy="Name an export's parameters.bin.") from None
+    header, new = fielded.with_name("layout.h"), _compiled_in(files[f"{side}/layout.h"].decode())
+    old = _compiled_in(read_text(header, MAX_MEGABYTES)) if header.is_file() else new
     if identifier == block_identity(files[f"{side}/parameters.bin"])[1]:
-        return None
-    header, changes = fielded.with_name("layout.h"), []
-    if header.is_file():
-        old, new = map(_compiled_in, (read_text(header, MAX_MEGABYTES), files[f"{side}/layout.h"].decode()))
-        changes = [
-            f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
-            for name in old | new
-            if old.get(name) != new.get(name)
-        ]
+        # The latency is compiled in but not part of the layout, so such a block would load and not serve.
+        before, now = (macros.get("SYNTH_LATENCY", "0") for macros in (old, new))
+        differs = side == "remote" and before != now
+        return f"the remote side is built for a latency of {before}, not {now}" if differs else None
+    changes = [
+        f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
+        for name in old | new
+        if old.get(name) != new.get(name)
+    ]
     listed = "; ".join(changes[:3]) + (f"; and {len(changes) - 3} more" if changes[3:] else "")
     return f"the {side} side has another layout" + (f" ({listed})" if changes else "")
 

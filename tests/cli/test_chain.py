@@ -177,6 +177,9 @@ def test_an_export_says_whether_firmware_in_the_field_can_load_it(folder, releas
     assert (folder / "node/parameters.bin").read_bytes() == before
     for wrong in (released / "nowhere", released / "design.json"):
         assert cli("export", folder, "--fielded", wrong).exit_code == 2
+    slower = shutil.copytree(folder / "remote", released / "slower")
+    edit(slower / "layout.h", b"SYNTH_LATENCY 0", b"SYNTH_LATENCY 3")
+    assert "latency of 3, not 0" in cli("export", folder, "--fielded", slower).output
     assert "earlier export cannot load" in cli("export", folder, "--number", "fixed").output
 
 

@@ -75,7 +75,7 @@ static void innovate(synth_real *r, const synth_real *matrices, const synth_real
 /* Widens the gains, whitens r with them, and replaces r by what a known start would have whitened to the same. */
 static void learn(synth_kalman *filter, const synth_parameters *p, synth_real *r)
 {
-    synth_real plain[P * P], shared[P + N];
+    synth_real plain[P * P], shared[P + N] = {0};
     bool spent;
     synth_copy(plain, filter->gains.W, P * P);
     spent = start_widen(filter->U, MATRICES + SYNTH_AT_A, MATRICES + SYNTH_AT_C, filter->gains.W, filter->gains.G, N, P,
