@@ -13,6 +13,12 @@
 
 #include "layout.h"
 
+/* SDCC warns of every condition that layout.h makes constant. */
+#ifdef __SDCC
+#pragma disable_warning 110
+#pragma disable_warning 126
+#endif
+
 #ifdef __cplusplus
 #define SYNTH_BEGIN_DECLARATIONS extern "C" {
 #define SYNTH_END_DECLARATIONS }
