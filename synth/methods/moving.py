@@ -51,6 +51,24 @@ def pieced(case: Case) -> Model:
     return _with_columns(case, _columns(case).pieces) if case.moves_between_samples else case.model
 
 
+def independent_sources(case: Case) -> list[Floats]:
+    """[B; D] of white signals of size 1 that act like each disturbance at its bound, for tuning a filter.
+
+    What a moving one does within a sample is independent of its value at the instant.
+    """
+    model = case.model
+    held = np.vstack([model.Bd, model.Dd]) * model.bound
+    if not case.moves_between_samples:
+        return [column[:, None] for column in held.T]
+    pieces, sources = _columns(case).pieces, []
+    for i, column in enumerate(held.T):
+        own = np.pad(pieces[:, i :: len(model.bound)], ((0, len(held) - len(pieces)), (0, 0)))
+        sources.append(math.sqrt(own.shape[1]) * own)
+        if model.Dd[:, i].any():
+            sources.append((column - own.sum(axis=1))[:, None])
+    return [source for source in sources if source.any()]
+
+
 def sweep_of(case: Case) -> Sweep | None:
     return _columns(case).sweep if case.moves_between_samples else None
 

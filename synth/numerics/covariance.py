@@ -19,3 +19,8 @@ def factor(covariance: Floats) -> Floats:
     root = scale[..., :, None] * vectors * np.sqrt(values)[..., None, :]
     used = values.any(axis=tuple(range(values.ndim - 1)))
     return np.ascontiguousarray(root[..., used])
+
+
+def compressed(columns: Floats) -> Floats:
+    """At most as many columns as rows, with the same covariance."""
+    return np.asarray(np.linalg.qr(columns.T, mode="r")).T

@@ -23,13 +23,15 @@ def to_residual(observer: Generator, B: Floats, D: Floats) -> System:
 
 
 def trade_off(design: Design) -> float | None:
-    """The index J of (13): the gain from disturbances over that from faults. None without additive faults."""
+    """The index J of (13): the gain from disturbances over that from faults. None where one is lacking."""
     model, unknowns, observer = design.model, Unknowns(design.case), design.parameters.observer
 
     def gain(B: Floats, D: Floats, plant_gain: float) -> float:
         error = unknowns.error_entry(plant_gain)
         return peak_gain(to_residual(observer, np.pad(B, ((0, 0), (0, len(D)))), np.hstack([D, error])))[0]
 
+    if design.parameters.gamma_d is None:
+        return None
     gamma_f = peak_gain(System(model.A, model.Bf, model.C, model.Df))[0]
     if not gamma_f:
         return None
@@ -50,9 +52,16 @@ def _gains(design: Design) -> Listing:
             ("gamma2", parameters.gamma2, "energy gain from the inputs to the residual, through the trigger"),
             ("J", trade_off(design), "the residual's peak gain from disturbances over that from faults"),
         ),
-        note="A smaller J is better, and no other gain or post-filter makes it smaller. "
-        "The claims say what is proved of the gammas.",
+        note=_about_gains(design) + " The claims say what is proved of the gammas.",
     )
+
+
+def _about_gains(design: Design) -> str:
+    if design.parameters.gamma_d is None:
+        return "The plant is not stable, so these gains are unbounded. The envelope needs none of them."
+    if "sources" in design.certificates["riccati"]:
+        return "The gain was chosen for the stated sizes of the faults, and not for the least J."
+    return "A smaller J is better, and no other gain or post-filter makes it smaller."
 
 
 def _responses(design: Design) -> Plot:

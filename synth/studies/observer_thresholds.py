@@ -7,9 +7,9 @@ import numpy as np
 from synth.contract import Effort
 from synth.designs import Design
 from synth.exhibits import Curve, Exhibit, Listing, Plot
-from synth.methods.diagnostic_observer.detector import certain_amplitudes, window_level
+from synth.methods.diagnostic_observer.detector import promise, window_level
 from synth.methods.moving import pieced
-from synth.methods.residuals.amplitudes import parity_amplitudes
+from synth.methods.residuals.amplitudes import relation_amplitudes
 from synth.simulation.runs import play
 from synth.simulation.scenarios import affordable_runs, plain_amplitudes
 from synth.simulation.trials import backdrops
@@ -50,9 +50,10 @@ def _promises(design: Design, enveloped: Design, windowed: "Design | None") -> L
         formula = f"{window_level(windowed):.4g} + {parameters.gamma2:.4g} RMS(u), the paper's (35)"
     safe = f"at most {settings.false_alarm_rate:g} per sample" if design.model.noisy else "none"
     relations = len(parameters.envelope.relations)
+    promised = promise(enveloped)
     certain = ", ".join(
         f"{name}: {size:.3g}" if np.isfinite(size) else f"{name}: none"
-        for name, size in zip(design.model.faults, certain_amplitudes(enveloped), strict=True)
+        for name, size in zip(design.model.faults, promised.sizes, strict=True)
     )
     return Listing(
         title="The two thresholds",
@@ -76,7 +77,7 @@ def _promises(design: Design, enveloped: Design, windowed: "Design | None") -> L
                 "anything for a plant that differs from its model",
                 "that a healthy window stays below it; nor does it cover x0_bound",
             ),
-            ("Certain to find", certain, "nothing"),
+            ("Certain to find", f"{certain}, {promised.holds}", "nothing"),
         ),
         note="The claims prove the threshold in use.",
     )
@@ -149,7 +150,7 @@ def _relations(design: Design) -> list[Listing]:
     envelope = design.parameters.envelope
     if not envelope.relations:
         return []
-    each = parity_amplitudes(design.case, design.parameters.observer, envelope)[0]
+    each = relation_amplitudes(design.case, design.parameters.observer, envelope)
     rows = []
     for lags in dict.fromkeys(relation.lags for relation in envelope.relations):
         sizes = each[[relation.lags == lags for relation in envelope.relations]]
@@ -161,6 +162,6 @@ def _relations(design: Design) -> list[Listing]:
         columns=("Packets at", "Relations", *design.model.faults),
         rows=tuple(rows),
         note="The constant fault that is certain to be found as soon as packets come with this spacing, "
-        "whatever the input. A packet is exact, so the trigger's level does not matter here.",
+        "for those inputs. A packet is exact, so the trigger's level does not matter here.",
     )
     return [listing]

@@ -11,7 +11,7 @@ from synth.arrays import Floats
 from synth.contract import Effort
 from synth.designs import Design
 from synth.exhibits import Curve, Exhibit, Listing, Plot
-from synth.methods.residual_bank.isolation import amplitudes
+from synth.methods.residual_bank.isolation import amplitudes, promise
 from synth.methods.residual_bank.residual import response
 from synth.methods.residuals.sums import horizon, impulse_rows
 from synth.numerics.modes import spectral_radius
@@ -96,7 +96,7 @@ def _minimum_amplitudes(design: Design) -> Listing:
             "Not for good from",
         ),
         rows=tuple(rows),
-        note="For one constant fault on a clean link, with inputs no larger than the scenarios'. "
+        note=f"For one constant fault on a clean link, {promise(design).holds}. "
         "Isolation holds once the residuals have settled. "
         "The last column's faults may be ruled out for a while after the onset, but need not stay so. "
         "These are the limits of this bank; `synth check` gives those of the plant.",
@@ -124,8 +124,12 @@ def _between_samples(design: Design) -> list[Listing]:
         columns=("Residual", "Worst effect, as a share of the threshold"),
         rows=rows,
         note="Decoupling holds for disturbances that are constant over each sample. This is the most that "
-        f"they add if they jump within their bounds {_SUBSTEPS} times a sample. The threshold does not "
-        "cover it: shorten dt, or add the leak to [noise], if it matters.",
+        f"they add if they jump within their bounds {_SUBSTEPS} times a sample. "
+        + (
+            "The threshold covers it."
+            if design.case.moves_between_samples
+            else "The threshold does not cover it, as the case says that they are held."
+        ),
     )
     return [listing]
 

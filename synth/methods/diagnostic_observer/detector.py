@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from synth.arrays import Flags, Floats
-from synth.contract import Detector, Findings
+from synth.contract import Detector, Findings, Promise
 from synth.designs import Design
 from synth.jit import kernel, unaliased_kernel
 from synth.methods import residuals
-from synth.methods.residuals.amplitudes import parity_amplitudes
 from synth.methods.residuals.stepping import (
     Sizes,
     Stepper,
@@ -37,12 +36,17 @@ def detector(design: Design, runs: int) -> Detector:
     return Detector(node, _WindowRemote(design, settle, runs), settle)
 
 
-def certain_amplitudes(design: Design) -> Floats:
-    """(35) bounds no window of a healthy run, so nothing is certain under it."""
+def promise(design: Design) -> Promise:
     if design.settings.windowed:
-        return np.full(len(design.model.faults), np.inf)
-    parts = (design.case, design.parameters.observer, design.parameters.envelope)
-    return np.minimum(residuals.certain_amplitudes(*parts).min(axis=0), parity_amplitudes(*parts)[1])
+        nothing = np.full(len(design.model.faults), np.inf)
+        return Promise(
+            nothing, nothing, "for no input, as the threshold (35) bounds no window of a healthy run"
+        )
+    return residuals.promise(design.case, design.parameters.observer, design.parameters.envelope)
+
+
+def certain_amplitudes(design: Design) -> Floats:
+    return promise(design).sizes
 
 
 def window_level(design: Design) -> float:

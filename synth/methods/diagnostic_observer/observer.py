@@ -14,15 +14,18 @@ from synth.methods.diagnostic_observer.parameters import PostFilter
 from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.unknowns import Unknowns
 from synth.methods.residuals import Generator
-from synth.numerics.coordinates import in_coordinates, is_identity
+from synth.numerics.coordinates import conditioner, in_coordinates, is_identity
+from synth.numerics.covariance import compressed
 from synth.numerics.lyapunov import gramian
 from synth.numerics.modes import describe_mode, spectral_radius, unstable_modes
 from synth.numerics.norms import System
 from synth.numerics.riccati import Predictor, solve_predictor
-from synth.numerics.scaling import state_units
+from synth.numerics.scaling import damped, state_units
 
 FLOOR = 1e-3
 """The noise given to each output if (16) has no useful solution without, relative to the output's size."""
+_STATE_FLOOR = 0.01
+"""The same for each state, if an undisturbed mode does not decay."""
 _STALLED = 1e-6
 """Rounding can move a zero of G_d on the unit circle, and so a pole of the observer, this far inside."""
 
@@ -73,14 +76,46 @@ class Optimum:
     """The variance added to each output."""
     units: Floats
     """The sizes that the states have in this design."""
+    sources: Floats | None = None
+    """[B; D] of the white signals that it is optimal for, if they are not the paper's."""
+    whitener: Floats | None = None
+    """W V, if it is not the paper's symmetric one."""
 
 
 def solve_optimum(unknowns: Unknowns, gamma_d: float) -> Optimum:
-    plant, error = unknowns.plant, unknowns.error_entry(gamma_d)
+    return _solve(unknowns.case.model, unknowns.plant, unknowns.error_entry(gamma_d), unknowns.J)
+
+
+def solve_weighted(model: Model, sources: Floats) -> Optimum:
+    """For other sources than the paper's. The result does not depend on the units of the outputs."""
+    n, J, no_error = len(model.A), conditioner(damped(model.A)), np.zeros((len(model.C), 0))
+    sources = compressed(sources)
+    try:
+        optimum = _solve(model, System(model.A, sources[:n], model.C, sources[n:]), no_error, J)
+    except Infeasible:
+        if not unstable_modes(model.A):
+            raise
+        sources = np.hstack([sources, np.pad(_state_floor(model, sources), ((0, len(model.C)), (0, 0)))])
+        optimum = _solve(model, System(model.A, sources[:n], model.C, sources[n:]), no_error, J)
+    deviations = np.sqrt(optimum.predictor.innovation.diagonal())
+    correlation = optimum.predictor.innovation / np.outer(deviations, deviations)
+    return replace(
+        optimum, sources=sources, whitener=_whitener(correlation, np.eye(len(deviations))) / deviations
+    )
+
+
+def _state_floor(model: Model, sources: Floats) -> Floats:
+    """A filter never corrects an integrator that nothing disturbs. This disturbs every state a little."""
+    plant = System(model.A, sources[: len(model.A)], model.C, sources[len(model.A) :])
+    seen = model.C / _output_sizes(model, plant, plant.D @ plant.D.T)[:, None]
+    units = state_units(model.A, np.hstack([model.B, model.Bf, plant.B]), seen)
+    return np.diag(_STATE_FLOOR * units / np.abs(seen * units).max())
+
+
+def _solve(model: Model, plant: System, error: Floats, J: Floats) -> Optimum:
     weight = plant.D @ plant.D.T + error @ error.T
-    sizes = _output_sizes(unknowns, weight)
-    found, floor = _solve_with_floor(in_coordinates(plant, unknowns.J), weight, sizes)
-    back = np.linalg.inv(unknowns.J)
+    found, floor = _solve_with_floor(in_coordinates(plant, J), weight, _output_sizes(model, plant, weight))
+    back = np.linalg.inv(J)
     predictor = Predictor(symmetric(back @ found.P @ back.T), back @ found.L, found.innovation)
     seen = plant.C / np.sqrt(predictor.innovation.diagonal())[:, None]
     return Optimum(predictor, floor, state_units(plant.A, plant.B, seen))
@@ -92,21 +127,21 @@ def _solve_with_floor(plant: System, weight: Floats, sizes: Floats) -> tuple[Pre
     if np.linalg.eigvalsh(weight / np.outer(sizes, sizes))[0] >= 1e-12:
         with suppress(Infeasible):
             found = solve_predictor(A, C, Q, weight, S)
-            if 1 - spectral_radius(A - found.L @ C) > min(_STALLED, (1 - spectral_radius(A)) / 100):
+            if 1 - spectral_radius(A - found.L @ C) > min(_STALLED, (1 - spectral_radius(damped(A))) / 100):
                 return found, np.zeros(len(C))
     floor = (FLOOR * sizes) ** 2
     return solve_predictor(A, C, Q, weight + np.diag(floor), S), floor
 
 
-def _output_sizes(unknowns: Unknowns, weight: Floats) -> Floats:
+def _output_sizes(model: Model, plant: System, weight: Floats) -> Floats:
     """Each output's RMS under a white d or, if d does not reach it, under a white fault or input."""
-    model, variances = unknowns.case.model, weight.diagonal().copy()
+    variances = weight.diagonal().copy()
     for system in (
-        unknowns.plant,
+        plant,
         System(model.A, model.Bf, model.C, model.Df),
         System(model.A, model.B, model.C, model.D),
     ):
-        missing = (variances == 0) | (system is unknowns.plant)
+        missing = (variances == 0) | (system is plant)
         if missing.any():
             variances[missing] += output_variances(system)[missing]
     return np.sqrt(np.where(variances > 0, variances, 1.0))
@@ -114,7 +149,7 @@ def _output_sizes(unknowns: Unknowns, weight: Floats) -> Floats:
 
 def output_variances(system: System) -> Floats:
     """Under unit white noise. Terms that cancel leave a small share, so that rounding never sets a size."""
-    X, C = gramian(system.A, system.B @ system.B.T), system.C
+    X, C = gramian(damped(system.A), system.B @ system.B.T), system.C
     return np.abs((C @ X * C).sum(axis=1)) + 1e-8 * C**2 @ np.abs(X.diagonal()) + (system.D**2).sum(axis=1)
 
 
@@ -138,6 +173,8 @@ def build_observer(model: Model, choices: Choices, optimum: Optimum) -> Generato
             )
         raise Infeasible(problem, key="detector.L", remedy="Change it, or remove it to get the optimal gain.")
     W = _whitener(optimum.predictor.innovation, V)
+    if optimum.whitener is not None:
+        W = np.linalg.solve(V.T, optimum.whitener.T).T
     O, N, Q = T @ model.B - L @ model.D, divided(V @ model.C), V @ model.D
     return Generator(T=T, F=F, O=O, L=L, V=V, N=N, Q=Q, W=W)
 

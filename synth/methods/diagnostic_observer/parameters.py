@@ -30,8 +30,8 @@ class Observer(Record):
     O: Array
     N: Array
     Q: Array
-    gamma_d: float
-    """The H-infinity norm from the disturbances to the outputs."""
+    gamma_d: float | None
+    """The H-infinity norm from the disturbances to the outputs. An unstable plant has none of the gammas."""
     gamma1: float | None
     """The energy gain from the disturbances to r, or None if no certificate was found."""
     gamma2: float | None

@@ -3,7 +3,7 @@
 from synth.case import Case
 from synth.contract import Method
 from synth.methods.residual_bank import toleranced
-from synth.methods.residual_bank.isolation import certain_amplitudes, detector
+from synth.methods.residual_bank.isolation import certain_amplitudes, detector, promise
 from synth.methods.residual_bank.parameters import Parameters
 from synth.methods.residual_bank.requirements import tasks_of
 from synth.methods.residual_bank.settings import Settings
@@ -22,5 +22,6 @@ METHOD = Method(
     synthesise=synthesise,
     detector=detector,
     certain_amplitudes=certain_amplitudes,
+    promise=promise,
     toleranced=toleranced.METHOD,
 )

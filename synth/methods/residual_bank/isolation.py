@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from synth.arrays import Flags, Floats, Integers
-from synth.contract import Detector, Findings
+from synth.contract import Detector, Findings, Promise
 from synth.designs import Design
 from synth.jit import kernel
 from synth.methods import residuals
@@ -71,6 +71,11 @@ def _isolate(
                     isolated[run, k] = j
             if left != 1:
                 isolated[run, k] = -1
+
+
+def promise(design: Design) -> Promise:
+    """What is sure to be detected. Naming it may take a larger fault."""
+    return residuals.promise(design.case, design.parameters.generator, design.parameters.envelope)
 
 
 def amplitudes(design: Design) -> tuple[Floats, Floats]:

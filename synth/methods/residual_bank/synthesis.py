@@ -18,7 +18,7 @@ from synth.methods.residual_bank.requirements import Task, tasks_of
 from synth.methods.residual_bank.residual import Designer, Residual, response
 from synth.methods.residual_bank.selection import small_set
 from synth.methods.residual_bank.settings import Settings
-from synth.methods.residuals import Generator, bound_residuals
+from synth.methods.residuals import Generator, bound_residuals, range_certificate
 from synth.methods.residuals.typical import transmission_error
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.norms import peak_gain
@@ -97,6 +97,7 @@ def _delivered(case: Case, bank: Bank, settings: Settings) -> Synthesis:
     certificates = {
         "residuals": [{"P": lyapunov_certificate(it.generator.F).tolist()} for it in residuals],
         "state_units": (1 / task.test.relations(()).units.row_factors[: len(task.plant.A)]).tolist(),
+        **range_certificate(case, parameters.envelope),
     }
     if case.tables.trigger.kind == "relative":
         return Synthesis(parameters, {**certificates, "transmission_error": transmission_error(case)})

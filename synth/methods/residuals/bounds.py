@@ -18,7 +18,7 @@ from synth.case import Case, Model
 from synth.case.schema import Trigger
 from synth.errors import Infeasible
 from synth.methods.moving import covering, sweep_of
-from synth.methods.residuals.amplitudes import certain_amplitudes
+from synth.methods.residuals.amplitudes import certain_amplitudes, promise, worst_share
 from synth.methods.residuals.envelope import (
     READING,
     UNDERFLOW,
@@ -55,8 +55,25 @@ _SLOWEST, _FORGOTTEN, _NEGLIGIBLE = 1e-10, 1e-9, 1e-100
 def bound_residuals(
     case: Case, generator: Generator, false_alarm_rate: float, *, parity: bool = False
 ) -> Envelope:
-    """The envelope of a generator. With `parity`, also the relations that find smaller faults than it."""
-    analysis = Analysis(case, generator)
+    """The envelope of a generator. With `parity`, also the relations that find smaller faults than it.
+
+    The start takes more samples if that brings the stated sizes of the faults nearer.
+    """
+    envelope = _envelope(case, Analysis(case, generator), false_alarm_rate, parity)
+    wanted = case.tables.fault.size if case.tables.fault else None
+    if wanted is None or not envelope.start or not envelope.start.samples:
+        return envelope
+    missed = worst_share(promise(case, generator, envelope).sizes, wanted)
+    if missed <= 0:
+        return envelope
+    patient = _envelope(case, Analysis(case, generator, patient=True), false_alarm_rate, parity)
+    return (
+        patient if worst_share(promise(case, generator, patient).sizes, wanted) < missed - 1e-3 else envelope
+    )
+
+
+def _envelope(case: Case, analysis: "Analysis", false_alarm_rate: float, parity: bool) -> Envelope:
+    generator = analysis.generator
     envelope = analysis.envelope(_quantile(case.model, false_alarm_rate, len(analysis.generator.V)), [])
     if not parity:
         return envelope
@@ -74,7 +91,7 @@ def _quantile(model: Model, rate: float, tests: int) -> float:
 class Analysis:
     """What does not depend on the quantile or the relations, computed once."""
 
-    def __init__(self, case: Case, generator: Generator) -> None:
+    def __init__(self, case: Case, generator: Generator, *, patient: bool = False) -> None:
         model, self._sweep = covering(case), sweep_of(case)
         self.generator = g = generator.fitted(model)
         self._trigger = case.tables.trigger
@@ -86,7 +103,7 @@ class Analysis:
         try:
             self._response = Response(g.F, g.N, self._decay)
             anywhere = case.tables.detector is not None and case.tables.detector.starts_anywhere
-            first = first_state(case, model, g, self._response) if anywhere else None
+            first = first_state(case, model, g, self._response, patient=patient) if anywhere else None
             self.model = model = _without_start(model, first) if first else model
             self._state = state_bound(model, self._decay)
         except IllConditioned as error:

@@ -100,6 +100,11 @@ class Envelope(Record):
     """Present if the disturbances move between samples."""
 
     @property
+    def start_up(self) -> int:
+        """The samples that are suspended at the start."""
+        return self.start.samples if self.start else 0
+
+    @property
     def restarts(self) -> bool:
         """Whether the state is taken afresh after a lost packet or a missing reading."""
         return self.start is not None and self.reach is None

@@ -22,6 +22,7 @@ from synth.methods.residuals.typical import (
     noise_sources,
     transmission_sources,
 )
+from synth.numerics.covariance import compressed
 from synth.numerics.modes import spectral_radius
 from synth.numerics.scaling import damped, state_units
 
@@ -30,6 +31,10 @@ _MOST_WORK = 1e10
 _HIDDEN, _UNKNOWN = 100.0, 1e6
 """Multiples of a state's usual size: what is assumed if readings cannot show it, and what counts as any."""
 _LOOK = 500
+_SHARP, _BLUNT = 0.15, 2.0
+"""The RMS that the start may add to a residual once it counts as settled, as a share of its lasting RMS."""
+_SOON = 50
+"""Samples of a blunter test that are not worth a longer suspension."""
 
 
 class FirstState(NamedTuple):
@@ -41,8 +46,11 @@ class FirstState(NamedTuple):
     """Otherwise the most that each state is taken to be then."""
 
 
-def first_state(case: Case, model: Model, g: Generator, response: Response) -> FirstState:
-    """From the fewest samples, unless more make the test sensitive much sooner."""
+def first_state(case: Case, model: Model, g: Generator, response: Response, *, patient: bool) -> FirstState:
+    """From the fewest samples, unless more make the test sensitive much sooner.
+
+    If `patient`, from so many that the first test is about as sensitive as any later one.
+    """
     static = not len(g.F)
     usual, recovery = _usual_state(case, model), _recovery(model, 1 if static else _MOST_TO_RECOVER)
     readings = abs(model.C) @ usual
@@ -56,14 +64,13 @@ def first_state(case: Case, model: Model, g: Generator, response: Response) -> F
     plain = np.hstack([disturbance_sources(model), noise_sources(model), digits])
     estimator = _Estimator(g, prior, np.hstack([plain, transmission_sources(case)]))
     # The number of samples is compiled into the firmware, so it should survive a retuned trigger.
-    sized = bool(case.tables.fault and case.tables.fault.size is not None)
-    judge = estimator if sized else _Estimator(g, prior, plain)
+    judge = estimator if patient else _Estimator(g, prior, plain)
     most = max(fewest, _most_samples(case, model, response, judge.longest_filter))
     counts = np.unique(
         np.clip([*np.geomspace(fewest, most, 16).round(), judge.longest_filter], fewest, most).astype(int)
     )
-    times = judge.times_to_settle(counts, response, 1.0 if sized else 2.0)
-    samples = counts[np.argmax(times <= (times.min() if sized else 2 * times.min() + 8))]
+    times = judge.times_to_settle(counts, response, _SHARP if patient else _BLUNT)
+    samples = counts[np.argmax(times <= (times.min() if patient else 2 * times.min() + _SOON))]
     return FirstState(estimator.solve(int(samples))[0], recovery, hidden)
 
 
@@ -132,31 +139,28 @@ class _Estimator:
         on_y, root = np.zeros((order, samples * outputs)), np.zeros((order, order))
         for z, r in self._filters:
             F, N = g.F[np.ix_(z, z)], g.N[np.ix_(r, z)]
-            sources = _compressed(self._sources[np.append(z, order + r)])
+            sources = compressed(self._sources[np.append(z, order + r)])
             seen, left = _lifted(F, N, self._first[z], sources[: len(z)], sources[len(z) :], samples)
             scale = np.linalg.norm(seen[:, self._first.shape[1] :], axis=1, keepdims=True)
             scale = np.maximum(scale, 1e-13 * np.linalg.norm(seen, axis=1, keepdims=True)) + 1e-150
             gain = np.linalg.lstsq((seen / scale).T, left.T, rcond=1e-15)[0].T / scale.T
             to_residual, to_error = _lifted(F, N, np.zeros((len(z), 0)), -g.L[z], g.V[r], samples)
-            on_y[z], root[np.ix_(z, z)] = gain @ to_residual - to_error, _compressed(left - gain @ seen)
+            on_y[z], root[np.ix_(z, z)] = gain @ to_residual - to_error, compressed(left - gain @ seen)
         return on_y.reshape(order, samples, outputs).swapaxes(0, 1), root
 
     def times_to_settle(self, counts: Integers, response: Response, tolerated: float) -> Floats:
-        """When the start's share of each residual is down to `tolerated` times its lasting RMS."""
-        to_error, direct = np.split(_compressed(self._sources), [len(self._g.F)])
+        """When what the start adds to each residual's RMS is down to `tolerated` times its lasting RMS."""
+        to_error, direct = np.split(compressed(self._sources), [len(self._g.F)])
         lasting = np.hypot(response.deviation(to_error), np.linalg.norm(direct, axis=1))
         lags = np.unique(np.geomspace(1, len(response.head), 100).astype(int))
         rows, times = response.head[lags - 1], []
+        # An endless past would have left this much of an error too.
+        spare = np.cumsum(((response.head @ to_error) ** 2).sum(axis=2)[::-1], axis=0)[::-1][lags - 1]
         for count in counts:
-            spread = np.linalg.norm(rows @ self.solve(count)[1], axis=2)
+            added = ((rows @ self.solve(count)[1]) ** 2).sum(axis=2) - spare
             # The thresholds fade half as fast as the error does.
-            times.append(count + 2 * lags[(spread > tolerated * lasting).any(axis=1)].max(initial=0))
+            times.append(count + 2 * lags[(added > (tolerated * lasting) ** 2).any(axis=1)].max(initial=0))
         return np.array(times)
-
-
-def _compressed(columns: Floats) -> Floats:
-    """At most as many columns as rows, with the same covariance."""
-    return np.asarray(np.linalg.qr(columns.T, mode="r")).T
 
 
 def _lifted(F: Floats, N: Floats, first: Floats, B: Floats, D: Floats, samples: int) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """How large the envelope's terms eb and size get: in a healthy plant, and under a constant fault."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,101 +9,92 @@ import numpy as np
 from synth.arrays import Floats
 from synth.case import Case
 from synth.methods.moving import covering
-from synth.methods.residuals.envelope import Envelope, trigger_weight
-from synth.methods.residuals.generator import Generator
+from synth.methods.residuals.envelope import READING, Envelope, trigger_weight
 from synth.methods.residuals.signals import SURE, initial_box, noise_entry
-from synth.methods.residuals.sums import Energy, covariance_root, horizon, impulse_rows, l1_factor
+from synth.methods.residuals.sums import covariance_root, horizon, impulse_rows
+from synth.methods.residuals.typical import input_peaks, loop_peaks
+from synth.numerics.modes import spectral_radius, steps_to_grow, unstable_modes
 
-_LONGEST_LOOK = 10_000
-_DEFAULT_STEPS = 200
+_LONGEST_LOOK, _DEFAULT_STEPS, _RUNAWAY = 10_000, 200, 10
+_SPARED = 0.005
+"""The share of a threshold that the last digits of large inputs may take."""
 
 
-class StepResponse(NamedTuple):
-    """What a unit of a fault adds at each lag, and last in the steady state."""
+class Range(NamedTuple):
+    """How far the inputs and the healthy readings may be from the operating point, for a figure to hold."""
 
-    residual: Floats
-    eb: Floats
-    size: Floats
+    inputs: Floats
+    readings: Floats
+
+
+def signal_range(case: Case, envelope: Envelope) -> Range:
+    """That of the scenarios. Unless the trigger is relative, only rounding limits it, so it is far wider."""
+    inputs, (from_inputs, otherwise) = input_peaks(case), _reading_peaks(case)
+    readings = loop_peaks(case)[0] if case.watches_applied_input else otherwise + from_inputs @ inputs
+    if not envelope.relative and len(inputs):
+        shape = np.where(inputs > 0, inputs, inputs.max() or 1.0)
+        size = envelope.weights[: len(readings) + len(inputs)] @ np.append(from_inputs @ shape, shape)
+        shares = [*envelope.rounding / envelope.level, *(r.rounding / r.level for r in envelope.relations)]
+        widest = shape * min(_SPARED / max(max(shares) * size, 1e-100), 1e6)
+        inputs, readings = np.maximum(inputs, widest), np.maximum(readings, otherwise + from_inputs @ widest)
+    return Range(_rounded_up(inputs), _rounded_up(readings))
+
+
+def _rounded_up(values: Floats) -> Floats:
+    """To the three digits that are shown."""
+    values = np.minimum(np.nan_to_num(values, nan=np.inf), 1e100)
+    steps = 10 ** (np.floor(np.log10(np.where(values > 0, values, 1))) - 2)
+    return np.array([float(f"{value:.3g}") for value in np.ceil(values / steps - 1e-6) * steps])
+
+
+@lru_cache(maxsize=4)
+def _reading_peaks(case: Case) -> tuple[Floats, Floats]:
+    """The largest readings for each unit of an input, and from all else. An unstable plant gets one run."""
+    model, stable = covering(case), not unstable_modes(case.model.A)
+    if stable:
+        lags = horizon(max(spectral_radius(model.A), 0.5), *model.C.shape)
+    else:
+        longest = max((scenario.steps for scenario in case.tables.scenario), default=_DEFAULT_STEPS)
+        lags = math.ceil(min(longest, _LONGEST_LOOK, steps_to_grow(model.A, _RUNAWAY)))
+    rows, (Bw, Dw) = impulse_rows(model.A, model.C, lags), noise_entry(model)
+
+    def reach(B: Floats, D: Floats) -> Floats:
+        # A very slow plant is still on its way after the last lag.
+        lasting = model.C @ np.linalg.solve(np.eye(len(B)) - model.A, B) + D if stable else 0 * D
+        return np.asarray(np.maximum(abs(rows @ B).sum(axis=0) + abs(D), abs(lasting)))
+
+    first = np.column_stack([model.x0, initial_box(model), SURE * covariance_root(model.P0)])
+    otherwise = reach(model.Bd, model.Dd) @ model.bound + abs(rows @ first).sum(axis=2).max(axis=0)
+    variance = ((rows @ Bw) ** 2).sum(axis=(0, 2)) + (Dw**2).sum(axis=1)
+    return reach(model.B, model.D), otherwise + SURE * np.sqrt(variance)
 
 
 class Growth:
-    """The largest eb and size in a healthy plant, and what a unit of each fault adds to them."""
+    """The largest eb and size in a healthy plant, and what a unit of each fault has added by each lag."""
 
-    def __init__(self, case: Case, g: Generator, envelope: Envelope, u: Floats) -> None:
-        """`u` holds the largest magnitude of each input."""
-        model = covering(case)
-        self._model, self._generator, self._envelope = model, g, envelope
-        self._stable = envelope.stable_plant
-        M = np.linalg.cholesky(trigger_weight(case.tables.trigger, len(model.C))).T
-        # What is watched is [M y; y; T x]: the first sets eb, and the others the size.
-        self._from_y = np.vstack([M, np.eye(len(M)), np.zeros((len(g.T), len(M)))])
-        self._from_x = np.vstack([M @ model.C, model.C, g.T])
-        longest = max((scenario.steps for scenario in case.tables.scenario), default=_DEFAULT_STEPS)
-        lags = horizon(envelope.memory, len(g.V) + len(M), len(g.F) + len(model.A))
-        self._lags = lags if self._stable else min(longest, _LONGEST_LOOK)
+    def __init__(self, case: Case, envelope: Envelope, lags: int) -> None:
+        model, self.range = case.model, signal_range(case, envelope)
+        omega, (p, m) = trigger_weight(case.tables.trigger, len(model.C)), model.D.shape
+        on_y, on_u, on_eb = envelope.weights[:p], envelope.weights[p : p + m], envelope.weights[-1]
+        readings = self.range.readings + 2 * READING * (self.range.readings + abs(model.y0))
+        self.eb = envelope.absolute + envelope.relative * math.sqrt(readings @ abs(omega) @ readings)
+        self.size = float(on_y @ readings + on_u @ self.range.inputs + on_eb * self.eb)
         with np.errstate(over="ignore", invalid="ignore"):
-            peaks = self._healthy_peaks(u)
-            self.eb = envelope.absolute + self._eb(peaks)
-            self.size = self._size(peaks, u, self.eb)
-            self.faults = [self._step_response(fault) for fault in range(len(model.faults))]
-
-    def _magnitudes(self, watched: Floats) -> Floats:
-        """The trigger's norm of y, and then each entry of y and of T x."""
-        weighted, others = np.split(watched, [len(self._model.C)], axis=-1)
-        return np.concatenate([np.linalg.norm(weighted, axis=-1, keepdims=True), abs(others)], axis=-1)
-
-    def _eb(self, peaks: Floats) -> Floats:
-        norm = peaks[..., 0]
-        return self._envelope.relative * norm if self._envelope.relative else np.zeros_like(norm)
-
-    def _size(self, peaks: Floats, u: Floats, eb: Floats) -> Floats:
-        """Twice T x leaves room for z's error in tracking it."""
-        p, weights = len(self._model.C), self._envelope.weights
-        on_y, on_u, on_z = np.split(weights[:-1], [p, p + len(u)])
-        return np.asarray(peaks[..., 1:] @ np.append(on_y, 2 * on_z) + u @ on_u + eb * weights[-1])
-
-    def _healthy_peaks(self, u: Floats) -> Floats:
-        model, (Bw, Dw) = self._model, noise_entry(self._model)
-        B = np.hstack([model.B * u, model.Bd * model.bound])
-        D = np.hstack([model.D * u, model.Dd * model.bound])
-        if not self._stable:
-            B = np.hstack([B, model.x0[:, None], initial_box(model), SURE * covariance_root(model.P0)])
-        total = self._magnitudes((self._from_y @ D).T).sum(axis=0)
-        variance = (self._magnitudes((self._from_y @ Dw).T) ** 2).sum(axis=0)
-        columns, bounded = np.hstack([B, Bw]), B.shape[1]
-        chunk = min(self._lags, horizon(1.0, *columns.T.shape))
-        for _ in range(1 if self._stable else math.ceil(self._lags / chunk)):
-            states = impulse_rows(model.A.T, columns.T, chunk)
-            effect, columns = self._magnitudes(states[:-1] @ self._from_x.T), states[-1].T
-            total += effect[:, :bounded].sum(axis=(0, 1))
-            variance += (effect[:, bounded:] ** 2).sum(axis=(0, 1))
-        if self._stable:
-            inner = self._envelope.memory**1.5
-            total += self._tail(columns[:, :bounded], inner) * math.sqrt(bounded) * l1_factor(inner, 1)
-            variance += self._tail(columns[:, bounded:], 1.0) ** 2
-        return np.asarray(total + SURE * np.sqrt(variance))
-
-    def _tail(self, states: Floats, rate: float) -> Floats:
-        return self._magnitudes(Energy(self._model.A, states, rate).of(self._from_x))
-
-    def _step_response(self, fault: int) -> StepResponse:
-        model, g = self._model, self._generator
-        B, D = model.Bf[:, fault], model.Df[:, fault]
-        G, direct = g.entry(B, D)
-        x, e = _step_states(model.A, B, self._lags, self._stable), _step_states(g.F, G, self._lags, True)
-        watched = x @ self._from_x.T + self._from_y @ D
-        watched[:, 2 * len(D) :] -= e
-        peaks = np.maximum.accumulate(self._magnitudes(watched))
-        if self._stable:  # A slow plant may still overshoot after the last lag.
-            peaks[-1] += self._tail((x[-2] - x[-1])[:, None], 1.0)
-        eb = self._eb(peaks)
-        size = self._size(peaks, np.zeros(len(model.inputs)), eb)
-        return StepResponse(e @ g.N.T + direct, *np.nan_to_num([eb, size], nan=np.inf, posinf=np.inf))
+            y = step_response(model.A, model.Bf, model.C, model.Df, lags, settles=envelope.stable_plant)
+            norms = np.sqrt(np.einsum("lif,ij,ljf->lf", y, omega, y))
+            peaks, norms = (np.maximum.accumulate(np.nan_to_num(abs(it), nan=1e300)) for it in (y, norms))
+            self.fault_eb = envelope.relative * norms
+            """(lags + 1, faults). The last row is the steady state."""
+            self.fault_size = on_y @ peaks + on_eb * self.fault_eb
+        if not envelope.stable_plant:  # It has no steady state, so it gets a run's length.
+            longest = max((scenario.steps for scenario in case.tables.scenario), default=_DEFAULT_STEPS)
+            for growing in (self.fault_eb, self.fault_size):
+                growing[-1] = growing[min(longest, lags)]
 
 
-def _step_states(A: Floats, b: Floats, lags: int, settles: bool) -> Floats:
-    """The state at each lag of a unit step, and last in the steady state if there is one."""
-    states = np.vstack([0 * b, np.cumsum(impulse_rows(A.T, b, lags), axis=0)])
+def step_response(A: Floats, B: Floats, C: Floats, D: Floats, lags: int, *, settles: bool = True) -> Floats:
+    """(lags + 1, outputs, inputs): at each lag of a unit step, and last in the steady state if it settles."""
+    response = D + np.cumsum(np.concatenate([[0 * D], impulse_rows(A, C, lags - 1) @ B]), axis=0)
     if settles:
-        states[-1] = np.linalg.solve(np.eye(len(A)) - A, b)
-    return states
+        response[-1] = C @ np.linalg.solve(np.eye(len(A)) - A, B) + D
+    return np.asarray(response)

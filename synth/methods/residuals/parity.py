@@ -7,6 +7,7 @@ only decides what is found: any weights get a level that a healthy plant cannot 
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import islice, product, zip_longest
 
 import numpy as np
@@ -28,10 +29,10 @@ def find_relations(case: Case, quantile: float, to_beat: Floats) -> list[Relatio
     """Relations that are sure to find some fault at an amplitude below `to_beat`, grouped by their lags."""
     relations: list[Relation] = []
     for lags, room in Counter(possible_lags(case)).items():
-        window = Window(covering(case), lags)
+        window, best = _best_weights(case, lags, quantile)
         found = [
-            [w for w in _directions(window, fault, quantile) if 2 * window.level(w, quantile) < limit]
-            for fault, limit in zip(window.fault.T, to_beat, strict=True)
+            [w for w in weights if 2 * window.level(w, quantile) < limit]
+            for weights, limit in zip(best, to_beat, strict=True)
         ]
         # Each fault's best comes before any fault's second.
         in_turn = [w for rank in zip_longest(*found) for w in rank if w is not None]
@@ -39,6 +40,13 @@ def find_relations(case: Case, quantile: float, to_beat: Floats) -> list[Relatio
             window.relation(w / window.level(w, quantile)) for w in _distinct(in_turn, window)[:room]
         ]
     return relations
+
+
+@lru_cache(maxsize=_MOST_PATTERNS)
+def _best_weights(case: Case, lags: tuple[int, ...], quantile: float) -> tuple[Window, list[list[Floats]]]:
+    """For each fault. They do not depend on the generator, of which a design may try several."""
+    window = Window(covering(case), lags)
+    return window, [_directions(window, fault, quantile) for fault in window.fault.T]
 
 
 def possible_lags(case: Case) -> list[tuple[int, ...]]:

@@ -1,27 +1,48 @@
 """How large a healthy plant's signals typically are. Designs are tuned to this; no bound rests on it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from synth.arrays import Floats
 from synth.case import Case, Model
 from synth.case.scenarios import script
+from synth.case.schema import Scenario
 from synth.methods.residuals.envelope import trigger_weight
 from synth.numerics.covariance import factor
 from synth.numerics.modes import spectral_radius
+from synth.simulation.process import Process
 
 _LOOK, _BLOCK = 100, 10_000
+_LOOP_RUNS, _LOOP_HEADROOM = 8, 1.25
 
 
 def input_peaks(case: Case) -> Floats:
     """The largest magnitude of each input in any scenario."""
+    if case.watches_applied_input:
+        return loop_peaks(case)[1]
     peaks = np.zeros(len(case.model.inputs))
     for scenario in case.tables.scenario:
         for start in range(0, scenario.steps, _BLOCK):
             u = script(case, scenario, start, min(_BLOCK, scenario.steps - start)).u
             peaks = np.maximum(peaks, abs(u - case.model.u0).max(axis=0))
     return peaks
+
+
+@lru_cache(maxsize=4)
+def loop_peaks(case: Case) -> tuple[Floats, Floats]:
+    """The largest readings and applied inputs of a healthy loop, from a few runs of each scenario."""
+    model, random = case.model, np.random.default_rng(0)
+    y, u = np.zeros(len(model.outputs)), np.zeros(len(model.inputs))
+    for scenario in case.tables.scenario or [Scenario()]:
+        process = Process(case, scenario, _LOOP_RUNS, random, (False,))
+        (course,) = process.advance(script(process.case, scenario, 0, min(scenario.steps, _BLOCK)), 0)
+        y = np.fmax(y, np.fmax.reduce(abs(course.y - model.y0), axis=(0, 1)))
+        u = np.maximum(
+            u, abs(course.u[..., model.sources] - model.u0).max(axis=tuple(range(course.u.ndim - 1)))
+        )
+    return _LOOP_HEADROOM * y, _LOOP_HEADROOM * u
 
 
 def disturbance_sources(model: Model) -> Floats:

@@ -18,7 +18,7 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.methods.residuals.amplitudes import input_peaks
+from synth.methods.residuals.typical import input_peaks
 from synth.methods.tolerant.enclosure import error_axes, filtered
 from synth.methods.tolerant.family import LEVEL_DEGREE, Family
 from synth.methods.tolerant.record import HEADROOM, OPERATION, SLOWER, Relation, Relations, Signals, cells_of

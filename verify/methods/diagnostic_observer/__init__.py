@@ -8,6 +8,7 @@ from ...decisions import all_of, holds, vanishes
 from ...exact import identity
 from ...luenberger import conditions, symbolic_proof
 from ...systems import detectable, fault_claims, stable
+from ..deadlines import Deadline
 from ..envelope import check_envelope
 from ..tolerant import check_relations, rests_on_relations
 from .design import ObserverDesign
@@ -18,22 +19,30 @@ from .optimum import optimum_claims
 def check(design: Mapping[str, Any]) -> Verification:
     given = ObserverDesign(design)
     model, running = given.model, given.running
-    plant = stable(model.A, given.certificates["plant"].storage(len(model.A)))
+    plant = holds(False).unless("The design is for a plant that is not stable.")
+    if given.has_gammas:
+        plant = stable(model.A, given.certificates["plant"].storage(len(model.A)))
+    is_stable = plant.claim("plant stable", "A Lyapunov function shows that every mode of A is stable.")
     observer = stable(running.F, given.certificates["observer"].storage(len(running.F)))
     claims = (
         *_structure(given),
-        plant.claim("plant stable", "A Lyapunov function shows that every mode of A is stable."),
+        *([is_stable] if given.has_gammas or given.windowed else []),
         (plant or detectable(model.A, model.C)).claim("plant detectable", "The pair (A, C) is detectable."),
         observer.claim("observer stable", "A Lyapunov function shows that every mode of F is stable (6)."),
         *fault_claims(model.faults, model.A, model.Bf, model.C, model.Df, "output"),
         *optimum_claims(given),
-        *gain_claims(given, plant, observer),
+        *(gain_claims(given, plant, observer) if given.has_gammas else []),
     )
     if rests_on_relations(design):
         return Verification(claims) + check_relations(design)
     if given.windowed:
-        return Verification(claims) + window_threshold(given)
+        return Verification(claims + _nothing_in_time(given.deadline)) + window_threshold(given)
     return Verification(claims) + check_envelope(design, given.running_part, given.parameters["envelope"])
+
+
+def _nothing_in_time(deadline: Deadline | None) -> tuple[Claim, ...]:
+    decision = holds(False).unless("Nothing is certain under the threshold (35). Use the envelope.")
+    return tuple(deadline.claim(fault, decision) for fault in range(len(deadline.names))) if deadline else ()
 
 
 def _structure(given: ObserverDesign) -> list[Claim]:

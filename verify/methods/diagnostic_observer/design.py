@@ -7,6 +7,7 @@ from typing import Any
 from ...exact import Matrix, block, exact, identity, zeros
 from ...luenberger import Observer
 from ...reading import Part, read_model
+from ..deadlines import Deadline
 
 
 class ObserverDesign:
@@ -16,6 +17,10 @@ class ObserverDesign:
         self.parameters, self.certificates = root["parameters"], root["certificates"]
         self.settings = root["case"]["detector"]
         p, n = model.C.shape
+        self.has_gammas = "gamma_d" in self.parameters or "plant" in self.certificates
+        """An unstable plant has none."""
+        self.deadline = Deadline.of(root["case"])
+        self.may_be_weighted = self.deadline is not None or not self.has_gammas
 
         self.observer = Observer.read(self.parameters, model)
         self.running_part, self.L0 = self.parameters, zeros(len(self.observer.T), p)

@@ -15,7 +15,11 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
     A, C, Bd, Dd, observer = given.model.A, given.model.C, given.Bd, given.Dd, given.observer
     (p, n), riccati = C.shape, given.certificates["riccati"]
     X, K, floor = riccati.symmetric("X", n), riccati.matrix("K", n, p), riccati.vector("floor", p)
-    weight = _error_weight(given) + diagonal(floor)
+    if weighted := "sources" in riccati:
+        sources = riccati.matrix("sources", n + p)
+        Bd, Dd, weight = sources[:n], sources[n:], diagonal(floor)
+    else:
+        weight = _error_weight(given) + diagonal(floor)
     innovation = C @ X @ C.T + Dd @ Dd.T + weight
 
     # Each defect is measured against the standard deviations of its row and column.
@@ -27,6 +31,7 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
     equation = closed @ X @ closed.T + entry @ entry.T + K @ weight @ K.T - X
     gain = all_of(
         holds(floor.min() >= 0).unless("The floor under the Riccati weight is negative."),
+        holds(not weighted or given.may_be_weighted).unless("The case asks for the paper's weighting."),
         negligible(equation, states * states.T, _TOLERANCE),
         negligible(K @ innovation - A @ X @ C.T - Bd @ Dd.T, states * outputs.T, _TOLERANCE),
         vanishes((observer.T, K), -given.running.L),
@@ -34,6 +39,7 @@ def optimum_claims(given: ObserverDesign) -> list[Claim]:
     whitener = observer.W @ observer.V
     white = negligible(whitener @ innovation @ whitener.T - identity(p), 1, 100 * _TOLERANCE)
     raised = ", with a floor under its weight" if floor.any() else ""
+    raised += ", for the weighted sources that are stored with it" if weighted else ""
     claims = [
         gain.claim(
             "L optimal",

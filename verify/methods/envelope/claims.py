@@ -18,6 +18,8 @@ from flint import arb
 from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
 from ...reading import Part
+from ..deadlines import Deadline
+from .detection import Detection
 from .moving import moves_between_samples
 from .parity import relation_bounds
 from .reading import (
@@ -33,6 +35,7 @@ from .signals import PRECISION, Signals, Trigger, reach
 from .start import Opening
 from .sums import (
     INFLATION,
+    METHOD,
     RUNTIME_UNDERFLOW,
     UNIT,
     Ball,
@@ -46,7 +49,6 @@ from .sums import (
     lengths,
 )
 
-_METHOD = "floating point with a bound on every rounding error"
 _RATES = (
     "envelope rates",
     "The residual forgets faster than the envelope's decay, and A - K C faster than its memory.",
@@ -63,13 +65,13 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
             gains = read_generator(generator, plant)
             constants = read_envelope(envelope, plant, gains)
             proof = _Proof(plant, gains, constants, case)
-            claims = list(proof.claims())
+            claims, found = list(proof.claims()), proof.detection(Part(design))
     except (Unbounded, ArithmeticError, np.linalg.LinAlgError):
         detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
-        return Verification((Decision("undecided", _METHOD, detail=detail).claim(*_RATES),))
+        return Verification((Decision("undecided", METHOD, detail=detail).claim(*_RATES),))
     if plant.noisy:
         claims.append(_quantile_claim(constants, case["detector"]))
-    return Verification(tuple(claims), assumed=tuple(_assumptions(plant, constants, case)))
+    return Verification(tuple(claims), assumed=tuple(_assumptions(plant, constants, case))) + found
 
 
 def _assumptions(plant: Plant, envelope: Envelope, case: Part) -> Iterator[str]:
@@ -130,8 +132,8 @@ def _covers(given: Floats | float, needed: Floats | float, what: str) -> Decisio
         detail = (
             f"{what} is {given[short[0]]:.9g} in entry {short[0] + 1}, and must be {needed[short[0]]:.9g}."
         )
-        return Decision("refuted", _METHOD, detail=detail)
-    return Decision("proved", _METHOD, float(1 - (needed / given)[given > 0].max(initial=0)))
+        return Decision("refuted", METHOD, detail=detail)
+    return Decision("proved", METHOD, float(1 - (needed / given)[given > 0].max(initial=0)))
 
 
 def _from_here_on(terms: Floats) -> Floats:
@@ -157,7 +159,7 @@ class _Proof:
 
     def claims(self) -> Iterator[Claim]:
         e, errors = self._e, self._rounding_errors()
-        yield holds(True, f"Lyapunov inequality, in {_METHOD}").claim(*_RATES)
+        yield holds(True, f"Lyapunov inequality, in {METHOD}").claim(*_RATES)
         level = self._level() + errors[:, -1]
         yield self._covers(e.level, level, "level").claim(
             "envelope level",
@@ -192,6 +194,18 @@ class _Proof:
                 "parity relations",
                 f"A healthy plant keeps all {len(e.relations)} relations between packets within bounds.",
             )
+
+    def detection(self, design: Part) -> Verification:
+        """The claims that the faults are found, if the case says which must be."""
+        deadline = Deadline.of(design["case"])
+        if deadline is None:
+            return Verification(())
+        if "range" not in design["certificates"]:
+            unmade = Decision("undecided", "none", detail="The design was made without these sizes.")
+            return Verification(tuple(deadline.claim(fault, unmade) for fault in range(len(deadline.names))))
+        parts = (self._plant, self._g, self._e, self._trigger, deadline, design["certificates"]["range"])
+        names = (design["model"].names("inputs"), design["model"].names("outputs"))
+        return Detection(*parts).verification(names, self._response.lags)
 
     def _covers(self, given: Floats | float, needed: Floats | float, what: str) -> Decision:
         return _covers(given, self._room * needed, what)
@@ -316,7 +330,7 @@ class _Proof:
         largest = np.maximum(effect.max(axis=0), abs(self._g.V).max(axis=1))
         faded = (effect[min(e.settle, len(effect) - 1) :] <= _FORGOTTEN * largest).all()
         slowest_faded = e.settle * math.log(e.decay**2) <= math.log(_FORGOTTEN)
-        return holds(bool(faded or slowest_faded), _METHOD).claim(
+        return holds(bool(faded or slowest_faded), METHOD).claim(
             "envelope after a loss",
             "A wrong reading, or the slowest pole, fades to 1e-9 in the settling time.",
         )

@@ -24,6 +24,8 @@ class Plant:
     D: Floats
     Bd: Ball
     Dd: Ball
+    Bf: Floats
+    Df: Floats
     Bw: Floats
     Dw: Floats
     x0: Floats
@@ -45,7 +47,7 @@ def read_plant(design: Mapping[str, Any], envelope: Part) -> Plant:
         m |= {"x0": 0 * m["x0"], "P0": 0 * m["P0"]}
     Bd, Dd = disturbance_entry(design, envelope.optional("sweep"))
     return Plant(
-        **{symbol: m[symbol] for symbol in ("A", "B", "C", "D", "x0")},
+        **{symbol: m[symbol] for symbol in ("A", "B", "C", "D", "Bf", "Df", "x0")},
         Bd=Bd,
         Dd=Dd,
         Bw=noise[:n],

@@ -37,6 +37,9 @@ class Trigger:
         self._kind = table.text("kind", "periodic", "relative", "send-on-delta")
         periodic = self._kind == "periodic"
         self.holds_readings = not periodic
+        self.longest_gap = (
+            1 if periodic else table.integer("max_interval", 1) if "max_interval" in table else None
+        )
         self._delta = 0.0 if periodic else abs(float(table.number("delta")))
         self.omega = np.eye(outputs) if periodic else table.symmetric("omega", outputs).floats()
         try:

@@ -18,6 +18,7 @@ from ...exact import exact
 
 Floats = NDArray[np.floating]
 
+METHOD = "floating point with a bound on every rounding error"
 UNIT = 2.0**-53
 INFLATION = 1 + 1e-9
 RUNTIME_UNDERFLOW = 1e-280
@@ -83,6 +84,10 @@ def ball(value: Ball | Floats) -> Ball:
 def side_by_side(*parts: Ball | Floats) -> Ball:
     balls = [ball(part) for part in parts]
     return Ball(np.hstack([part.middle for part in balls]), np.hstack([part.radius for part in balls]))
+
+
+def stacked(*parts: Ball | Floats) -> Ball:
+    return side_by_side(*(ball(part).T for part in parts)).T
 
 
 def lengths(matrix: Ball | Floats) -> Floats:

@@ -78,7 +78,7 @@ static void measure_size(synth_envelope *e, const synth_parameters *p, synth_rea
 /* Makes room for `count` values at the front of a history. */
 static void push(synth_real *history, int length, const synth_real *values, int count)
 {
-    while (length-- != count) history[length] = history[length - count];
+    for (; count < length; length--) history[length - 1] = history[length - 1 - count];
     synth_copy(history, values, count);
 }
 
