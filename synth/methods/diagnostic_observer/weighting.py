@@ -125,7 +125,8 @@ def candidates(case: Case, wanted: Floats, envelope: Envelope) -> list[Optimum]:
             return float(costs[best]), turned[best]
         return np.inf, None
 
-    weights, trials = np.ones(len(groups)), int(min(_MOST_TRIALS, 3e5 / len(model.A) ** 2))
+    weights: Floats = np.ones(len(groups))
+    trials = int(min(_MOST_TRIALS, 3e5 / len(model.A) ** 2))
     least, best = tried(weights)
 
     def improves(moved: Floats) -> bool:
