@@ -110,7 +110,8 @@ def _draw(axes: Axes, plot: Plot) -> None:
         else:
             # Many large points would hide the curves that they mark.
             crowded = {"markersize": 2} if curve["style"] == "points" and len(x) > 50 else {}
-            handles += axes.plot(x, y, color=colour, **_LINES[curve["style"]] | crowded)
+            look: dict[str, Any] = _LINES[curve["style"]] | crowded
+            handles += axes.plot(x, y, color=colour, **look)
         if curve.get("marks"):
             _mark(axes, curve["marks"], x, y)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):

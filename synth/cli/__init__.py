@@ -1,6 +1,7 @@
 """The `synth` command. Each module parses, calls and prints, and imports its mathematics late."""
 
 import gc
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -36,7 +37,7 @@ def _options(
     """The options that stand before a command."""
 
 
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     new.new,
     check.check,
     design.design,
@@ -47,7 +48,8 @@ for command in (
     run.run,
     calibrate.calibrate,
     identify.identify,
-):
+)
+for command in _COMMANDS:
     # The list of commands would otherwise cut each sentence short.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(refusing(command))
 

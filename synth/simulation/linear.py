@@ -98,7 +98,8 @@ class Linear:
 
 def _distinct(values: Mapping[str, Floats]) -> tuple[Integers, dict[str, Floats]]:
     """Which of the distinct plants each run has at each step, and the values of each of those."""
-    which, first = np.zeros((1, 1), dtype=np.int64), np.zeros(1, dtype=np.int64)
+    which: np.ndarray = np.zeros((1, 1), dtype=np.int64)
+    first = np.zeros(1, dtype=np.int64)
     for each in values.values():
         levels, level = np.unique(each, return_inverse=True)
         codes = which * len(levels) + level.reshape(each.shape)

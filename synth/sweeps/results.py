@@ -11,7 +11,7 @@ from synth.sweeps.grid import FIGURES, Point, spelled
 
 
 def listing(points: list[Point], *, scalars: bool = True) -> Listing:
-    records = []
+    records: list[dict[str, str | float]] = []
     for point in points:
         record: dict[str, str | float] = {key: spelled(value) for key, value in point.setting.items()}
         record |= {f"smallest {fault}": size for fault, size in point.amplitudes.items()}

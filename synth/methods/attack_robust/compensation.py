@@ -133,7 +133,7 @@ def _output_moment(
         (model.Bd * model.bound, model.Dd * model.bound),
     ]
     groups = [(model.C @ rest + model.D @ u + model.y0)[:, None]]
-    groups += [np.hstack([D, np.hstack(rows @ B[:, B.any(axis=0)])]) for B, D in entries]
+    groups += [np.hstack([D, *(rows @ B[:, B.any(axis=0)])]) for B, D in entries]
     terms = np.hstack(groups)
     lengths = np.linalg.norm(terms.T / units, axis=1)
     bounded = lengths.sum() * (terms / np.where(lengths > 0, lengths, 1)) @ terms.T

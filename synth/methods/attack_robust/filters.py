@@ -96,7 +96,7 @@ def fit(part: Subsystem, model: Model, noise: Floats, drift: Floats) -> Fitted:
     Sg = symmetric(part.Cs @ P @ part.Cs.T + R) * (1 + SLACK)
     inputs = {"Bs": part.N @ model.B - part.G @ model.D, "Ds": part.S1 @ model.D, "x0": part.N @ model.x0}
     gains = {"L": L, "Sg": Sg, "W": _whitening(Sg, rounding) * (1 - SLACK)}
-    return Fitted(Filter(**(vars(part) | inputs | gains)), P)
+    return Fitted(Filter.model_validate(vars(part) | inputs | gains), P)
 
 
 def _deviations(covariance: Floats) -> Floats:

@@ -87,14 +87,14 @@ class Spreads:
             key: _rounded(max(self._spread(statistic, slow), least, known * getattr(level, key)))
             for key, statistic in statistics.items()
         }
-        return Level(**(dict(level) | spreads))
+        return Level.model_validate(dict(level) | spreads)
 
     def _change(self, change: Change, readings: Floats, residual: Floats, known: bool) -> Change:
         deviation = _rounded(max(_size(residual, readings), known * change.deviation))
         excess = (residual / deviation) ** 2 - 1
         spread = _NOISE_MARGIN * self._spread(low_pass(excess, SMOOTHING), slow_share(excess))
         spreads = {"deviation": deviation, "spread": _rounded(max(spread, known * change.spread))}
-        return Change(**(dict(change) | spreads))
+        return Change.model_validate(dict(change) | spreads)
 
     def _spread(self, statistic: Floats, slow: float) -> float:
         gaussian = _GAUSSIAN_MARGIN * _rms(statistic) / (1 - slow)
