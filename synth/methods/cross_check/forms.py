@@ -25,6 +25,7 @@ class Past(NamedTuple):
     recent: Floats
     """The last three values, latest first."""
     means: Floats
+    """Over 4 and over 16 samples, and the last value that went into them."""
     age: Integers
     """Readings in the means, up to WARM_UP."""
     missed: Integers
@@ -32,7 +33,7 @@ class Past(NamedTuple):
 
 def no_past(runs: int, signals: int) -> Past:
     age, missed = np.zeros((2, runs, signals), dtype=np.int64)
-    return Past(np.full((runs, signals, 3), np.nan), np.zeros((runs, signals, 2)), age, missed)
+    return Past(np.full((runs, signals, 3), np.nan), np.zeros((runs, signals, 3)), age, missed)
 
 
 @kernel
@@ -45,15 +46,25 @@ def take(past: Past, run: int, j: int, z: float, forms: Floats) -> None:
     for which in range(2):
         forms[at + 7 + which] = recent[0] - means[which] if warm else math.nan
         if not math.isnan(z):
-            means[which] += (z - means[which]) / (4 + 12 * which if past.age[run, j] else 1)
+            followed = _followed(means[which], 4 + 12 * which, means[2], z, past.missed[run, j])
+            means[which] = followed if past.age[run, j] else z
         forms[at + 2 + which] = means[which] if warm and not math.isnan(z) else math.nan
     recent[0], recent[1], recent[2] = z, recent[0], recent[1]
     if not math.isnan(z):
         past.age[run, j], past.missed[run, j] = min(past.age[run, j] + 1, WARM_UP), 0
+        means[2] = z
     elif past.missed[run, j] < BRIDGED:
         past.missed[run, j] += 1
     else:
         past.age[run, j] = 0
+
+
+@kernel
+def _followed(mean: float, samples: int, last: float, z: float, missed: int) -> float:
+    """Missed readings are interpolated. Skipping them would leave the mean behind a moving signal."""
+    for ago in range(missed, -1, -1):
+        mean += (z + (last - z) * ago / (missed + 1) - mean) / samples
+    return mean
 
 
 def forms_of(z: Floats) -> Floats:

@@ -16,7 +16,7 @@ def eventful(survey, seed):
     y[40:70, 0] += 1
     y[90:120, 2] += np.random.default_rng(seed).normal(size=30)
     y[140:165, 1] = y[140, 1]
-    y[180:183, 0] = y[200:210] = np.nan
+    y[180:183, 0] = y[200:210, 1] = np.nan
     y[250, 1] += 500
     y[280:320, 2] += 2
     u[350:360] += 40

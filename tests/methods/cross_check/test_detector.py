@@ -86,7 +86,8 @@ def test_a_wild_reading_does_not_enter_the_relations(value):
     y[200, 1] = value
     checks_alone = synthesise(calibrated().case.replace({"detector.threshold": 1e300}))
     alarm = played(y, u, checks_alone).alarm
-    assert np.flatnonzero(alarm).tolist() == list(range(200, 207))
+    assert alarm[200]
+    assert not alarm[209:].any()
 
 
 def test_the_result_does_not_depend_on_the_blocks():

@@ -7,6 +7,16 @@ static synth_real difference(synth_real a, synth_real b)
     return synth_is_missing(a) || synth_is_missing(b) ? synth_missing() : a - b;
 }
 
+/* Missed readings are interpolated. Skipping them would leave the mean behind a moving signal. */
+static synth_real followed(const synth_signal_past *past, synth_real mean, synth_real samples, synth_real z)
+{
+    for (int step = 0; step <= past->missed; step++) {
+        synth_real back = (synth_real)(past->missed - step) / (synth_real)(past->missed + 1);
+        mean += (z + (past->last - z) * back - mean) / samples;
+    }
+    return mean;
+}
+
 /* Takes in a signal's next value, and writes its forms. */
 static void take(synth_signal_past *past, synth_real z, synth_real *forms)
 {
@@ -17,13 +27,14 @@ static void take(synth_signal_past *past, synth_real z, synth_real *forms)
     for (int i = 0; i < 2; i++) {
         synth_real *mean = &past->means[i];
         forms[SWINGS + i] = warm ? difference(past->recent[0], *mean) : synth_missing();
-        if (present) *mean = past->age ? *mean + (z - *mean) / (i ? 16.0f : 4.0f) : z;
+        if (present) *mean = past->age ? followed(past, *mean, i ? 16.0f : 4.0f, z) : z;
         forms[MEANS + i] = warm && present ? *mean : synth_missing();
     }
     past->recent[2] = past->recent[1];
     past->recent[1] = past->recent[0];
     past->recent[0] = z;
     if (present) {
+        past->last = z;
         past->missed = 0;
         if (!warm) past->age++;
     } else if (past->missed < SYNTH_BRIDGED) {

@@ -13,6 +13,7 @@ enum { SYNTH_SUM_DIRECT, SYNTH_SUM_LAGGED, SYNTH_SUM_CHANGE, SYNTH_SUMS };
 typedef struct {
     synth_real recent[3]; /* the last three values, latest first */
     synth_real means[2];  /* over 4 and over 16 samples */
+    synth_real last;      /* the last value that went into them */
     uint8_t age, missed;  /* readings in the means, and missing ones since the last */
 } synth_signal_past;
 
