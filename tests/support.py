@@ -38,6 +38,16 @@ def bundled_design(name):
     return synth.design(CASES / f"{name}.toml")
 
 
+def exact_case(name):
+    """A bundled case without its tolerances."""
+    return synth.read_case(CASES / f"{name}.toml").replace({"tolerances": None})
+
+
+@cache
+def exact_design(name):
+    return synth.design(exact_case(name))
+
+
 def cli(*arguments, input=None):
     """Run a command in this process. An exception that would be a traceback fails the test."""
     from synth.cli import app

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .claims import Claim, Malformed, Verification
-from .methods.tolerant import check_relations, rests_on_relations
 from .origin import check_origin
 from .reading import Part
 
@@ -33,8 +32,6 @@ def check(design: Mapping[str, Any]) -> Verification:
     Part(design)["case"]["detector"].text("method", method)
     design = _as_format_2(design) if design.get("format") == 1 else design
     claims_of = import_module(f".methods.{method.replace('-', '_')}", __name__).check
-    if method == "residual-bank" and rests_on_relations(design):
-        claims_of = check_relations
     try:
         # Floating point only guesses here, and a guess that overflows costs a verdict, not soundness.
         with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ NODES = [
     for name in ("vehicle", "battery")
     for target in ("stm8", "avr", "cortex-m0")
     for number in ("float32", "fixed")
-]
+] + [("vehicle_physical", "float32", "node", "cortex-m0")]
 REMOTES = [
     (name, "float32", "remote", "cortex-m4")
     for name in ("vehicle", "three_tank", "battery", "ltv_sensors", "roll_rate", "tracking")

@@ -1,6 +1,5 @@
 """The diagnostic observer for a plant that is one of many. Relations raise its alarm."""
 
-from synth.arrays import Floats
 from synth.case import Case
 from synth.contract import Detector, Method, Synthesis
 from synth.designs import Design
@@ -8,8 +7,7 @@ from synth.errors import Infeasible
 from synth.methods.diagnostic_observer import synthesis as exact
 from synth.methods.diagnostic_observer.parameters import Observer
 from synth.methods.diagnostic_observer.settings import Settings
-from synth.methods.tolerant import runtime, synthesis
-from synth.methods.tolerant.certain import Certainty
+from synth.methods.tolerant import certain, runtime, synthesis
 from synth.methods.tolerant.record import Relations
 
 
@@ -42,10 +40,6 @@ def _detector(design: Design, runs: int) -> Detector:
     )
 
 
-def _certain_amplitudes(design: Design) -> Floats:
-    return Certainty.of(design).in_time()
-
-
 METHOD = Method(
     settings=Settings,
     parameters=Parameters,
@@ -53,5 +47,6 @@ METHOD = Method(
     require=_require,
     synthesise=_synthesise,
     detector=_detector,
-    certain_amplitudes=_certain_amplitudes,
+    certain_amplitudes=certain.certain_amplitudes,
+    promise=certain.promise,
 )

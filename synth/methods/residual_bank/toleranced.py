@@ -19,8 +19,7 @@ from synth.jit import kernel
 from synth.methods.residual_bank.isolation import Isolation
 from synth.methods.residual_bank.requirements import tasks_of
 from synth.methods.residual_bank.settings import Settings
-from synth.methods.tolerant import runtime, synthesis
-from synth.methods.tolerant.certain import Certainty
+from synth.methods.tolerant import certain, runtime, synthesis
 from synth.methods.tolerant.record import Relations
 from synth.network.messages import Known, Received
 
@@ -114,12 +113,8 @@ def _detector(design: Design, runs: int) -> Detector:
 
 def ruling_out(design: Design) -> Floats:
     """(faults, faults): the least size at which each is sure to rule out each other one at some time."""
-    certainty, structure = Certainty.of(design), structure_of(design)
+    certainty, structure = certain.certainty_of(design), structure_of(design)
     return np.column_stack([certainty.by_lag(np.flatnonzero(~sees))[-1] for sees in structure.T])
-
-
-def _certain_amplitudes(design: Design) -> Floats:
-    return Certainty.of(design).in_time()
 
 
 METHOD = Method(
@@ -129,5 +124,6 @@ METHOD = Method(
     require=_require,
     synthesise=_synthesise,
     detector=_detector,
-    certain_amplitudes=_certain_amplitudes,
+    certain_amplitudes=certain.certain_amplitudes,
+    promise=certain.promise,
 )

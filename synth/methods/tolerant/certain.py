@@ -1,7 +1,7 @@
 """The least constant fault that every healthy plant is sure to show, by each sample after its onset.
 
-The readings are a healthy part plus the fault's. The healthy part may sit anywhere within its margin,
-so the fault's residual must outgrow twice that margin, and the margin that the fault adds itself.
+A healthy residual may sit anywhere within its threshold. So the fault's own part of the residual must
+outgrow twice that threshold, and the margin that it adds itself.
 """
 
 import math
@@ -16,59 +16,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from synth.arrays import Floats
 from synth.case import Case
+from synth.contract import Promise
 from synth.designs import Design
 from synth.errors import Infeasible
-from synth.methods.residuals.typical import input_peaks
 from synth.methods.tolerant.enclosure import error_axes, filtered
 from synth.methods.tolerant.family import LEVEL_DEGREE, Family
-from synth.methods.tolerant.record import HEADROOM, OPERATION, SLOWER, Relation, Relations, Signals, cells_of
+from synth.methods.tolerant.record import HEADROOM, OPERATION, SLOWER, Relation, Relations, cells_of
 from synth.methods.tolerant.unknowns import Unknowns
+from synth.numerics.modes import spectral_radius
 from synth.numerics.taylor import Taylor, Unbounded, space_of
 
 LONGEST_LOOK = 512
-_MOST_PATTERNS, _CORNERS = 64, 16
-_SETTLED, _USUAL_STEPS = 5000, 200
+_MOST_PATTERNS = 64
 _SPARE = 1.002
 
 
 def deadline(case: Case) -> int | None:
-    """The samples after its onset in which a fault must be found, as far as they are looked at."""
-    within = case.tables.fault.within if case.tables.fault else None
-    return None if within is None else min(math.floor(within / case.model.dt + 1e-9), LONGEST_LOOK - 1)
-
-
-def healthy_signals(unknowns: Unknowns, edges: Floats, quantile: float) -> Signals:
-    """The scenarios' largest inputs, and the largest readings that those can cause in some corner plants.
-
-    An unstable plant is followed for as long as its longest scenario.
-    """
-    case, random = unknowns.case, np.random.default_rng(0)
-    inputs, (p, n) = input_peaks(case), case.model.C.shape
-    outputs, longest = np.zeros(p), max((s.steps for s in case.tables.scenario), default=_USUAL_STEPS)
-    for cell in cells_of(edges):
-        family = Family(unknowns, cell, 2, 0)
-        known = family.space.block([[family.sampled["B"]], [family.sampled["D"]]])
-        known = known * (inputs * (1 + family.gain.error[p:]))
-        parts = (family.sampled["A"], family.sampled["C"], known, family.bounded(()), family.gaussian)
-        for corner in random.choice([-1.0, 1.0], (_CORNERS, family.space.variables)):
-            A, C, *entries = (part.at(corner) for part in parts)
-            steps = (
-                _SETTLED if np.abs(np.linalg.eigvals(A)).max() < 1 - 1 / _SETTLED else min(longest, _SETTLED)
-            )
-            rows, power = C[None], A
-            with np.errstate(all="ignore"):
-                while len(rows) < steps:
-                    rows, power = np.concatenate([rows, rows @ power]), power @ power
-                *bounded, noise = (
-                    np.concatenate([entry[None, n:], rows[:steps] @ entry[:n]]) for entry in entries
-                )
-                size = sum(np.abs(part).sum(axis=(0, 2)) for part in bounded) + quantile * np.sqrt(
-                    (noise**2).sum(axis=(0, 2))
-                )
-            outputs = np.fmax(outputs, np.minimum(size * unknowns.box.sensor_gain[:, 1], 1e30))
-    return Signals(
-        inputs=inputs, outputs=outputs + np.abs((unknowns.box.sensor_gain - 1).T * case.model.y0).max(axis=0)
-    )
+    """The samples after its onset in which the tests must find a fault, as far as they are looked at."""
+    fault, latency = case.tables.fault, case.tables.channel.latency
+    if not (fault and fault.within):
+        return None
+    return min(math.floor(fault.within / case.model.dt + 1e-9) - latency, LONGEST_LOOK - 1)
 
 
 def start_up(relations: Relations) -> int:
@@ -110,15 +78,24 @@ class Certainty:
                     held, exact = np.stack([self._needed(test, response) for response in responses], axis=-1)
                     self._sizes.append((test, held, exact))
 
-    @classmethod
-    @lru_cache(maxsize=1)
-    def of(cls, design: Design) -> "Certainty":
-        return cls(design.case, design.parameters.relations)
-
-    def in_time(self) -> Floats:
-        """For each fault, the least size that is found by the case's deadline, or at all if it has none."""
-        allowed = deadline(self._case)
-        return np.asarray(self.by_lag()[: None if allowed is None else allowed + 1][-1])
+    def promise(self) -> Promise:
+        """The least sizes that are found by the case's deadline, or at all if it has none."""
+        model, allowed, signals = self._case.model, deadline(self._case), self._relations.signals
+        sizes = self.by_lag()[: None if allowed is None else max(allowed, 0) + 1]
+        if allowed is not None and allowed < start_up(self._relations):
+            sizes = np.full_like(sizes, np.inf)
+        lags = np.maximum((sizes <= sizes[-1]).argmax(axis=0), start_up(self._relations))
+        seconds = np.where(
+            np.isfinite(sizes[-1]), (lags + self._case.tables.channel.latency) * model.dt, np.inf
+        )
+        limits = [f"{name} within ±{size:g}" for name, size in zip(model.inputs, signals.inputs, strict=True)]
+        if self._case.watches_applied_input or spectral_radius(model.A) >= 1:
+            limits += [
+                f"{name} within ±{size:g} and steps of {change:g}"
+                for name, size, change in zip(model.outputs, signals.outputs, signals.changes, strict=True)
+            ]
+        holds = "in every plant within the tolerances"
+        return Promise(sizes[-1], seconds, f"{holds}, for {', '.join(limits)}" if limits else holds)
 
     def by_lag(self, groups: Iterable[int] | None = None) -> Floats:
         """The least sizes that have raised the alarm by each lag, through these groups of tests."""
@@ -186,17 +163,13 @@ class Certainty:
         least, most = self._effects(test, response)
         late = max(test.span - self._first, 0)
         fade = np.maximum(slower ** np.maximum(lag - late + 1, 1), OPERATION)
-        missed = fade * most[:late].sum(axis=1).max(initial=0)
-        gain = least - HEADROOM * (
-            most[:, 1:].sum(axis=1) + missed + slop[readings] @ response.peak[channels[readings]]
-        )
+        missed = fade * most[:late].max(initial=0)
+        gain = least - HEADROOM * (missed + slop[readings] @ response.peak[channels[readings]])
 
         lagging = test.reach * ~readings * bool(relations.input_lag)
-        margin = (np.abs(test.rows[1:]).sum(axis=0) + lagging) / (1 - slower) + slop
-        level = np.minimum(test.first / (1 - slower), test.steady * (1 + fade))
-        width = (1 + HEADROOM) * (
-            level + margin @ np.append(relations.signals.outputs, relations.signals.inputs)[channels]
-        )
+        sizes = np.append(relations.signals.outputs, relations.signals.inputs)[channels]
+        margin = (self._healthy_margin(test) + lagging @ sizes) / (1 - slower) + slop @ sizes
+        width = (1 + HEADROOM) * (np.minimum(test.first / (1 - slower), test.steady * (1 + fade)) + margin)
 
         axes = error_axes(self._case)
         weights = self._error_weights(test, axes)
@@ -209,8 +182,20 @@ class Certainty:
         gains = np.array([gain - held * np.linalg.norm(sizing @ response.peak, axis=0), gain])
         return np.where((gains > 0) & (lag >= late), widths / gains, np.inf)
 
+    def _healthy_margin(self, test: Relation) -> float:
+        """The most that the generators make of one window. Opposite weights leave only a reading's change."""
+        signals, channels = (
+            self._relations.signals,
+            np.array(test.channels) - len(self._relations.signals.outputs),
+        )
+        on_y = _on_readings(test, len(signals.outputs))[0][1:-1]
+        older = np.abs(on_y[:, ::-1].cumsum(axis=1))
+        by_change = older[:, -1] * signals.outputs + older[:, :-1].sum(axis=1) * signals.changes
+        on_u = np.abs(test.rows[1:, channels >= 0]) @ signals.inputs[channels[channels >= 0]]
+        return float(np.minimum(np.abs(on_y).sum(axis=1) * signals.outputs, by_change).sum() + on_u.sum())
+
     def _effects(self, test: Relation, response: _StepResponse) -> tuple[Floats, Floats]:
-        """At each lag: the least that a unit of the fault adds to the residual, and the most to each row."""
+        """At each lag: a unit fault's least residual beyond its own margin, and the most in all rows."""
         # Generators that may change with each window are filtered as magnitudes.
         before, after = (0.0, test.pole) if self._relations.varies else (test.pole, 0.0)
         on_y, ages = _on_readings(test, len(response.direct))
@@ -222,9 +207,19 @@ class Certainty:
                 np.abs(_delayed(np.full((1, self._steps), response.direct[output]), ages) @ weights), before
             )
             total, unsure = total + part, unsure + response.gain_error[output] * (part.largest + jump)
+        # The margin is largest in the plants whose residual is, so the two are bounded together.
         centre, radius = total.ball()
-        least = np.abs(filtered(centre, after)) - filtered(radius + unsure, after)
-        return least[:, 0], filtered(np.abs(centre) + radius + unsure, after)
+        signs = np.sign(centre) * (radius < np.abs(centre))
+        signs[:, 0], loose = 0, ((np.abs(centre) + radius) * (signs == 0))[:, 1:].sum(axis=1, keepdims=True)
+        margin, loose = (
+            (total * signs) @ np.full((signs.shape[1], 1), HEADROOM),
+            loose + unsure.sum(axis=1, keepdims=True),
+        )
+        sides = [(total[:, :1] * side - margin).ball() for side in (1, -1)]
+        least = np.max(
+            [filtered(middle - spread - HEADROOM * loose, after) for middle, spread in sides], axis=0
+        )
+        return least[:, 0], filtered(np.abs(centre) + radius + unsure, after).sum(axis=1)
 
     def _error_weights(self, test: Relation, axes: Floats) -> Floats:
         """What an eb of 1 at each lag can take from the residual and add to the threshold."""
@@ -233,6 +228,19 @@ class Certainty:
         if self._relations.varies:
             responses[1:] = filtered(np.linalg.norm(on_y[1:], axis=2).T, test.pole).T
         return np.asarray(responses.sum(axis=0) + test.transmission)
+
+
+@lru_cache(maxsize=1)
+def certainty_of(design: Design) -> Certainty:
+    return Certainty(design.case, design.parameters.relations)
+
+
+def promise(design: Design) -> Promise:
+    return certainty_of(design).promise()
+
+
+def certain_amplitudes(design: Design) -> Floats:
+    return promise(design).sizes
 
 
 def _on_readings(test: Relation, outputs: int) -> tuple[Floats, list[int]]:

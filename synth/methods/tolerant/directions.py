@@ -20,8 +20,8 @@ MOTIONS = np.array([0.5, 10.0, 300.0])
 """Sizes of the signals to design for, as multiples of what the disturbances alone make of them."""
 _LUCK = 1.6 / math.sqrt(3)
 """A fault is usually found once it takes the larger values of a uniform disturbance over the threshold."""
-_ITERATIONS, _FREQUENCIES = 40, 4
-_UNSEEN = 1e-7
+_ITERATIONS, _FREQUENCIES = 25, 4
+_UNSEEN, _ALIKE = 1e-7, 0.9999
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Setting:
     """Samples after its onset by which a fault is found soon, and at all."""
     persistence: int
 
-    @cached_property
+    @property
     def bounded(self) -> Taylor:
         return self.family.bounded(self.decoupled)
 
@@ -186,7 +186,9 @@ class Directions:
             pull = _LUCK * lucky[:, None] * (w @ spread) / _length(w, spread)
             along, pulled = np.linalg.solve(H, np.stack([f, pull], axis=-1)).transpose(2, 0, 1)
             w = pulled + along * ((1 - (f * pulled).sum(axis=1)) / (f * along).sum(axis=1))[:, None]
-        return np.asarray(w @ whiten)
+        unit = w / np.linalg.norm(w, axis=1, keepdims=True)
+        repeated = np.tril(np.abs(unit @ unit.T) > _ALIKE, -1).any(axis=1)
+        return np.asarray(w[~repeated] @ whiten)
 
     def _targets(self, whiten: Floats) -> Floats:
         """Each fault's response at each deadline, or at its strongest if it has faded by then."""
@@ -209,15 +211,13 @@ class Directions:
             taps = list(zip(relations.lags, relations.channels, strict=True))
             waves = relations.waves[[taps.index(tap) for tap in zip(found.lags, found.channels, strict=True)]]
             passed = found.rows[1:] @ waves * self._passed
-            total = np.abs([passed.real, passed.imag]).sum() / 2 + 0.64 * (
-                found.box @ np.abs(waves)
-            ).sum() / (1 - self.pole)
+            boxed = 2 / np.pi * (found.box @ np.abs(waves)).sum() / (1 - self.pole)
+            total = np.abs([passed.real, passed.imag]).sum() / 2 + boxed
             level, margin = np.array([found.steady]), np.array([total / max(waves.shape[1], 1)])
         luck = _LUCK * np.linalg.norm(w @ self._spread, axis=1)
-        moving = margin[:, None, None] * MOTIONS[:, None] + held[:, None, None] * setting.silence[:, None] * [
-            0,
-            1,
-        ]
+        moving = (
+            np.multiply.outer(held, np.outer(setting.silence, [0, 1])) + np.outer(margin, MOTIONS)[..., None]
+        )
         width = np.stack([level[:, None, None] + moving, (level - luck)[:, None, None] + moving / 2], axis=2)
         lasting = sliding_window_view(np.abs(self._steps @ w.T), setting.persistence, axis=1).min(axis=-1)
         gain = np.stack([lasting[:, : deadline + 1].max(axis=1).T for deadline in setting.deadlines], axis=-1)
@@ -244,9 +244,7 @@ class Directions:
         terms, spread = w @ bounded[0], w @ noise[0]
         cancelled = np.abs(terms) < 0.1 * np.abs(terms).max(initial=0)
         level = bounded @ (np.sign(terms) * ~cancelled) + noise @ (spread / (np.linalg.norm(spread) or 1))
-        kept = np.concatenate(
-            [level[..., None], bounded[..., cancelled], 0.1 * bounded, 0.1 * noise], axis=-1
-        )
+        kept = np.dstack([level, bounded[..., cancelled], 0.1 * bounded, 0.1 * noise])
         turns = np.linalg.lstsq(kept[0].T, -(w @ kept[1:]).T, rcond=1e-9)[0].T
         return np.asarray(np.vstack([w, turns]) @ relations.free)
 

@@ -50,7 +50,7 @@ class Family:
         self._continuous = unknowns.case.tables.plant.time == "continuous"
         if self._continuous:
             self._sample()
-        self.power = cache(self._power)
+        self.power, self.bounded = cache(self._power), cache(self._bounded)
 
     def _sample(self) -> None:
         """The exponential's series over a short step, which is doubled up to the sample time."""
@@ -118,7 +118,7 @@ class Family:
         sources = sources.acting()
         return sources.plus_minus(np.pad(self.gain.error[:p], (n, 0))[:, None] * sources.largest)
 
-    def bounded(self, decoupled: tuple[int, ...]) -> Taylor:
+    def _bounded(self, decoupled: tuple[int, ...]) -> Taylor:
         """How sources from -1 to 1 enter [x+; y]: disturbances, and the rounding of the readings."""
         case, space = self.unknowns.case, self.coarse
         model, moves = case.model, case.moves_between_samples

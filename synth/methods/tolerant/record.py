@@ -61,10 +61,12 @@ class Relation(Record):
 
 
 class Signals(Record):
-    """The sizes of healthy signals for which the sizes of faults are certain."""
+    """The largest deviations from the operating point for which the sizes of faults are certain."""
 
     inputs: Array
     outputs: Array
+    changes: Array
+    """Of the outputs, from one sample to the next."""
 
 
 class Relations(Record):

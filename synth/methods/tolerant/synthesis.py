@@ -12,13 +12,14 @@ from synth.analysis.patterns import faults_where, listed
 from synth.arrays import Floats
 from synth.case import Case
 from synth.errors import Infeasible
-from synth.methods.tolerant.certain import deadline, healthy_signals
+from synth.methods.tolerant.certain import deadline
 from synth.methods.tolerant.directions import Setting
 from synth.methods.tolerant.enclosure import Enclosed, error_axes
 from synth.methods.tolerant.family import Family
 from synth.methods.tolerant.record import OPERATION, Relations, cells_of
 from synth.methods.tolerant.selection import Selection
 from synth.methods.tolerant.shapes import LONGEST_SPAN, MOST_VARIABLES
+from synth.methods.tolerant.signals import healthy_signals
 from synth.methods.tolerant.unknowns import Unknowns
 from synth.numerics.taylor import Unbounded
 
@@ -67,9 +68,9 @@ def design_relations(
     """A group of tests for each set of faults to ignore, and each test's hints. Empty groups are left out."""
     unknowns, (relative, absolute) = Unknowns(case), _silence(case)
     assert case.tables.detector is not None
-    persistence, late = case.tables.detector.persistence, deadline(case) or _USUAL_DEADLINE
+    persistence, late = case.tables.detector.persistence, deadline(case)
     edges, found = _edges(unknowns), list[tuple[Enclosed, int, int]]()
-    late = max(late - persistence + 1, 0)
+    late = _USUAL_DEADLINE if late is None else max(late - persistence + 1, len(case.model.states))
     deadlines = (min(len(case.model.states) + 1, late), late)
     for number, cell in enumerate(cells_of(edges)):
         families = cache(partial(_family, unknowns, cell))

@@ -22,6 +22,7 @@ MATRICES = ("A", "B", "C", "D", "Bd", "Dd", "Bf", "Df")
 _PLANT_TABLES = ("plant.", "disturbance.", "noise.")
 _STARTS = ("plant.x0", "plant.x0_bound", "noise.P0")
 _PLACE_ROUNDING = 2.0**-18
+_MOST_FACTORS = 16
 _SMOOTH: dict[str, Callable[[arb_series], arb_series]] = {
     **{name: getattr(arb_series, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan")},
     **{name: getattr(arb_series, name) for name in ("asin", "acos", "atan")},
@@ -217,9 +218,9 @@ class _Evaluation:
             case ast.BinOp(left=left, op=ast.Mult(), right=right):
                 return self._value(left) @ self._value(right)
             case ast.BinOp(left=left, op=ast.Div(), right=right):
-                return self._value(left) @ self._through("reciprocal", right)
+                return self._value(left) @ self._reciprocal(right)
             case ast.BinOp(left=left, op=ast.Pow(), right=right):
-                return self._power(left, right)
+                return self._power(left, right, 1)
             case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _SMOOTH:
                 return self._through(name, argument)
         raise Infeasible(
@@ -227,12 +228,27 @@ class _Evaluation:
             remedy="Give that part a name in [parameters], with a tolerance of its own if it needs one.",
         )
 
-    def _power(self, base: ast.expr, exponent: ast.expr) -> Taylor:
+    def _reciprocal(self, node: ast.expr) -> Taylor:
+        """Factor by factor, since each stays further from zero than their product does."""
+        match node:
+            case ast.BinOp(left=left, op=ast.Mult(), right=right):
+                return self._reciprocal(left) @ self._reciprocal(right)
+            case ast.BinOp(left=left, op=ast.Div(), right=right):
+                return self._reciprocal(left) @ self._value(right)
+            case ast.BinOp(left=left, op=ast.Pow(), right=right):
+                return self._power(left, right, -1)
+            case ast.Name(id=name) if (
+                name in self._unknowns.definitions and self._unknowns.roots({name}) & self._uncertain
+            ):
+                return self._reciprocal(parse(self._unknowns.definitions[name]).tree)
+        return self._through("reciprocal", node)
+
+    def _power(self, base: ast.expr, exponent: ast.expr, sign: int) -> Taylor:
         """Whole powers are products, so that their base may be negative."""
         written = ast.unparse(exponent)
-        if not (written.removeprefix("-").isdigit() and abs(int(written)) <= 16):
-            return (self._value(exponent) @ self._through("log", base)).through(arb_series.exp)
-        factor = self._through("reciprocal", base) if int(written) < 0 else self._value(base)
+        if not (written.removeprefix("-").isdigit() and abs(int(written)) <= _MOST_FACTORS):
+            return (self._value(exponent) @ self._through("log", base) * sign).through(arb_series.exp)
+        factor = self._reciprocal(base) if sign * int(written) < 0 else self._value(base)
         power = self._space.constant(1.0)
         for _ in range(abs(int(written))):
             power = power @ factor

@@ -16,7 +16,7 @@ from synth.methods.tolerant.unknowns import Unknowns
 from synth.numerics.taylor import Taylor, Unbounded, geometric_sum, space_of
 
 _HIGHEST_DEGREE, _MOST_PRODUCTS = 5, 12_000
-_RANK_TOLERANCE = 1e-9
+_RANK_TOLERANCE, _STEADY = 1e-9, 0.02
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,12 @@ class Window:
         rank = Z.shape[1]
         if len(Z) < rank or (singular < _RANK_TOLERANCE * singular.max(initial=0)).any():
             raise Unbounded
-        weights = U.T * row_scale
         right = column_scale[:, None] * V.T / singular
-        return Elimination(np.flatnonzero(kept).tolist(), weights[:rank], right, weights[rank:])
+        # Solving from the readings that vary least over the plants keeps the remainder small.
+        moves = np.abs(self.Z.terms[1:, kept][..., columns] @ right).sum(axis=(0, 2)) * row_scale
+        trust = row_scale / (moves + _STEADY)
+        left = np.linalg.pinv(trust[:, None] * Z @ right) * trust
+        return Elimination(np.flatnonzero(kept).tolist(), left, right, U.T[rank:] * row_scale)
 
     def relations(self, weights: Taylor, how: Elimination | None) -> Coefficients:
         """The relations nearest to these weights. At degree 1 they only guide a search, and prove nothing."""

@@ -14,7 +14,7 @@ from synth.methods.diagnostic_observer import lmis
 from synth.numerics.norms import System
 from synth.studies.diagnostic_observer import exhibits, to_residual, trade_off
 from tests.benchmarks.lmi_speed import plain_gammas, random_case
-from tests.support import CASES, bundled_design, cli, edited_case
+from tests.support import CASES, bundled_design, cli, edited_case, exact_case
 
 # Wu et al. (2022), section IV.
 PRINTED = {
@@ -222,7 +222,7 @@ def test_units_do_not_change_the_gammas(seed):
     random = np.random.default_rng(seed)
     case = [
         lambda: synth.read_case(CASES / "vehicle.toml"),
-        lambda: synth.read_case(CASES / "vehicle_physical.toml"),
+        lambda: exact_case("vehicle_physical"),
         lambda: random_case(6, seed).replace(
             {"plant.time": "continuous", "plant.A": np.triu(random.normal(size=(6, 6)), 1) - np.eye(6)}
         ),

@@ -6,14 +6,12 @@ import pytest
 import synth
 import verify
 from synth.case.case import with_keys
-from tests.support import CASES
+from tests.support import exact_case
 
 
 @cache
 def document():
-    return synth.design(
-        synth.read_case(CASES / "three_tank.toml").replace({"detector.poles": 0.8})
-    ).document()
+    return synth.design(exact_case("three_tank").replace({"detector.poles": 0.8})).document()
 
 
 def failures(changes):

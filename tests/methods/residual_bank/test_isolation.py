@@ -7,7 +7,7 @@ from synth.methods.residual_bank.isolation import Isolation, amplitudes
 from synth.simulation.runs import play
 from synth.simulation.scenarios import with_step
 from tests.analysis.plants import textbook
-from tests.support import bundled_design
+from tests.support import exact_design
 
 
 def test_a_fault_is_named_only_once_all_others_are_ruled_out():
@@ -19,7 +19,7 @@ def test_a_fault_is_named_only_once_all_others_are_ruled_out():
 
 @pytest.mark.parametrize("fault", range(7))
 def test_faults_of_the_minimum_amplitude_are_isolated(fault):
-    design = bundled_design("three_tank")
+    design = exact_design("three_tank")
     backdrop = design.case.tables.scenario[0].model_copy(update={"disturbance": ("extreme",)})
     for sign in (1, -1):
         size = sign * amplitudes(design)[1][fault].max()
@@ -30,7 +30,7 @@ def test_faults_of_the_minimum_amplitude_are_isolated(fault):
 
 def test_no_wrong_fault_is_named_whatever_its_size_and_shape():
     design = synth.design(textbook("fditools_guide_ex8_ex11", detector={"method": "residual-bank"})[0])
-    backdrop = bundled_design("three_tank").case.tables.scenario[0]
+    backdrop = exact_design("three_tank").case.tables.scenario[0]
     for fault, size in np.ndindex(3, 6):
         texts = tuple(f"10^({size} - 2) * sin(k^2 / 90)" if it == fault else "0" for it in range(3))
         scenario = backdrop.model_copy(

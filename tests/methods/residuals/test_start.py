@@ -8,14 +8,14 @@ import pytest
 
 import synth
 import verify
-from synth import build_case, read_case
+from synth import build_case
 from synth.export import Options, export
 from synth.monitor import Monitor
 from synth.network.messages import Received
 from tests.export.support import assert_check_passes
 from tests.methods.residuals.support import envelope_verdict, outputs, random_case, vehicle, watch
 from tests.methods.residuals.test_firmware import compiled
-from tests.support import CASES
+from tests.support import exact_design
 
 
 @cache
@@ -90,7 +90,7 @@ def test_a_fault_that_is_present_from_the_start_is_found():
 
 
 def test_a_bank_does_not_misname_a_fault_that_is_present_from_the_start():
-    design = synth.design(read_case(CASES / "three_tank.toml"))
+    design = exact_design("three_tank")
     model, u = design.model, np.zeros((80, 2))
     for fault, size in enumerate(np.diag(5 * design.method.certain_amplitudes(design))):
         y = outputs(model, u, np.zeros((1, 80, 1)), np.array([[0.1, -0.05, 0.08]]), np.tile(size, (80, 1)))

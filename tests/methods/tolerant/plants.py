@@ -2,11 +2,13 @@
 
 import itertools
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from scipy.linalg import expm
 
 import synth
+from synth.monitor import Monitor
 
 PIECES = 8
 """A disturbance that is not held takes a new value so many times in a sample."""
@@ -129,7 +131,7 @@ class Plant:
 
 
 def watch(design, y, u, signals=None, random=None):
-    return synth.monitor.Monitor(design, len(y), random).advance(y, u, signals)
+    return Monitor(design, len(y), random).advance(y, u, signals)
 
 
 def usually_found(plant, design, u, onset, runs=400, **values):
@@ -230,3 +232,69 @@ THREE_MASSES = Plant(
     dt=0.02,
     held=False,
 )
+
+TRIGGERS = (
+    {"kind": "periodic"},
+    {"kind": "relative", "delta": 0.003, "max_interval": 3},
+    {"kind": "send-on-delta", "delta": 0.05, "max_interval": 4},
+)
+
+
+@cache
+def designed(name):
+    return globals()[name].design()
+
+
+def random_plant(seed):
+    """A chain of masses and springs, with some of its states measured and one of everything uncertain."""
+    random = np.random.default_rng(seed)
+    count, outputs = 1 + seed % 2, 1 + seed // 2 % 2
+    nominal = {
+        f"{kind}{i}": random.uniform(*ends)
+        for i in range(count)
+        for kind, ends in {"m": (0.5, 2), "k": (5, 30), "c": (1, 3)}.items()
+    }
+    A = [[0, 1], ["-k0 / m0", "-c0 / sqrt(m0)"]]
+    if count == 2:
+        A = [
+            [0, 1, 0, 0],
+            ["-(k0 + k1) / m0", "-c0 / m0", "k1 / m0", 0],
+            [0, 0, 0, 1],
+            ["k1 / m1", 0, "-k1 / m1", "-c1 / m1"],
+        ]
+    chosen, rest = random.permutation(list(nominal))[:3].tolist(), [[0] * (1 + outputs)] * (2 * count - 2)
+    return Plant(
+        nominal=nominal,
+        spread={name: round(random.uniform(0.03, 0.12), 3) for name in chosen},
+        A=A,
+        B=[[0], ["1 / m0"], *[[0]] * (2 * count - 2)],
+        C=np.eye(2 * count)[[2 * count - 2, 1][:outputs]].tolist(),
+        D=[[0]] * outputs,
+        Bd=[[0] * (1 + outputs), ["1 / m0", *[0] * outputs], *rest],
+        Dd=np.eye(outputs, 1 + outputs, 1).tolist(),
+        bound=[0.05, *[0.002] * outputs],
+        dt=random.uniform(0.05, 0.15),
+        sensor_gain={0: 0.02},
+        input_gain=0.03,
+        resolution=0.001 * (seed % 3 == 1),
+        lag=int(seed % 5 == 3) * 2,
+        held=seed % 4 in (1, 2),
+        varying=tuple(chosen[:1]) if seed % 7 in (2, 5) else (),
+        tables={"trigger": TRIGGERS[seed % 3]},
+    )
+
+
+def hard_runs(plant, seed, steps=120, width=1.0, repeats=2):
+    """Every corner, from large states, under extreme disturbances. The input rests, swings, then jumps."""
+    random, k = np.random.default_rng(seed), np.arange(steps)
+    places = np.repeat(plant.corners(repeats)[:, None], steps if plant.varying else 1, axis=1)
+    for name in plant.varying:
+        places[..., list(plant.spread).index(name)] = random.choice([-1, 1], places.shape[:2])
+    swings = np.where(k < 2 * steps // 3, np.sin(0.2 * k), np.repeat(random.normal(size=steps), 7)[:steps])
+    u = (20 * swings * (k > steps // 3))[:, None]
+    x = random.normal(size=(len(places), len(plant.A), 1)) * (np.arange(len(places)) % 3 == 0)[:, None, None]
+    d, lags = (
+        plant.disturbances(random, len(places), steps, "extreme"),
+        random.integers(0, plant.lag + 1, len(places)),
+    )
+    return plant.respond(width * places, u, d, x, lag=lags), u

@@ -18,6 +18,7 @@ from ...exact import Matrix, block, block_diagonal, exact
 from ...reading import Model
 from ...systems import responds, responds_at_zero_frequency, stable
 from ..envelope import check_envelope
+from ..tolerant import check_relations, rests_on_relations
 from .design import BankDesign, Residual
 from .gaps import gap_claims
 
@@ -25,6 +26,8 @@ _PLACEMENT, _TRACKING = Fraction(1, 10**7), Fraction(1, 10**6)
 
 
 def check(design: Mapping[str, Any]) -> Verification:
+    if rests_on_relations(design):
+        return check_relations(design)
     bank = BankDesign(design)
     claims = [_layout(bank), *_decoupling_claims(bank)]
     for number, (residual, P) in enumerate(zip(bank.residuals, bank.storages, strict=True), 1):

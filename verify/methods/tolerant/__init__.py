@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
 from ...reading import Part
+from ..deadlines import Deadline
 from ..envelope.sums import Unbounded
 from .box import Box
+from .detection import Detection
 from .forms import NoBound
 from .link import Link
 from .plants import Plants
@@ -50,6 +52,8 @@ def check_relations(design: Mapping[str, Any]) -> Verification:
         )
     if fits:
         claims += _promise(box, tests, link)
+    if deadline := Deadline.of(box.case):
+        claims += _in_time(deadline, box, tests, link, all(claim.verdict == "proved" for claim in claims))
     return Verification(tuple(claims), tuple(_assumed(box)))
 
 
@@ -125,6 +129,17 @@ def _promise(box: Box, tests: Tests, link: Link) -> Iterator[Claim]:
             "The same holds for each group of tests under the faults that it ignores, of any size. "
             "So a single fault is never ruled out, and no other is named.",
         )
+
+
+def _in_time(deadline: Deadline, box: Box, tests: Tests, link: Link, sound: bool) -> list[Claim]:
+    """What the tests are sure to find rests on what a healthy plant can do to them."""
+    failed = Decision("undecided", _METHOD, detail="It rests on claims that are not proved.")
+    try:
+        if sound:
+            return list(Detection(box, tests, link).claims(deadline))
+    except NoBound as obstacle:
+        failed = Decision("undecided", _METHOD, detail=str(obstacle))
+    return [deadline.claim(fault, failed) for fault in range(len(deadline.names))]
 
 
 def _noisy(box: Box) -> bool:

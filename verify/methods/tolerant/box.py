@@ -2,13 +2,13 @@
 
 import ast
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_series
 
 from ...reading import Part
+from .expressions import Evaluator, tree_of
 from .forms import UP, Basis, Floats, Form, NoBound
 
 KEYS = {
@@ -18,24 +18,6 @@ KEYS = {
 }
 KEYS |= {letter: f"plant.{letter}" for letter in "ABCD"}
 _HARMLESS = {*KEYS.values(), "plant.x0", "plant.x0_bound", "noise.P0"}
-_FUNCTIONS: dict[str, Callable[[arb_series], arb_series]] = {
-    "log10": lambda x: x.log() * (1 / arb(10).log()),
-    "cosh": lambda x: ((-x).exp() + x.exp()) * 0.5,
-    "sinh": lambda x: (-(-x).exp() + x.exp()) * 0.5,
-    "tanh": lambda x: 1 - ((x + x).exp() + 1).inv() * 2,
-} | {
-    name: getattr(arb_series, name)
-    for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan")
-}
-
-
-def _tree(text: str) -> ast.expr:
-    try:
-        return ast.parse(
-            " ".join(text.replace("\N{MINUS SIGN}", "-").replace("^", "**").split()), mode="eval"
-        ).body
-    except (SyntaxError, RecursionError, MemoryError):
-        raise ValueError(f"{text[:40]!r} is no expression") from None
 
 
 def _entries(formula: Any) -> list[Any]:
@@ -106,7 +88,7 @@ class Box:
         found, waiting = set[str](), _entries(formula)
         while waiting:
             if isinstance(text := waiting.pop(), str):
-                names = {node.id for node in ast.walk(_tree(text)) if isinstance(node, ast.Name)} - found
+                names = {node.id for node in ast.walk(tree_of(text)) if isinstance(node, ast.Name)} - found
                 found |= names
                 waiting += [self._derived.get(name) for name in names]
         return found
@@ -142,17 +124,16 @@ class Box:
             known[self._logged[0]] = over.number((cell[1] + cell[0]) / 2, slopes)
         uncertain, found = set(known), {}
 
-        def named(name: str) -> Form:
-            if name not in known:
-                follows = self._sources(self._derived.get(name)) & uncertain or name in self._signals
-                number = math.pi if name == "pi" or follows else float(self._numbers.number(name))
-                known[name] = (
-                    _evaluated(_tree(str(self._derived[name])), over, named)
-                    if follows
-                    else over.number(number, {})
-                )
-            return known[name]
+        def named(name: str) -> Form | ast.expr:
+            if name in known:
+                return known[name]
+            if self._sources(self._derived.get(name)) & uncertain:
+                return tree_of(str(self._derived[name]))
+            if name in self._signals:
+                return tree_of(self._signals[name].text("expression"))
+            return over.number(math.pi if name == "pi" else float(self._numbers.number(name)), {})
 
+        evaluate = Evaluator(over, named)
         for symbol, key in KEYS.items():
             table, letter = key.split(".")
             rows = self.n if letter in "AB" else self.p
@@ -165,7 +146,7 @@ class Box:
                 if self._sources(text) & uncertain:
                     if len(entries) != stored.size:
                         raise NoBound(f"The expressions of {key} do not match its entries.")
-                    entry, (i, j) = _evaluated(_tree(text), over, named), divmod(number, form.columns)
+                    entry, (i, j) = evaluate(tree_of(text)), divmod(number, form.columns)
                     form.coefficients[:, i, j], form.error[i, j] = (
                         entry.coefficients[:, 0, 0],
                         entry.error[0, 0],
@@ -179,36 +160,3 @@ def _ends(table: Part, name: str, nominal: float) -> tuple[float, float]:
         return nominal - radius, nominal + radius
     low, high = table.vector(name, 2).floats()[:, 0]
     return float(low), float(high)
-
-
-def _evaluated(node: ast.expr, over: Basis, named: Callable[[str], Form]) -> Form:
-    def value(inner: ast.expr) -> Form:
-        return _evaluated(inner, over, named)
-
-    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-        return over.number(node.value, {})
-    if isinstance(node, ast.Name):
-        return named(node.id)
-    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
-        return -value(node.operand) if isinstance(node.op, ast.USub) else value(node.operand)
-    if isinstance(node, ast.Call) and ast.unparse(node.func) in _FUNCTIONS and len(node.args) == 1:
-        return value(node.args[0]).mapped(_FUNCTIONS[ast.unparse(node.func)])
-    if isinstance(node, ast.BinOp):
-        left = value(node.left)
-        if isinstance(node.op, ast.Add | ast.Sub):
-            return left + (value(node.right) if isinstance(node.op, ast.Add) else -value(node.right))
-        if isinstance(node.op, ast.Mult | ast.Div):
-            return left @ (
-                value(node.right)
-                if isinstance(node.op, ast.Mult)
-                else value(node.right).mapped(arb_series.inv)
-            )
-        if isinstance(node.op, ast.Pow):
-            whole = {str(count): count for count in range(-16, 17)}.get(ast.unparse(node.right))
-            if whole is None:
-                return (value(node.right) @ left.mapped(arb_series.log)).mapped(arb_series.exp)
-            result = over.exactly(1.0)
-            for factor in [left.mapped(arb_series.inv) if whole < 0 else left] * abs(whole):
-                result = result @ factor
-            return result
-    raise NoBound(f"{ast.unparse(node)[:40]!r} is not a smooth expression.")

@@ -5,7 +5,8 @@ The window is a healthy part h, plus f times the fault's step response s, plus t
 
     f (|centre . s| - margin(s)) > 2 (level + margin(h)) + all that the error can do to either side.
 
-The healthy part is bounded by the design's stated sizes of the inputs and the outputs.
+The design's stated sizes of the signals bound margin(h). If they hold for the whole window instead, then
+the same follows from the true plant's relation, whose value is at least f (|centre . s| - margin(s)) - level.
 """
 
 from collections.abc import Iterator
@@ -13,12 +14,15 @@ from itertools import accumulate, product
 
 import numpy as np
 
+from ...claims import Claim
+from ..deadlines import Deadline
 from .box import Box
 from .forms import Floats, Form, basis, beside, smoothed
 from .link import Link
 from .plants import ROUGH_DEGREE, Plants
 from .reading import HEADROOM, OPERATION, SLOWER, Test, Tests
 
+_METHOD = "step responses enclosed over the tolerances"
 _HORIZON, _MOST_PATTERNS = 512, 64
 _CAUTION = 1 + 1e-9
 """Covers the rounding of the sums below, none of whose terms is negative."""
@@ -39,6 +43,27 @@ class Detection:
         self._plants = [
             Plants(box, cell, ROUGH_DEGREE, self._lags - 1, halvings[i]) for i, cell in enumerate(tests.cells)
         ]
+
+    def claims(self, deadline: Deadline) -> Iterator[Claim]:
+        for fault in range(len(deadline.names)):
+            decision = deadline.decide(fault, self.least_sizes(fault), _METHOD, self.start_up)
+            yield deadline.claim(fault, decision, self._condition())
+
+    def _condition(self) -> str:
+        plant, sizes, p = self._box.case["plant"], self._tests.signals, self._box.p
+        inputs = [
+            f"{name} within ±{size:g}" for name, size in zip(plant.names("inputs"), sizes[p:], strict=True)
+        ]
+        outputs = [
+            f"{name} within ±{size:g} and within {change:g} of its last value"
+            for name, size, change in zip(plant.names("outputs"), sizes, self._tests.changes, strict=False)
+        ]
+        signals = ", ".join(inputs + outputs)
+        return (
+            f"in every plant within the tolerances, if it begins at sample {self.start_up} or later and "
+            f"no packet is lost. The signals, with the fault or without it, must keep {signals}"
+            + (". Noise may hide it, with about the chance of a false alarm" if self._tests.quantile else "")
+        )
 
     def least_sizes(self, fault: int) -> Floats:
         """For each lag, the least size that has raised the alarm by then; inf if none has."""
@@ -107,12 +132,13 @@ class Detection:
         fade = np.maximum((1 - 1 / memory) ** np.maximum(lag - wait + 1, 1), OPERATION) * _CAUTION
         residual, rows = self._through(test, weights[:, :p], step, direct)
         peak = np.maximum.accumulate(step.most() + self._gain_error * (step.most() + direct))
-        margin = rows[:, 1:].sum(axis=1) + peak @ on_outputs + fade * rows[:wait].sum(axis=1).max(initial=0)
+        margin = peak @ on_outputs + fade * rows[:wait].max(initial=0)
 
-        healthy = boxed + memory * np.abs(test.generators).sum(axis=0)
-        healthy += memory * test.reach * (test.channels >= p) * (tests.input_lag > 0)
-        level = np.minimum(test.first * memory, test.steady * (1 + fade))
-        width = (1 + HEADROOM) * (level + healthy @ tests.signals[test.channels])
+        lagging = test.reach * (test.channels >= p) * (tests.input_lag > 0)
+        healthy = (boxed + memory * lagging) @ tests.signals[test.channels] + memory * self._most(
+            weights[..., 2:]
+        )
+        width = (1 + HEADROOM) * (np.minimum(test.first * memory, test.steady * (1 + fade)) + healthy)
 
         axes = self._link.axes
         errors = np.einsum("lir,ij->rlj", weights[:, :p], axes)
@@ -135,8 +161,18 @@ class Detection:
 
         return size(per_eb), size(0.0)
 
+    def _most(self, generators: Floats) -> float:
+        """One window's margin within the stated sizes. Summing by parts brings in the outputs' changes."""
+        p, sizes = self._box.p, self._tests.signals[:, None]
+        plain = np.abs(generators).sum(axis=0) * sizes
+        tails = np.abs([generators[lag:, :p].sum(axis=0) for lag in range(len(generators))])
+        by_parts = (
+            tails[0] * sizes[:p] + tails[1:].sum(axis=0) * self._tests.changes[:, None] + 2.0**-32 * plain[:p]
+        )
+        return float(np.minimum(plain[:p], by_parts).sum() + plain[p:].sum())
+
     def _through(self, test: Test, weights: Floats, step: Form, direct: Floats) -> tuple[Floats, Floats]:
-        """At each lag of the step response: the residual from below, and all rows from above."""
+        """At each lag of a step: the residual less its margin from below, and all rows from above."""
         early = 0.0 if self._tests.varies else test.pole
         total, doubt = step.basis.exactly(0.0), np.zeros((self._lags, weights.shape[2]))
         for output in range(self._box.p):
@@ -153,10 +189,15 @@ class Detection:
                 )
                 total += products
         middle, radius = total.interval()
-        late, radius = test.pole - early, (radius + doubt + 2.0**-40 * np.abs(middle)) * _CAUTION
-        return (np.abs(smoothed(middle, late)) - smoothed(radius, late))[:, 0], smoothed(
-            np.abs(middle) + radius, late
-        )
+        certain_sign = np.abs(middle) > radius
+        unsigned = np.where(certain_sign, 0, total.most())[:, 1:].sum(axis=1) + doubt.sum(axis=1)
+        unsigned = _CAUTION * HEADROOM * unsigned + 2.0**-40 * total.bound.sum(axis=1)
+        factors, excesses = -HEADROOM * np.sign(middle) * certain_sign, []
+        for side in (-1, 1):
+            factors[:, 0] = side
+            excess, error = (total.times(factors) @ np.ones((total.columns, 1))).interval()
+            excesses.append(smoothed(excess - error * _CAUTION - unsigned[:, None], test.pole - early)[:, 0])
+        return np.maximum(*excesses), smoothed(total.most() + doubt, test.pole - early).sum(axis=1)
 
 
 def _sustained(sizes: Floats, samples: int) -> Floats:

@@ -76,6 +76,7 @@ class Tests:
         self.signals = np.abs(
             np.append(_floats(table["signals"], "outputs", box.p), _floats(table["signals"], "inputs", box.m))
         )
+        self.changes = np.abs(_floats(table["signals"], "changes", box.p))
         stored, hints = table.parts("tests"), Part(design)["certificates"].parts("relations")
         if not stored or len(stored) != len(hints):
             raise table.malformed("tests", "must be as many as certificates.relations, and at least one")

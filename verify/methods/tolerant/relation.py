@@ -78,7 +78,9 @@ class Relation:
                 if (direct & (self._box.gain_error[: self._box.p] > 0))[self._outputs].any():
                     raise NoBound("A sensor of uncertain gain shows what the test is to ignore.")
         Z = Z.nonzero_columns()
-        left = self._test.hints.matrix("left", Z.columns, Z.rows).floats()
+        left = self._test.hints.matrix("left", None, Z.rows).floats()
+        if len(left) != Z.columns:
+            raise NoBound("The test does not eliminate all that it is to ignore.")
         Z = Z @ self._test.hints.matrix("right", Z.columns, Z.columns).floats()
         E, target = -(left @ Z) + np.eye(Z.columns), w @ Z
         k = target

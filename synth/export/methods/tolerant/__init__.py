@@ -11,10 +11,11 @@ from synth.arrays import Flags, Floats
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Held, Signal, joined
 from synth.export.layout import Field, Limit, reals
-from synth.export.program import Part, Program, Test
+from synth.export.program import Part, Program, Side, Test
 from synth.methods.residual_bank.toleranced import structure_of
 from synth.methods.tolerant.enclosure import error_axes
-from synth.methods.tolerant.runtime import LENGTH, ROWS, TAPS, Tables, as_float32
+from synth.methods.tolerant.record import READING
+from synth.methods.tolerant.runtime import FIRST, LENGTH, POLE, ROWS, STEADY, TAPS, Tables, as_float32
 from synth.methods.tolerant.unknowns import Unknowns
 from synth.monitor import Trace
 
@@ -28,19 +29,23 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
     unsent = np.linalg.norm(np.abs(np.linalg.inv(error_axes(design.case))) @ (y.error - y.sent.error))
     room = float(unsent + arithmetic.norm(trigger.output).error[0]) * 1.001 * (tables.heartbeat > 1)
 
-    levels, added, offsets = np.array([[min(t.first, t.steady), 0, 0] for t in relations.tests]).T
+    # A node in fixed point rounds its readings more coarsely than the design allows for.
     points = np.abs(np.append(design.model.y0, design.model.u0))
+    coarse = np.where(signals.error > READING * (points + signals.peak), signals.error, 0)
+    misread, added, offsets = np.zeros((3, len(relations.tests)))
     for i, test in enumerate(relations.tests):
         channels, lasting = list(test.channels), 1 / (1 - test.pole)
         arithmetic.gain(
             "a relation", lasting * test.reach[None], signals[channels], "refused if it overflows"
         )
-        added[i] = room * (test.transmission[:-1].sum() + lasting * test.transmission[-1])
+        misread[i] = 1.001 * test.reach @ coarse[channels]
+        added[i] = room * test.transmission[:-1].sum() + lasting * (room * test.transmission[-1] + misread[i])
         offsets[i] = 2 * arithmetic.epsilon * test.reach @ points[channels] * lasting
-    share = arithmetic.require_room(added, [test.steady for test in relations.tests])
-    test = Test(partial(_margin, _USUAL_DOUBT + float(((2 * added + offsets) / levels).max())))
-    note = "The margins cover rounding to float32 at any size of the signals."
-    note += f" Rounding in the trigger adds up to {share:.2%} to a threshold." if share else ""
+    levels = tables.levels + np.column_stack([0 * misread, misread, misread / (1 - tables.levels[:, POLE])])
+    share = arithmetic.require_room(added, tables.levels[:, STEADY])
+    doubt = _USUAL_DOUBT + float(((2 * added + offsets) / tables.levels[:, FIRST:].min(axis=1)).max())
+    note = "The margins cover the tests' own rounding at any size of the signals."
+    note += f" Rounding in the node adds up to {share:.2%} to a threshold." if share else ""
 
     most, groups, cells = tables.shapes.max(axis=0).tolist(), len(relations.ignored), len(tables.edges) - 1
     fields = (
@@ -56,7 +61,7 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
         Field("taps", tables.taps.astype(np.int16), "the lag of each, and its index in [y; u]").within(
             Limit(0, most[LENGTH] - 1), Limit(0, len(signals) - 1)
         ),
-        reals("levels", tables.levels, "for each test: its pole, its first level and its steady level"),
+        reals("levels", levels, "for each test: its pole, its first level and its steady level"),
         reals("weights", tables.weights, "for each tap: box, reach, slope, centre and generators"),
         reals("transmission", tables.transmission, "for each test and lag, the transmission error's weight"),
         arithmetic.constant("absolute", tables.absolute + room, 1.0, "that error's constant part", up=True),
@@ -64,7 +69,9 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
     )
     sizes = {"HISTORY": most[LENGTH], "MOST_ROWS": most[ROWS], "MOST_TAPS": most[TAPS], "GROUPS": groups}
     sizes |= {"INPUT_LAG": tables.input_lag, "VARIES": int(tables.varies), "ISOLATES": 0}
-    part = Part(Path(__file__).with_name("toleranced.h"), fields, sizes, test, notes=(note,))
+    part = Part(
+        Path(__file__).with_name("toleranced.h"), fields, sizes, Test(partial(_margin, doubt)), notes=(note,)
+    )
     part = _scheduled(design, tables, part) if cells > 0 else part
     return _isolating(design, part) if design.settings.method == "residual-bank" else part
 
@@ -118,4 +125,8 @@ def _isolating(design: Design, part: Part) -> Part:
     return replace(part, fields=part.fields + fields, sizes={**part.sizes, "ISOLATES": 1}, test=test)
 
 
-PROGRAM = Program(remote=_remote, local=True)
+def _fixed_point(design: Design) -> tuple[Side]:
+    return ("node",)
+
+
+PROGRAM = Program(remote=_remote, fixed_point=_fixed_point, local=True)
