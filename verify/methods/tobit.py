@@ -32,7 +32,8 @@ _ASSUMED = (
 _SIMULATED = ("Detection times and missed alarms.",)
 _CENSORED = (
     "The filter's accuracy under censoring, where it keeps only the mean and the covariance. A simulated "
-    "threshold holds for inputs like those of the scenarios."
+    "threshold holds for inputs like those of the scenarios. While an unknown start keeps the outputs "
+    "elsewhere on their curves, the rate may be 1.5 times as high."
 )
 
 

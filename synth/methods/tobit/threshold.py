@@ -11,6 +11,8 @@ from synth.methods.tobit.sensor import curve_of
 
 _FEWEST_CHANGES = 0.02
 """Of the readings. With fewer the statistic is nearly the same in every run, and has no useful tail."""
+_IN_PASSING = 1.5
+"""How many times the rate a start may cause while it keeps the outputs where no scenario takes them."""
 
 
 def find_threshold(design: Design) -> Threshold:
@@ -18,9 +20,18 @@ def find_threshold(design: Design) -> Threshold:
     most = affordable_samples(len(design.parameters.A))
     white = tables.sensor is None and tables.trigger.kind == "periodic" and not tables.tolerances
     sources = healthy_runs(design, most, settings.memory) if settings.threshold is None else []
-    if tables.sensor and sources and not _show_the_range(sources):
+    anywhere_on_the_curve = bool(tables.sensor and sources) and not _show_the_range(sources)
+    if anywhere_on_the_curve:
         sources.append(_uncensored(sources[0]))
-    return threshold_for(settings, len(design.model.outputs), *sources, white=white, most=most)
+    channels = len(design.model.outputs)
+    threshold = threshold_for(settings, channels, *sources, white=white, most=most)
+    if tables.sensor and sources and settings.starts_anywhere and not anywhere_on_the_curve:
+        passing = settings.model_copy(
+            update={"false_alarm_rate": min(_IN_PASSING * settings.false_alarm_rate, 0.5)}
+        )
+        least = threshold_for(passing, channels, _uncensored(sources[0]), white=False, most=most)
+        return max(threshold, least, key=lambda each: each.levels[0])
+    return threshold
 
 
 def _show_the_range(sources: list[HealthyRuns]) -> bool:

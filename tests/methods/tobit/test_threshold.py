@@ -7,6 +7,7 @@ from scipy.stats import chi2
 import synth
 from synth import build_case
 from synth.case.schema import Scenario
+from synth.monitor import Monitor
 from synth.simulation.runs import play
 
 RATE = 0.01
@@ -57,3 +58,12 @@ def test_the_threshold_holds_in_every_judged_scenario():
     design = design_for(plant={"A": 0.9, "B": 1, "C": 1}, sensor=symmetric, scenario=scenarios)
     rates = [rate_of(design, 2000, 200, input=each["input"]) for each in scenarios]
     assert np.array(rates) == pytest.approx([0, RATE], rel=0.15)
+
+
+def test_a_start_far_up_the_curve_keeps_the_rate_of_a_plant_that_mostly_rests_in_its_dead_zone():
+    design = design_for(plant={"A": 0.995, "C": 1}, noise={"Q": 3e-3, "R": 0.01}, scenario=[{"steps": 4000}])
+    random, x, y = np.random.default_rng(0), np.full(500, 100.0), np.empty((500, 400, 1))
+    for k in range(400):
+        y[:, k, 0] = x + 0.1 * random.standard_normal(500) - ZONE["dead_zone_right"]
+        x = 0.995 * x + 3e-3**0.5 * random.standard_normal(500)
+    assert Monitor(design, 500).advance(y, np.zeros((400, 0))).alarm.mean() < 1.7 * RATE
