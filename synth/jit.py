@@ -22,6 +22,11 @@ def kernel(function: Function) -> Function:
     return _compiled(function, Compiler)
 
 
+def seldom_kernel(function: Function) -> Function:
+    """A kernel off the usual path. It is called instead of inlined, which spares much time in compiling."""
+    return _compiled(function, Compiler, inlined=False)
+
+
 def unaliased_kernel(function: Function) -> Function:
     """A kernel whose callers promise that no array it writes overlaps another of its arguments.
 
@@ -38,10 +43,10 @@ class _UnaliasedCompiler(Compiler):
         return super().define_pipelines()
 
 
-def _compiled(function: Function, compiler: type[Compiler]) -> Function:
+def _compiled(function: Function, compiler: type[Compiler], *, inlined: bool = True) -> Function:
     options: dict[str, Any] = {
         "error_model": "numpy",
-        "forceinline": True,
+        "forceinline": inlined,
         "no_cfunc_wrapper": True,
         "_nrt": False,
         "pipeline_class": compiler,

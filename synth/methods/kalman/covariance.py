@@ -7,7 +7,7 @@ which stops once it has converged, and a run has its own only from such an event
 import math
 
 from synth.arrays import Floats
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 from synth.methods import gaussian
 from synth.methods.kalman.gains import Gains, agree, copy, find_gains
 from synth.methods.kalman.memory import Options, Room, State
@@ -19,7 +19,7 @@ SHARED = -1
 """The row of the recursion that all runs share."""
 
 
-@kernel
+@seldom_kernel
 def prepare_gains(
     plant: Plant,
     k: int,
@@ -49,7 +49,8 @@ def move_own(
     A = plant.A[now(plant.A, k)]
     set_apart(state, run)
     find_noise(plant, k, u, state.mean[run], state.covariance[run], room)
-    move_moments(plant, k, u, state.mean[run], state.covariance[run], room)
+    if state.mean.shape[1]:
+        move_moments(plant, k, u, state.mean[run], state.covariance[run], room)
     if skipped:
         for i in range(len(A)):
             for j in range(len(A)):
@@ -67,7 +68,7 @@ def move_own(
         )
 
 
-@kernel
+@seldom_kernel
 def move_shared(plant: Plant, k: int, u: Floats, state: State, options: Options, room: Room) -> None:
     find_noise(plant, k, u, state.mean[SHARED], state.covariance[SHARED], room)
     move_moments(plant, k, u, state.mean[SHARED], state.covariance[SHARED], room)
@@ -98,7 +99,7 @@ def overflowed(state: State, row: int) -> bool:
     return not math.isfinite(size)
 
 
-@kernel
+@seldom_kernel
 def reopen(state: State, row: int, options: Options) -> None:
     """Be as uncertain as at the start."""
     copy(options.P0, state.P[row])
@@ -116,7 +117,7 @@ def set_apart(state: State, run: int) -> None:
         expect_state(state, run, state.mean[SHARED], state.covariance[SHARED])
 
 
-@kernel
+@seldom_kernel
 def expect_state(state: State, run: int, mean: Floats, covariance: Floats) -> None:
     """Set the healthy state's moments, if they are followed."""
     for i in range(state.mean.shape[1]):

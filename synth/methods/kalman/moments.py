@@ -9,7 +9,7 @@ import numpy as np
 from synth.arrays import Floats
 from synth.case import Case
 from synth.case.schedule import schedule
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 from synth.methods import gaussian
 from synth.methods.kalman.gains import copy
 from synth.methods.kalman.memory import Room
@@ -101,7 +101,7 @@ def find_noise(plant: Plant, k: int, u: Floats, mean: Floats, covariance: Floats
     _add_product(plant.Sigma_C[now(plant.Sigma_C, k)], mean, covariance, R)
 
 
-@kernel
+@seldom_kernel
 def move_moments(plant: Plant, k: int, u: Floats, mean: Floats, covariance: Floats, room: Room) -> None:
     """After `find_noise`: the healthy state's mean and covariance at the next step."""
     A, B = plant.A[now(plant.A, k)], plant.B[now(plant.B, k)]
@@ -123,7 +123,7 @@ def _forget_overflow(mean: Floats, covariance: Floats) -> None:
             covariance[i, j] = 0.0
 
 
-@kernel
+@seldom_kernel
 def _add_product(Sigma: Floats, mean: Floats, covariance: Floats, total: Floats) -> None:
     """total += E[M x x' M'], where M's entries, row by row, have zero mean and the covariance Sigma.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Floats
-from synth.jit import kernel
+from synth.jit import seldom_kernel
 from synth.methods.start.prior import FADED, condition, is_within, limits, multiply
 
 SPENT = 1e4
@@ -27,7 +27,7 @@ def widening(n: int, p: int) -> Widening:
     return Widening(np.zeros((p + n, n)), np.zeros(p + n))
 
 
-@kernel
+@seldom_kernel
 def widen(U: Floats, A: Floats, C: Floats, W: Floats, G: Floats, fused: int, room: Widening) -> bool:
     """Change the gains of z = W r and x+ = A x + G' z, so that z is white in spite of the error U s.
 

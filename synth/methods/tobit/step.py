@@ -121,6 +121,7 @@ def _learn(opening: Opening, curve: Curve, run: int, y: Floats, Du: Floats, stat
                 low, high = latent_interval(curve, h, state.low[h], state.high[h])
                 learn(opening, run, h, low - Du[h], high - Du[h])
             state.low[h] = math.nan
+    hand_over(opening, run, state.x[run], state.P[run])
     return tame
 
 

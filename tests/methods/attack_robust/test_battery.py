@@ -97,7 +97,7 @@ def test_a_start_far_from_x0_raises_no_alarm():
     design = battery()
     trace = design.run(*simulate(design.model, 100, x0=np.array([0.0, 20.0, -20.0]), noisy=False))
     assert not trace.alarm.any()
-    assert trace.suspended.tolist() == [True] * 10 + [False] * 90
+    assert trace.suspended.tolist() == [True] + [False] * 99
     assert abs(trace.fault_estimate[-1, 0]) < 1e-6
 
 

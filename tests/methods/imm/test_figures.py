@@ -42,7 +42,10 @@ def first(events):
     ],
 )
 def test_recommended(theta, delay, amplitude, position, sent):
-    found = figures({"trigger.theta": theta, "detector.fault_transition": 0.985 * np.eye(3) + 0.005}, 1000)
+    chain = 0.985 * np.eye(3) + 0.005
+    found = figures(
+        {"trigger.theta": theta, "detector.fault_transition": chain, "detector.start": "known"}, 1000
+    )
     assert (found["detect"], found["isolate"]) == pytest.approx((delay, delay), abs=0.1)
     assert found["false"] < 1 and found["wrong"] < 1
     assert found["amplitude"] == pytest.approx(amplitude, abs=0.03)
@@ -50,9 +53,11 @@ def test_recommended(theta, delay, amplitude, position, sent):
     assert found["sent"] == pytest.approx(sent, abs=1.5)
 
 
-def test_the_bundled_case_meets_its_targets():
-    found = figures({}, 2000)
-    assert found["sent"] <= 30 and found["isolate"] <= 4.2 and found["amplitude"] <= 0.3
+@pytest.mark.parametrize(("start", "sent"), [("known", 30), ("anywhere", 32)])
+def test_the_bundled_case_meets_its_targets(start, sent):
+    """Learning the start takes two packets in a run of 101 samples."""
+    found = figures({"detector.start": start}, 2000)
+    assert found["sent"] <= sent and found["isolate"] <= 4.2 and found["amplitude"] <= 0.3
 
 
 @pytest.mark.parametrize(

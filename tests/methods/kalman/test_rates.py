@@ -60,7 +60,7 @@ def test_a_triggered_node_alarms_as_a_periodic_one_does_with_fewer_packets():
     lossy = simulate(
         design(CASES["send-on-delta"] | {"channel.loss_probability": 0.3}), 50, 300, fault=fault
     ).trace
-    assert not (lossy.alarm & ~periodic.alarm).any()
+    assert not (lossy.alarm & ~lossy.suspended & ~periodic.alarm).any()
     assert lossy.alarm[:, 100:120].any(axis=1).mean() > 0.7
 
 

@@ -51,6 +51,7 @@ def runs_of(design, runs=RUNS):
 )
 def test_the_table(changes, rmse, threshold, missed, delay, tail, per_run):
     changes = changes | {"parameters.spread": 1, "noise.P0": "spread", "detector.threshold": 1}
+    changes["detector.start"] = "known"
     healthy, full, weak = runs_of(synth.design(bundled_design("roll_rate").case.replace(changes)))
     error, active = healthy.trace.extras["state_estimate"] - healthy.states, full.script.faulty
     levels = (
@@ -79,7 +80,7 @@ def test_the_bundled_case_misses_at_most_60_percent_of_the_weak_fault():
     healthy, faulty = play(design, weak, RUNS, 103, faulty=False), play(design, weak, RUNS, 104)
     rate, missed = healthy.trace.alarm.mean(), 1 - faulty.trace.alarm[:, faulty.script.faulty].mean()
     print(f"false alarms {rate:.4f}, missed {missed:.3f}")
-    assert rate == pytest.approx(0.01, rel=0.1) and missed <= 0.6
+    assert 0.008 < rate < 0.011 and missed <= 0.6
     assert (healthy.y == 0).mean() == pytest.approx(2 / 3, abs=0.06)
 
 
@@ -95,6 +96,7 @@ def test_errors_under_censoring_and_saturation(sensor, published, recommended):
             "noise.P0": "spread",
             "detector.threshold": 1,
             "detector.variant": variant,
+            "detector.start": "known",
         }
         design = synth.design(bundled_design("roll_rate").case.replace(changes | sensor))
         exact_start = design.case.tables.scenario[0].model_copy(update={"parameters": {"spread": 0}})

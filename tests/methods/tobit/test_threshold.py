@@ -30,7 +30,7 @@ def test_a_slow_plant_that_starts_in_its_dead_zone():
 
 
 def test_a_test_whose_memory_outlasts_the_scenario():
-    cusum = {"evaluation": "cusum", "drift": 0.05, "ceiling": 200}
+    cusum = {"evaluation": "cusum", "drift": 0.05, "ceiling": 200, "start": "known"}
     design = design_for(cusum, plant={"A": 0.99, "C": 1}, scenario=[{"fault": "k > 100"}])
     assert rate_of(design, runs=400) == pytest.approx(RATE, rel=0.4)
 
