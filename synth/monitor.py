@@ -53,6 +53,11 @@ class Trace:
         return Trace(**picked, extras=extras, isolates=isolates)
 
 
+def is_blunted_by_loss(design: Design) -> bool:
+    """A guaranteed threshold makes room for whatever a lost packet may have said."""
+    return design.method.certain_amplitudes is not None and not reports_by_exception(design.case)
+
+
 class Monitor:
     """Plays a design from step 0. With `random`, the link does all that the case's [channel] says."""
 
@@ -200,7 +205,7 @@ class _RemoteSide:
 
     def __init__(self, design: Design, runs: int, method: Remote, settle: int | None, *, lossy: bool) -> None:
         self._design, self._runs, self._method = design, runs, method
-        self.logic = AlarmLogic(design.case, settle, runs, lossy=lossy)
+        self.logic = AlarmLogic(design.case, settle, runs, lossy=lossy, blunted=is_blunted_by_loss(design))
         self.tests = True
         """Whether the test runs on this side; known after the first block."""
         self._was_stopped = Lag(1, False)

@@ -18,7 +18,8 @@ from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, rounded_trigger
-from synth.network.alarm import catch_up
+from synth.monitor import is_blunted_by_loss
+from synth.network.alarm import catch_up, recovery
 from synth.network.by_exception import reports_by_exception, tested
 from synth.network.packets import MOST_INPUTS, design_id, packet_version
 from synth.network.triggers import heartbeat
@@ -296,6 +297,8 @@ def _link_macros(design: Design, build: Build) -> dict[str, int | str]:
         "PACKET_INPUTS": carried_inputs(design, build),
         "LATENCY": 0 if build.node else design.case.tables.channel.latency,
         "CATCH_UP": f"{catch_up(design.case)}UL",
+        "RECOVERY": recovery(design.case),
+        "BLUNTED_BY_LOSS": int(is_blunted_by_loss(design)),
     }
 
 

@@ -16,6 +16,7 @@ from synth.export.program import Test
 from synth.export.stimulus import Stimulus
 from synth.export.text import literal
 from synth.monitor import Monitor, Trace
+from synth.network.alarm import recovery
 from synth.network.blocks import Hold, Lag
 from synth.network.messages import Known
 from synth.network.packets import (
@@ -243,7 +244,7 @@ def _unsettled(design: Design, played: _Pass, near: Flags) -> Flags:
     """The steps whose alarm may depend on a near one, until guard and persistence forget it."""
     trace, settings = played.trace, design.settings
     exceeded = trace.statistic > trace.threshold
-    needed = max(settings.persistence, settings.release)
+    needed = max(settings.persistence, settings.release, recovery(design.case) * played.lossy)
     unsettled, doubt, held, agreeing = np.zeros_like(near), False, False, 0
     for k in range(len(near)):
         if trace.suspended[k]:

@@ -44,6 +44,7 @@ QUIET = 64
 DISPUTES = 8
 """Packets in a row whose flag must be at odds with the remote side's own view."""
 _FADED = 1e-6
+_RECOVERY, _LONGEST_RECOVERY = 32, 30_000
 
 
 def catch_up(case: Case) -> int:
@@ -53,7 +54,16 @@ def catch_up(case: Case) -> int:
         return 0
     radius = spectral_radius(case.model.A)
     fading = math.log(_FADED) / math.log(max(radius, _FADED)) if radius < 1 else math.inf
-    return math.ceil(min(max(fading + (getattr(settings, "window", None) or 0), QUIET), NO_HEARTBEAT))
+    return math.ceil(min(max(fading + _window(case), QUIET), NO_HEARTBEAT))
+
+
+def recovery(case: Case) -> int:
+    """Samples for which a restart, or a loss, may leave the test less sensitive."""
+    return min(_RECOVERY + _window(case), _LONGEST_RECOVERY)
+
+
+def _window(case: Case) -> int:
+    return getattr(case.tables.detector, "window", None) or 0
 
 
 class Verdicts(NamedTuple):
@@ -70,6 +80,9 @@ class _Rules(NamedTuple):
     """-1 if loss cannot mislead the test."""
     persistence: int
     release: int
+    recovery: int
+    blunted: bool
+    """Whether a loss widens the threshold, as it does a guaranteed one."""
 
 
 class _State(NamedTuple):
@@ -82,6 +95,8 @@ class _State(NamedTuple):
     catching_up: Integers
     named: Integers
     disputes: Integers
+    wary: Integers
+    lasted: Integers
     alarm: Flags
     pending: Flags
     raised: Flags
@@ -90,13 +105,16 @@ class _State(NamedTuple):
 
 
 class AlarmLogic:
-    def __init__(self, case: Case, settle: int | None, runs: int, *, lossy: bool) -> None:
+    def __init__(
+        self, case: Case, settle: int | None, runs: int, *, lossy: bool, blunted: bool = False
+    ) -> None:
         trigger, settings = case.tables.trigger, case.tables.detector
         # A node that reports only alarms has applied the persistence itself.
         counts = (settings.persistence, settings.release) if settings and trigger.kind != "alarm" else (1, 1)
         self._case = case
-        self._rules = _Rules(lossy, heartbeat(trigger), -1 if settle is None else settle, *counts)
-        self._state = _State(*np.zeros((7, runs), dtype=np.int64), *np.zeros((5, runs), dtype=bool))
+        link = (lossy, heartbeat(trigger), -1 if settle is None else settle)
+        self._rules = _Rules(*link, *counts, recovery(case), blunted)
+        self._state = _State(*np.zeros((9, runs), dtype=np.int64), *np.zeros((5, runs), dtype=bool))
         self._state.named[:] = -1
         self.await_packet()
 
@@ -108,6 +126,8 @@ class AlarmLogic:
         """The method starts afresh. If `unproven`, its inputs may be another sample's."""
         state = self._state
         state.quiet[:] = state.disputes[:] = state.pending[:] = state.has_tested[:] = False
+        # An alarm that may have come by chance is kept no longer than it has lasted.
+        state.wary[:] = state.alarm * self._rules.recovery if self._rules.blunted else state.lasted
         state.catching_up[:], state.unproven[:] = catch_up(self._case), state.unproven | unproven
 
     def advance(
@@ -147,6 +167,8 @@ def _judge(
                 s.has_tested[run] = True
             elif reason == _NO_MEASUREMENT and not s.has_tested[run]:
                 reason = _STARTING
+            if rules.blunted and gap[run, k] and s.alarm[run]:
+                s.wary[run] = rules.recovery
             if rules.lossy:
                 link = _watch_link(rules, s, run, fresh[run, k], gap[run, k])
                 if link != _WATCHING and not _LATE <= reason < _NODE:
@@ -199,7 +221,10 @@ def _confirm(s: _State, run: int, exceeded: bool, fresh: bool, gap: bool) -> boo
 
 @kernel
 def _persist(rules: _Rules, s: _State, run: int, exceeded: bool) -> None:
-    """Change the alarm once enough consecutive samples contradict it."""
+    """Change the alarm once enough consecutive samples contradict it; more, if the test is blunted."""
+    release = max(rules.release, rules.recovery) if s.wary[run] else rules.release
+    s.wary[run] = max(s.wary[run] - 1, 0)
     s.streak[run] = s.streak[run] + 1 if exceeded != s.alarm[run] else 0
-    if s.streak[run] >= (rules.release if s.alarm[run] else rules.persistence):
-        s.alarm[run], s.streak[run] = exceeded, 0
+    if s.streak[run] >= (release if s.alarm[run] else rules.persistence):
+        s.alarm[run], s.streak[run], s.wary[run] = exceeded, 0, 0
+    s.lasted[run] = min(s.lasted[run] + exceeded, rules.recovery) if s.alarm[run] else 0

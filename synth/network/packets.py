@@ -19,7 +19,6 @@ from synth.arrays import Flags, Floats
 from synth.case import Case, Model
 from synth.network.messages import Received
 
-VERSION = 1
 MARK, COMPACT_MARK, COMPACT, COMPACT_SIZE = 0xD5, 0xD8, 3, 11
 _ALARM, _FIXED_POINT, _FLOAT64, _SUSPENDED = 0x01, 0x02, 0x04, 0x08
 _COMPACT_SUSPENDED = 0x02
@@ -114,7 +113,7 @@ def encode(packet: Packet) -> bytes:
         mark = COMPACT_MARK | _ALARM * packet.alarm | _COMPACT_SUSPENDED * packet.suspended
         fault = packet.isolated + 1 if packet.isolated < 255 else 0
         body = _COMPACT.pack(mark, packet.boot, packet.sequence % _COMPACT_SEQUENCES, step, fault)
-        return body + _crc(packet.design_id.to_bytes(4, "little") + body)
+        return body + _crc(_identified(packet.design_id) + body)
     flags = packet.version << 4 | _ALARM * packet.alarm | _FIXED_POINT * packet.fixed_point
     flags |= _FLOAT64 * packet.float64 | _SUSPENDED * (packet.suspended and packet.version == 2)
     body = _HEAD.pack(MARK, flags, packet.design_id, packet.sequence % _SEQUENCES, step)
@@ -146,13 +145,25 @@ def decode(raw: bytes, outputs: int) -> Packet | None:
 def decode_compact(raw: bytes, identifier: int) -> Packet | None:
     """Likewise. The design's identifier is only in the CRC, so another design's packet looks damaged."""
     body = raw[: -_CRC.size]
-    if len(raw) != COMPACT_SIZE or _crc(identifier.to_bytes(4, "little") + body) != raw[-_CRC.size :]:
+    if len(raw) != COMPACT_SIZE or _crc(_identified(identifier) + body) != raw[-_CRC.size :]:
         return None
     mark, boot, sequence, step, fault = _COMPACT.unpack(body)
     if mark & ~(_ALARM | _COMPACT_SUSPENDED) != COMPACT_MARK:
         return None
     packet = Packet(identifier, sequence, step, (), bool(mark & _ALARM), version=COMPACT, boot=boot)
     return replace(packet, suspended=bool(mark & _COMPACT_SUSPENDED), isolated=fault - 1)
+
+
+def begins_packet(raw: bytes, identifier: int) -> bool:
+    """Whether these bytes begin as a packet does, and as no text would."""
+    if len(raw) < 2 or raw[0] != MARK:
+        return decode_compact(raw[:COMPACT_SIZE], identifier) is not None
+    # The flags of version 1 are a control character. Those of version 2 are not, but the step has a zero.
+    return raw[1] >> 3 == 2 or (raw[1] >> 4 == 2 and (0 in raw[:12] or raw[2:6] == _identified(identifier)))
+
+
+def _identified(identifier: int) -> bytes:
+    return identifier.to_bytes(4, "little")
 
 
 def _announced_size(raw: bytes, start: int, outputs: int) -> int:

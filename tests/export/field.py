@@ -59,7 +59,7 @@ class Run:
 class Field:
     def __init__(self, name, folder, design=None, number=None):
         self.name, self.design = name, design or bundled_design(name)
-        firmware = export(self.design, Options(number))
+        self.firmware = firmware = export(self.design, Options(number))
         write_files(folder, firmware.files)
         self.builds = firmware.builds
         self.node, self.remote = (

@@ -22,6 +22,25 @@ def test_the_float64_sample_of_version_1_opens_and_is_what_we_write():
     assert decode(sample, 2) == packet and encode(packet) == sample
 
 
+def sample(name):
+    return bytes.fromhex((ROOT / f"tests/export/fixtures/packet_{name}.txt").read_text())
+
+
+def test_the_sample_of_version_2_opens_beside_one_of_version_1():
+    packet = Packet(0x12345678, 513, 70000, (1.5, -0.25), True, version=2, u=(0.5,), boot=258, suspended=True)
+    assert encode(packet) == sample("v2")
+    decoder = StreamDecoder(0x12345678, 2)
+    found = [each for byte in sample("v2") + SAMPLE for each in decoder.feed(bytes([byte]))]
+    assert found == [packet, decode(SAMPLE, 2)]
+
+
+def test_the_compact_sample_opens_for_its_own_design_alone():
+    packet = Packet(0x12345678, 7, 70000, (), True, version=3, boot=258, isolated=2)
+    assert encode(packet) == sample("compact")
+    for design, found in ((0x12345678, [packet]), (0x12345679, [])):
+        assert StreamDecoder(design, 2, compact=True).feed(b"\xd8" + sample("compact")) == found
+
+
 def test_every_flipped_bit_and_every_truncation_is_rejected():
     for bit in range(8 * len(SAMPLE)):
         damaged = (int.from_bytes(SAMPLE, "little") ^ 1 << bit).to_bytes(len(SAMPLE), "little")

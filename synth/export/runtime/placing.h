@@ -7,8 +7,10 @@
 #include "timeline.h"
 
 enum { FREE, ARRIVED, PLACED }; /* the stages of a waiting packet */
-enum { PATIENCE = 3 };          /* packets in a row that must agree before the clock follows them */
+enum { PATIENCE = 3 };          /* packets in a row that must agree before they are taken for a new life */
+enum { LATE_PATIENCE = 8 };     /* packets in a row that must be late before the clock follows them */
 enum { NEAR = 16 };             /* a packet that is no more samples overdue than this may be merely late */
+enum { WARM_UP = 12 };          /* samples after a start in which the two sides' fading means meet */
 
 /* Whether the verdict depends on which of the application's inputs a packet is paired with. */
 #ifdef SYNTH_SEND_INPUTS
@@ -37,7 +39,7 @@ static void record(synth_timeline *t, const synth_parameters *p, const synth_inp
     if (t->recorded == 0) synth_fill(mean, synth_missing(), SYNTH_INPUTS);
 #endif
     t->head = (uint16_t)((t->head + 1U) % SYNTH_MOMENTS);
-    if (t->recorded < SYNTH_MOMENTS) t->recorded++;
+    if (t->recorded < SYNTH_MOMENTS + WARM_UP) t->recorded++;
     present = moment(t, 0);
     if (inputs) {
         memcpy(&present->inputs, inputs, sizeof *inputs);
@@ -83,24 +85,30 @@ static void discard_placed(synth_timeline *t)
     }
 }
 
+/* The link's fastest packets most likely take as long as they did before. */
+static uint16_t first_trial(const synth_timeline *t)
+{
+    return t->unproven == SYNTH_CLOCK && t->least_delay <= t->slack ? t->least_delay : 0U;
+}
+
 /* A test on this side has then seen a sample too many or too few, and starts afresh. */
 static void set_clock(synth_timeline *t, uint32_t now, uint16_t slack)
 {
     t->now = now;
     t->slack = slack;
-    t->trial = 0;
+    t->trial = first_trial(t);
     t->jumped = true;
     if (SYNTH_REMOTE_TESTS && t->broken == SYNTH_WATCHING) t->broken = SYNTH_CLOCK;
 }
 
 /* Counts the packets that fit nowhere but follow one another. Returns whether there are enough to believe. */
-static bool insists(synth_timeline *t, const synth_packet *packet)
+static bool insists(synth_timeline *t, const synth_packet *packet, uint8_t patience)
 {
     if (t->strays != 0 && packet->step == t->stray) return false;
     if (t->strays == 0 || packet->step + SYNTH_LATENCY - t->stray > 0x7FFFFFFFUL) t->strays = 0;
-    if (t->strays < PATIENCE) t->strays++;
+    if (t->strays < patience) t->strays++;
     t->stray = packet->step;
-    return t->strays >= PATIENCE;
+    return t->strays >= patience;
 }
 
 /* ---- Which life of the node a packet is from ---- */
@@ -135,7 +143,7 @@ static origin guess_origin(synth_timeline *t, const synth_packet *packet)
     }
     if (packet->sequence == 0) return NEW_LIFE;
     if (t->echoes || !is_after(life->newest - SYNTH_LATENCY - NEAR, packet->step)) return THIS_LIFE;
-    return insists(t, packet) ? NEW_LIFE : PAST_LIFE;
+    return insists(t, packet, PATIENCE) ? NEW_LIFE : PAST_LIFE;
 }
 
 static origin origin_of(synth_timeline *t, const synth_packet *packet, bool updated)
@@ -163,9 +171,9 @@ static void begin_life(synth_timeline *t, const synth_packet *packet)
     t->life.newest = t->now = packet->step;
     t->taken = packet->step - SYNTH_MOMENTS;
     t->slack = SYNTH_LATENCY;
-    t->trial = 0;
     t->unproven = PAIRS && SYNTH_LATENCY ? SYNTH_CLOCK : SYNTH_WATCHING;
-    t->vouched = false;
+    t->trial = first_trial(t);
+    t->vouched = t->slipped = false;
     t->jumped = true;
     discard_placed(t);
 }
@@ -196,11 +204,12 @@ static bool agrees(synth_timeline *t, const synth_parameters *p, const synth_pac
 /* Where the inputs agree at another age than `age` alone, sets the clock by them. */
 static comparison compare(synth_timeline *t, const synth_parameters *p, const synth_packet *packet, uint32_t age)
 {
-    if (!packet->has_inputs) return UNTOLD;
+    if (!packet->has_inputs || (age <= SYNTH_LATENCY && age >= t->recorded)) return UNTOLD;
     if (age <= SYNTH_LATENCY && agrees(t, p, packet, age)) return AGREE;
     for (uint16_t other = 0; other < SYNTH_MOMENTS; other++) {
         if (agrees(t, p, packet, other)) {
             set_clock(t, packet->step + other, (uint16_t)(SYNTH_LATENCY - other));
+            t->trial = 0;
             return AGREE;
         }
     }
@@ -218,7 +227,8 @@ static bool follow_early(synth_timeline *t, const synth_packet *packet)
 {
     uint32_t lead = packet->step - t->now;
     bool may_be_former = t->has_former && lead > SYNTH_LATENCY && !is_after(packet->step, t->former);
-    if (may_be_former && !insists(t, packet)) return false;
+    if (may_be_former && !insists(t, packet, PATIENCE)) return false;
+    t->slipped = false;
     if (lead <= t->slack) {
         set_clock(t, packet->step, (uint16_t)(t->slack - lead));
     } else {
@@ -234,11 +244,12 @@ static bool follow_late(synth_timeline *t, const synth_parameters *p, const synt
 {
     comparison inputs;
     t->doubt = SYNTH_LATE;
-    if (SYNTH_REMOTE_TESTS && t->found && !insists(t, packet)) return false;
+    if (SYNTH_REMOTE_TESTS && t->found && !insists(t, packet, LATE_PATIENCE)) return false;
     inputs = compare(t, p, packet, SYNTH_MOMENTS);
     if (inputs == DIFFER) return false;
     if (inputs == UNTOLD) set_clock(t, packet->step + SYNTH_LATENCY, 0);
     if (PAIRS) t->unproven = SYNTH_LATE;
+    t->slipped = true;
     if (!t->found) t->broken = SYNTH_STARTING;
     return true;
 }
@@ -260,13 +271,16 @@ static bool fit(synth_timeline *t, const synth_parameters *p, const synth_packet
     t->echoes = false;
     if (inputs == DIFFER) {
         if (t->vouched) t->broken = SYNTH_OTHER_INPUTS;
-        t->doubt = SYNTH_OTHER_INPUTS;
+        t->doubt = t->slipped ? SYNTH_LATE : SYNTH_OTHER_INPUTS;
+        if (packet->step < WARM_UP || t->recorded < SYNTH_MOMENTS + WARM_UP) t->doubt = SYNTH_STARTING;
         discard_placed(t);
         return false;
     }
     if ((inputs == AGREE && !SYNTH_SCHEDULED) || (t->slack == 0 && t->unproven == SYNTH_CLOCK)) {
         t->unproven = SYNTH_WATCHING;
     }
+    age = t->now + t->trial - packet->step;
+    if (t->unproven == SYNTH_WATCHING && age < t->least_delay) t->least_delay = (uint16_t)age;
     t->vouched = true;
     t->doubt = SYNTH_WATCHING;
     return true;

@@ -82,6 +82,8 @@ static void start_method(synth_remote *remote)
     remote->stopped = SYNTH_WATCHING;
     remote->has_tested = remote->pending = remote->contradicted = false;
     remote->quiet = remote->disputes = 0;
+    /* An alarm that may have come by chance is kept no longer than it has lasted. */
+    remote->wary = SYNTH_BLUNTED_BY_LOSS && remote->alarm ? SYNTH_RECOVERY : remote->lasted;
 #ifdef SYNTH_REMOTE_METHOD
     memset(&remote->method, 0, sizeof remote->method);
     synth_remote_method_start(&remote->method, remote->parameters);
@@ -166,8 +168,10 @@ static synth_reason prove_pairing(synth_remote *remote, bool exceeded, bool at_r
 
 static void compare_views(synth_remote *remote)
 {
+    /* A filter that may have been given another sample's inputs is no witness. */
+    bool mispaired = (SYNTH_INPUTS || SYNTH_SCHEDULED) && (remote->timeline.slack != 0 || remote->timeline.slipped);
     if (SYNTH_REMOTE_TESTS || !remote->received.fresh) return;
-    if (remote->findings.own_view == remote->received.flag || remote->out_of_range) {
+    if (remote->findings.own_view == remote->received.flag || remote->out_of_range || mispaired) {
         remote->disputes = 0;
     } else if (remote->disputes < DISPUTES) {
         remote->disputes++;
@@ -190,16 +194,23 @@ static bool confirm(synth_remote *remote, bool exceeded)
     return remote->raised;
 }
 
-/* Changes the alarm once enough consecutive samples contradict it. */
+/* Changes the alarm once enough consecutive samples contradict it. A blunted test needs more to clear it. */
 static void persist(synth_remote *remote, bool exceeded)
 {
     const synth_parameters *p = remote->parameters;
+    SYNTH_COUNT release = p->release;
+    if (remote->wary != 0) {
+        remote->wary--;
+        if (release < SYNTH_RECOVERY) release = SYNTH_RECOVERY;
+    }
     if (exceeded == remote->alarm) {
         remote->streak = 0;
-    } else if (++remote->streak >= (exceeded ? p->persistence : p->release)) {
+    } else if (++remote->streak >= (exceeded ? p->persistence : release)) {
         remote->alarm = exceeded;
-        remote->streak = 0;
+        remote->streak = remote->wary = 0;
     }
+    if (!remote->alarm) remote->lasted = 0;
+    if (remote->alarm && exceeded && remote->lasted < SYNTH_RECOVERY) remote->lasted++;
 }
 
 /* One sample, in the node's order. `doubt` is what the timeline has against it. */
@@ -210,8 +221,11 @@ static void judge(synth_remote *remote, const synth_inputs *inputs, synth_reason
     synth_reason link = watch_link(remote), reason = run_method(remote, inputs);
     bool exceeded = findings->evidence.exceeded;
 
-    if (reason != SYNTH_NO_INPUT && doubt != SYNTH_WATCHING) reason = doubt;
-    else if (reason != SYNTH_NO_INPUT && link != SYNTH_WATCHING) reason = link;
+#if SYNTH_BLUNTED_BY_LOSS
+    if (remote->received.gap && remote->alarm) remote->wary = SYNTH_RECOVERY;
+#endif
+    if (doubt != SYNTH_WATCHING) link = doubt;
+    if (link != SYNTH_WATCHING && reason != SYNTH_NO_INPUT) reason = link;
     if (reason == SYNTH_WATCHING) {
         bool at_rest = has_come_to_rest(remote, exceeded);
         if (is_catching_up(remote, at_rest)) reason = SYNTH_STARTING;
@@ -242,6 +256,7 @@ void synth_remote_start(synth_remote *remote, const synth_parameters *parameters
     synth_fill(remote->received.y, synth_missing(), SYNTH_OUTPUTS);
 #if SYNTH_IS_REMOTE
     remote->timeline.taken = UINT32_MAX;
+    remote->timeline.least_delay = UINT16_MAX;
     remote->known.step = due_step(&remote->timeline);
 #endif
     start_method(remote);
@@ -298,6 +313,7 @@ void synth_remote_keep(const synth_remote *remote, synth_kept *kept)
 {
     kept->step = remote->timeline.life.newest;
     kept->boot = remote->timeline.life.boot;
+    kept->delay = remote->timeline.least_delay;
     kept->alarm = remote->alarm;
 }
 
@@ -307,8 +323,10 @@ void synth_remote_resume(synth_remote *remote, const synth_parameters *parameter
     synth_remote_start(remote, parameters, delivery);
     remote->timeline.life.newest = kept->step;
     remote->timeline.life.boot = kept->boot;
+    remote->timeline.least_delay = kept->delay;
     remote->timeline.resumed = true;
     remote->alarm = remote->raised = kept->alarm;
+    remote->lasted = kept->alarm ? SYNTH_RECOVERY : 0;
     remote->stopped = SYNTH_STARTING;
 }
 

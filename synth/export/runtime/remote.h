@@ -39,7 +39,7 @@ typedef struct {
     synth_known known;                  /* known.step is the step that the next call judges */
     const synth_parameters *parameters; /* those at work */
     /* The rest is private. */
-    SYNTH_COUNT age, wait, streak;
+    SYNTH_COUNT age, wait, streak, wary, lasted;
     uint32_t catching_up, failures;
     uint16_t next_sequence;
     uint8_t quiet, disputes;
@@ -64,6 +64,7 @@ typedef struct {
 typedef struct {
     uint32_t step; /* packets up to this step of this boot are replays */
     uint16_t boot;
+    uint16_t delay; /* the least that a packet has taken */
     bool alarm;
 } synth_kept;
 

@@ -61,12 +61,17 @@ typedef struct {
     uint32_t stray;               /* the step of the last packet that fitted nowhere */
     uint16_t slack;               /* how far the node may be ahead of `now` */
     uint16_t trial;               /* how far we take it to be */
+    uint16_t least_delay;         /* of any packet whose pairing was sure */
     uint16_t head, recorded;
     uint8_t strays;               /* such packets in a row */
     synth_reason doubt;           /* why the last packet was refused */
     synth_reason unproven;        /* why packets and inputs may be paired wrongly, though none is refused */
     synth_reason broken;          /* why the test must start afresh */
-    bool found, resumed, has_former, has_retired, echoes, vouched, jumped;
+    bool found, resumed, has_former, has_retired;
+    bool echoes;  /* the old packets that come are known to be a replay */
+    bool vouched; /* the test has been given packets of this life */
+    bool slipped; /* the clock was last set back, for late packets */
+    bool jumped;  /* the next packet shows a gap, whatever its sequence number */
 } synth_timeline;
 
 #endif

@@ -30,6 +30,8 @@ class Answers:
     """The rows that the log's label marks."""
     outside: Flags | None = None
     """The rows in which a signal is out of the range that the calibration saw, if it is known."""
+    explained: bool = False
+    """Whether each suspended row is to say why, as on a real link."""
 
 
 def replay(

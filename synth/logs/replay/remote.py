@@ -152,7 +152,7 @@ class _Player:
             first, last = np.searchsorted(offsets, [done, done + count])
             received = self._receiver.receive(packets[first:last], count)
             trace = self._monitor.receive(received, *self._supply.take(count), doubt).of_run(0)
-            yield Answers(trace, step_times(self._time, count, self._design))
+            yield Answers(trace, step_times(self._time, count, self._design), explained=True)
             self._time, self.rows = self._time + count, self.rows + count
             self.gaps += 0 if doubt else int(received.gap.sum())
             assert trace.reason is not None

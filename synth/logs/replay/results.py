@@ -46,6 +46,8 @@ class ResultWriter:
             columns |= {f"estimate_{name}": column for name, column in estimates}
         if answers.outside is not None:
             columns["out_of_range"] = answers.outside.astype(np.int8)
+        if answers.explained and trace.reason is not None:
+            columns["reason"] = trace.reason
         arrays: dict[str, object] = {name: np.ascontiguousarray(column) for name, column in columns.items()}
         return arrays if answers.stamps is None else arrays | {"stamp": answers.stamps}
 

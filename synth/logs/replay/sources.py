@@ -15,7 +15,7 @@ from synth.logs.replay.lookout import Lookout
 from synth.logs.replay.playing import NODE_ALARM, Answers, replay
 from synth.logs.replay.remote import replay_packets
 from synth.logs.samples import Steps, read_steps, resting_values
-from synth.network.packets import MARK, VERSION
+from synth.network.packets import begins_packet, design_id
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def open_replay(
     design: Design, path: Path, how: Log, *, packets: bool = False, known: Path | None = None
 ) -> Iterator[Source]:
     """`packets` says that the log holds only what was sent; `known` has the inputs for binary packets."""
-    if _is_binary_packets(path, packets):
+    if _is_binary_packets(design, path, packets):
         with _open_packets(design, path, how, known) as source:
             yield source
         return
@@ -46,19 +46,20 @@ def open_replay(
         yield Source(source_name(path), answers, reader, reader.notes, lookout)
 
 
-def _is_binary_packets(path: Path, packets: bool) -> bool:
+def _is_binary_packets(design: Design, path: Path, packets: bool) -> bool:
     if path.suffix.lower() in OPENERS:
         return False
     head = peek(path, 512)
-    # No text has the mark followed by a version's control character.
-    marks = [bytes([MARK, VERSION << 4 | flags]) for flags in range(4)]
-    marked = any(mark in head if packets else head.startswith(mark) for mark in marks)
+    identifier = design_id(design)
+    marked = any(begins_packet(head[start:], identifier) for start in range(len(head) if packets else 1))
     return marked or path.suffix.lower() == ".bin" or (packets and not head)
 
 
 @contextmanager
 def _open_packets(design: Design, path: Path, how: Log, known: Path | None) -> Iterator[Source]:
-    needed = list(resting_values(design.case))
+    trigger, needed = design.case.tables.trigger, list(resting_values(design.case))
+    if trigger.kind == "alarm" or (trigger.send_inputs and not design.case.tables.signals):
+        needed = []
     if needed and not known:
         remedy = "Pass --known with a log of them, one row for each step from the node's start."
         raise InputError(f"packets do not carry {', '.join(needed)}", file=source_name(path), remedy=remedy)

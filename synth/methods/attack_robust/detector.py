@@ -158,7 +158,11 @@ class _Remote:
         if isolated is None and estimate is not None and parameters.estimation:
             isolated, use = np.empty(suspended.shape, dtype=np.int64), parameters.estimation
             _isolate(estimate, use.levels, use.dwell, self._suspect, self._streak, isolated)
-        return Findings(fault_estimate=estimate, isolated=isolated, suspended=suspended)
+        view = None
+        if estimate is not None and parameters.estimation:
+            # The node finds smaller faults than the estimate shows, so only a clear flag can be contradicted.
+            view = received.flag | (np.abs(estimate) > parameters.estimation.levels).any(axis=2)
+        return Findings(fault_estimate=estimate, isolated=isolated, suspended=suspended, own_view=view)
 
 
 def detector(design: Design, runs: int) -> Detector:

@@ -4,6 +4,7 @@ With the innovation trigger both run the filter on what the link carries, and th
 the alarm. With any other trigger the node only sends, and the remote side tests.
 """
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -108,13 +109,15 @@ class Node:
 class Mirror:
     """The remote copy of the node's filter, which names the fault and estimates its size."""
 
-    def __init__(self, own: Filter, twin: Node | None) -> None:
+    def __init__(self, own: Filter, threshold: float, twin: Node | None) -> None:
         """`twin` is the node at the other end of a clean link, whose results this copy would only repeat."""
-        self._filter, self._twin = own, twin
+        self._filter, self._threshold, self._twin = own, threshold, twin
 
     def advance(self, received: Received, known: Known) -> Findings:
         out = self._twin.latest if self._twin and self._twin.latest else self._filter.follow(received, known)
-        return _findings(out, out.learning & ~received.flag)
+        return replace(
+            _findings(out, out.learning & ~received.flag), own_view=out.statistic > self._threshold
+        )
 
 
 class RemoteTest:
@@ -135,5 +138,5 @@ def detector(design: Design, runs: int) -> Detector:
         sender = HoldTrigger(trigger, len(design.model.outputs), runs)
         return Detector(sender, RemoteTest(make(design, runs), threshold), settle)
     node = Node(make(design, runs), threshold)
-    clean = not (channel.loss_probability or channel.attack_probability)
-    return Detector(node, Mirror(make(design, runs), node if clean else None))
+    clean = channel.is_faithful and not trigger.send_inputs
+    return Detector(node, Mirror(make(design, runs), threshold, node if clean else None))

@@ -51,8 +51,8 @@ class Estimator:
         starting, self._wait = np.arange(known.steps) < self._wait, self._wait - known.steps
         # A node never falls silent during an alarm or at its end, so such a silence is a lost packet.
         suspended = found.blind if self._tests else np.where(received.flag, ~fresh, starting)
-        evidence = found.evidence if self._tests else None
-        return Findings(evidence, None, found.isolated, suspended, {"state_estimate": found.prediction})
+        evidence, view = (found.evidence, None) if self._tests else (None, found.evidence.exceeded)
+        return Findings(evidence, None, found.isolated, suspended, {"state_estimate": found.prediction}, view)
 
 
 def detector(design: Design, runs: int) -> Detector:

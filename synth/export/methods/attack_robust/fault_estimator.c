@@ -116,6 +116,10 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     estimate(method, p, missing || lost ? NULL : received->y, known->u);
     synth_copy(findings->fault_estimate, method->v + ORDER - SYNTH_FAULTS, SYNTH_FAULTS);
     findings->isolated = isolate(method, p, findings->fault_estimate);
+    /* The node finds smaller faults than the estimate shows, so only a clear flag can be contradicted. */
+    for (int i = 0; i < SYNTH_FAULTS; i++) {
+        if (synth_abs(findings->fault_estimate[i]) > p->levels[i]) findings->own_view = true;
+    }
 #else
     (void)known;
 #endif

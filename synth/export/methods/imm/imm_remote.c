@@ -32,7 +32,7 @@ static void weigh_packet(synth_remote_method *method, const synth_parameters *p,
     if (if_silent.exceeded == imm->alarm) method->doubts = SYNTH_ASTRAY;
 }
 
-/* Returns whether the step was blind. The node's flag stays the alarm. */
+/* Returns whether the step was blind. */
 static bool take_in(synth_remote_method *method, const synth_parameters *p, const synth_received *received,
                     const synth_real *u, synth_evidence *evidence)
 {
@@ -47,7 +47,7 @@ static bool take_in(synth_remote_method *method, const synth_parameters *p, cons
         synth_imm_take_in_silence(imm, p, imm->reference, evidence);
     }
     if (received->fresh) imm->age = 0;
-    evidence->exceeded = imm->alarm = received->flag;
+    imm->alarm = received->flag;
     return blind;
 }
 
@@ -100,6 +100,10 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     received = &left;
 #endif
     blind = take_in(method, p, received, known->u, &findings->evidence);
+#if SYNTH_TRIGGER_INNOVATION
+    findings->own_view = findings->evidence.exceeded;
+    findings->evidence.exceeded = received->flag; /* the node's flag stays the alarm */
+#endif
     findings->isolated = synth_imm_name_fault(&method->imm, findings->fault_estimate);
     synth_imm_move_on(&method->imm, p, known->u, blind);
 #if !SYNTH_TRIGGER_PERIODIC

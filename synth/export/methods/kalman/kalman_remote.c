@@ -87,8 +87,8 @@ void synth_remote_method_step(synth_remote_method *method, const synth_parameter
     findings->suspended = !synth_kalman_test(&method->filter, p, y, known, &findings->evidence);
     alarm = findings->evidence.exceeded;
 #else
-    synth_evidence unused;
-    synth_kalman_test(&method->filter, p, y, known, &unused);
+    synth_evidence own;
+    if (synth_kalman_test(&method->filter, p, y, known, &own)) findings->own_view = own.exceeded;
     /* A node never falls silent during an alarm or at its end, so such a silence is a lost packet. */
     findings->suspended = received->flag && !received->fresh;
     alarm = received->flag && received->fresh;
