@@ -83,6 +83,11 @@ def exhibits_page(title: str, lead_text: str, exhibits: Sequence[Document]) -> s
     return _environment().get_template("exhibits.html").render(title=title, lead=lead_text, exhibits=exhibits)
 
 
+def exhibits_fragment(heading: str, exhibits: Sequence[Document]) -> str:
+    """Tables under a line of text, for a notebook, which brings its own style."""
+    return _environment().get_template("fragment.html").render(heading=heading, exhibits=exhibits)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(

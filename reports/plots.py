@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -65,13 +65,25 @@ def inline_svg(plot: Plot, identifier: str) -> str:
 def image(plots: Sequence[Plot], format: str) -> bytes:
     """The plots one above the other, as "png", "svg" or "pdf"."""
     with _styled("image"):
-        figure = Figure(figsize=(8, 3.2 * len(plots)), layout="constrained")
-        for part, plot in zip(figure.subfigures(len(plots), squeeze=False).flat, plots, strict=True):
-            part.suptitle(_printable(plot["title"]), fontweight="bold")
-            _draw(part.subplots(), plot)
         content = io.BytesIO()
-        figure.savefig(content, format=format, dpi=130)
+        _stacked(plots, Figure).savefig(content, format=format, dpi=130)
     return content.getvalue()
+
+
+def pyplot_figure(plots: Sequence[Plot]) -> Figure:
+    """The same in a figure that pyplot knows, so that a notebook or `pyplot.show` displays it."""
+    from matplotlib import pyplot
+
+    with _styled("figure"):
+        return _stacked(plots, pyplot.figure)
+
+
+def _stacked(plots: Sequence[Plot], new_figure: Callable[..., Figure]) -> Figure:
+    figure = new_figure(figsize=(8, 3.2 * len(plots)), layout="constrained")
+    for part, plot in zip(figure.subfigures(len(plots), squeeze=False).flat, plots, strict=True):
+        part.suptitle(_printable(plot["title"]), fontweight="bold")
+        _draw(part.subplots(), plot)
+    return figure
 
 
 def _printable(text: str) -> str:

@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from synth.errors import Infeasible, InputError, SynthError
+from synth.errors import Infeasible, InputError, SynthError, SynthWarning
 
 if TYPE_CHECKING:
-    from synth.api import Design, design, load
+    from synth.api.detector import Design, design, load
+    from synth.api.jobs import calibrate, check, identify, sweep
+    from synth.api.results import Trace
     from synth.case import Case
     from synth.catalogue import build_case, read_case
-    from synth.monitor import Trace
 
 __all__ = [
     "Case",
@@ -17,26 +18,34 @@ __all__ = [
     "Infeasible",
     "InputError",
     "SynthError",
+    "SynthWarning",
     "Trace",
     "build_case",
+    "calibrate",
+    "check",
     "design",
+    "identify",
     "load",
     "read_case",
+    "sweep",
 ]
 
 # Imported on first use, so that `synth --help` does not wait for NumPy.
 _HOMES = {
-    "Case": "synth.case",
-    "build_case": "synth.catalogue",
-    "read_case": "synth.catalogue",
-    "Design": "synth.api",
-    "load": "synth.api",
-    "Trace": "synth.monitor",
-    "design": "synth.api",
+    "synth.api.detector": ("Design", "design", "load"),
+    "synth.api.jobs": ("calibrate", "check", "identify", "sweep"),
+    "synth.api.results": ("Trace",),
+    "synth.case": ("Case",),
+    "synth.catalogue": ("build_case", "read_case"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'synth' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'synth' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-"""The two ways a command can refuse, each with its exit status."""
+"""The two ways a command can refuse, each with its exit status, and the way a call warns."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -30,6 +30,10 @@ class InputError(SynthError):
 
 class Infeasible(SynthError):
     """The input is well formed, but no design of the kind asked for exists."""
+
+
+class SynthWarning(UserWarning):
+    """What a command would print as a warning, when the work is called from Python."""
 
 
 def _sentence(text: str) -> str:

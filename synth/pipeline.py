@@ -18,7 +18,7 @@ from synth.exhibits import Exhibit, Listing
 from synth.export import FOLDERS, firmware
 from synth.export.packages import kinds_in
 from synth.files import json_bytes, write_files
-from synth.shipping import saved_form
+from synth.shipping import rejection_of, saved_form
 from synth.simulation.scenarios import DEFAULT_RUNS, scenarios_of
 from synth.simulation.validation import Progress, Validation, silently, validate
 from synth.simulation.workers import Mapper
@@ -70,7 +70,7 @@ def deliver(
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
     runs = runs if verification.verdict == "proved" else 0
-    validation = _examined(made, verification, runs, seed, compare, map, progress)
+    validation = examined(made, verification, runs, seed, compare, map, progress)
     outcome = Outcome(made, verification, validation, folder, ())
     files = {"design.json": json_bytes(document)}
     if outcome.accepted:
@@ -87,16 +87,20 @@ def deliver(
     return replace(outcome, folder=folder, files=tuple(files))
 
 
-def save(made: Design, folder: Path) -> None:
-    outcome = deliver(made, folder, runs=0)
+def save(made: Design, folder: Path, runs: int | None = 0, seed: int = 0) -> None:
+    outcome = deliver(made, folder, runs=runs, seed=seed)
+    unproved = [claim.name for claim in outcome.verification.failures]
     if not outcome.accepted:
-        names = ", ".join(claim.name for claim in outcome.verification.failures)
-        remedy = f"See {outcome.folder / 'report.html'}."
-        raise Infeasible(
-            f"not exported, because these claims are not proved: {names}",
-            file=made.case.source,
-            remedy=remedy,
-        )
+        problem = f"not exported, because {rejection_of(unproved, outcome.validation.missed)}"
+        raise Infeasible(problem, file=made.case.source, remedy=f"See {outcome.folder / 'report.html'}.")
+
+
+def unmet_requirements(made: Design, folder: Path) -> list[str]:
+    """Found by simulation, unless the folder holds this design and so its own evidence."""
+    if saved_form(made, folder) or not made.case.tables.requirements.model_dump(exclude_none=True):
+        return []
+    with blaming(made.case.source):
+        return validate(stand_in(made), None, 0, map).missed
 
 
 def simulate(
@@ -114,22 +118,23 @@ def simulate(
     progress("Verifying", 0.0)
     verification = verified(document, made.case.source)
     outcome = Outcome(
-        made, verification, _examined(made, verification, runs, seed, compare, mapper, progress), folder, ()
+        made, verification, examined(made, verification, runs, seed, compare, mapper, progress), folder, ()
     )
     files = _evidence(outcome, document, design_digest(saved_form(made, folder) or document), progress)
     write_files(folder, files)
     return replace(outcome, files=tuple(files))
 
 
-def _examined(
+def examined(
     made: Design,
     verification: Verification,
     runs: int | None,
     seed: int,
-    compare: bool,
-    mapper: Mapper,
-    progress: Progress,
+    compare: bool = False,
+    mapper: Mapper = map,
+    progress: Progress = silently,
 ) -> Validation:
+    """The scenarios' figures, with the first screen and the studies."""
     with blaming(made.case.source):
         tried = stand_in(made)
         validation = validate(tried, runs, seed, mapper, progress)

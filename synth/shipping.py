@@ -30,6 +30,8 @@ class Order:
     """Earlier exports, whose builds must be able to load the new blocks."""
     force: bool = False
     """Whether to export a design that was rejected."""
+    missed: tuple[str, ...] = ()
+    """Requirements known to be missed, beside those that the folder's validation names."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,10 @@ def _ship(document: Mapping[str, Any], path: Path, order: Order, progress: Progr
         progress("Verifying", 0.0)
         verification = verified(document, str(path))
         unproved = [claim.name for claim in verification.failures]
-        rejection = _rejection(unproved, missed_requirements(folder, digest))
+        rejection = rejection_of(unproved, [*order.missed, *missed_requirements(folder, digest)])
         if rejection and not order.force:
-            where = "Run `synth verify` to see why" if unproved else "See report.html"
-            remedy = f"{where}. --force exports it all the same."
+            where = "Run `synth verify` to see why" if unproved else "Simulate it to see by how much"
+            remedy = f"{where}. --force (in Python, force=True) exports it all the same."
             raise Infeasible(f"not exported, because {rejection}", remedy=remedy)
         progress("Rounding", 0.0)
         design = from_document(document, str(path), METHODS)
@@ -107,7 +109,7 @@ def _ship(document: Mapping[str, Any], path: Path, order: Order, progress: Progr
     return Shipment(design, folder, firmware, packages, budgets, tuple(warnings))
 
 
-def _rejection(unproved: list[str], missed: list[str]) -> str | None:
+def rejection_of(unproved: list[str], missed: list[str]) -> str | None:
     if unproved:
         return f"these claims are not proved: {', '.join(unproved)}"
     return f"it missed these requirements in simulation: {', '.join(missed)}" if missed else None

@@ -19,7 +19,7 @@ from synth.analysis.structure import Structure, structure_of, tolerant_test
 from synth.arrays import Record
 from synth.case import Case
 from synth.catalogue import METHODS
-from synth.errors import SynthError
+from synth.errors import InputError, SynthError
 
 SECONDS = 10.0
 Rows = tuple[tuple[int, ...], ...]
@@ -35,6 +35,11 @@ class Modes(Record):
 class Visibility(Record):
     weak: bool
     strong: bool
+
+    @property
+    def word(self) -> str:
+        """The answer to "can it be detected?"."""
+        return "yes" if self.strong else "not at zero frequency" if self.weak else "no"
 
 
 class FaultFinding(Record):
@@ -77,6 +82,8 @@ class Survey(Record):
 
 def survey(case: Case, seconds: float = SECONDS) -> Survey:
     """What the model as written allows. Each search that could run long stops within `seconds`."""
+    if not 0 < seconds <= 86_400:
+        raise InputError(f"{seconds:g} s is not allowed", key="--time-limit", remedy="Give up to a day.")
     plant, names = Plant.as_written(case), case.model.faults
     rounded = RoundedTest(plant)
     structure = structure_of(plant, rounded, seconds)

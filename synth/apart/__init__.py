@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from reports.numbers import number as number
     from reports.numbers import percent as percent
     from reports.page import design_page as design_page
+    from reports.page import exhibits_fragment as exhibits_fragment
     from reports.page import exhibits_page as exhibits_page
     from reports.plots import image as image
+    from reports.plots import pyplot_figure as pyplot_figure
     from reports.verification import junit as junit
     from reports.verification import markdown as markdown
     from verify import Claim as Claim
@@ -32,8 +34,8 @@ __path__.append(str(Path(__file__).parents[2]))
 # Imported on first use, so that `synth verify` does not wait for Matplotlib.
 _NAMES = {
     "reports.numbers": ("counted", "duration", "estimate", "number", "percent"),
-    "reports.page": ("design_page", "exhibits_page"),
-    "reports.plots": ("image",),
+    "reports.page": ("design_page", "exhibits_fragment", "exhibits_page"),
+    "reports.plots": ("image", "pyplot_figure"),
     "reports.verification": ("junit", "markdown"),
     "verify": ("Claim", "Malformed", "Verification", "check"),
     "verify.exact": ("exact",),

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,7 @@ from synth.case.tolerances import Box
 from synth.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
     tables: CaseFile
     formulas: Mapping[str, Any]
@@ -32,12 +32,16 @@ class Case:
     """The [tolerances] in numbers."""
     source: str
     """The file to name in messages."""
-    methods: Methods = field(repr=False)
+    methods: Methods
     """Those that it was read with, by name."""
-    reparse: Callable[..., "Case"] = field(repr=False)
+    reparse: Callable[..., "Case"]
     """Checks other tables as these were checked."""
     warnings: tuple[str, ...] = ()
     """What is allowed but looks like an oversight."""
+
+    def __repr__(self) -> str:
+        sizes = {part: len(getattr(self.model, part)) for part in ("states", "inputs", "outputs", "faults")}
+        return f"<Case {self.name!r}: {', '.join(f'{part} {size}' for part, size in sizes.items())}>"
 
     @property
     def name(self) -> str:

@@ -13,10 +13,10 @@ from synth.cli.log_options import (
     Time,
     TimeUnit,
     log_table,
-    show_reading,
+    show_reading_and_notes,
 )
 from synth.cli.options import CaseArgument, Destination, Runs, Seed, open_case
-from synth.errors import InputError, blaming
+from synth.errors import blaming
 
 
 def calibrate(
@@ -44,17 +44,12 @@ def calibrate(
     from synth import pipeline
     from synth.case.derived import logged_quantities
     from synth.cli.summary import finish
+    from synth.logs import intake
     from synth.logs.calibration import procedure as calibration
     from synth.logs.calibration.findings import Calibration
-    from synth.logs.reading.reader import LABEL, open_log, source_name
-    from synth.logs.recording import joined, record
-    from synth.logs.samples import read_steps
 
-    if false_alarm_rate is not None and not 1e-12 <= false_alarm_rate < 1:
-        problem = f"{false_alarm_rate:g} is not between 1e-12 and 1"
-        raise InputError(problem, key="--false-alarm-rate", remedy="Give a share, such as 0.01 for 1%.")
     read = open_case(case)
-    rate, names = false_alarm_rate or calibration.stated_rate(read), logged_quantities(read)
+    rate, names = calibration.chosen_rate(read, false_alarm_rate), logged_quantities(read)
     how = log_table(
         read.tables.log,
         names,
@@ -66,17 +61,12 @@ def calibrate(
         decimal=decimal,
         encoding=encoding,
     )
-    recordings = []
-    for log in logs:
-        with open_log(log, names, how, optional=[LABEL]) as reader:
-            recordings.append(record(read_steps(read, reader), reader.notes))
-        show_reading(reader)
-        warn(f"{source_name(log)}: " * (len(logs) > 1) + note for note in reader.notes)
     # The design keeps the options, so that `synth run` reads the next log alike.
     read = read.replace({"log": how.model_dump(exclude_defaults=True) or None})
+    recording = intake.for_case(read, logs, show_reading_and_notes)
     with progress() as report:
-        with blaming(", ".join(map(source_name, logs))):
-            made = calibration.calibrate(read, joined(recordings), rate, report)
+        with blaming(intake.names_of(logs)):
+            made = calibration.calibrate(read, recording, rate, report)
         outcome = pipeline.deliver(
             made, output or pipeline.default_folder(read), runs=runs, seed=seed, progress=report
         )

@@ -7,7 +7,7 @@ from synth.cli.options import CaseArgument, open_case
 
 if TYPE_CHECKING:
     from synth.analysis.conditions import Branch, Conditions
-    from synth.survey import Survey, Visibility
+    from synth.survey import Survey
 
 _MOST_ROWS = 40
 _MOST_STATES = 8
@@ -28,11 +28,8 @@ def check(
     """Say what a plant allows, before any design."""
     import json
 
-    from synth.errors import InputError
     from synth.survey import survey
 
-    if not 0 < time_limit <= 86_400:
-        raise InputError(f"{time_limit:g} is not allowed", key="--time-limit", remedy="Give up to a day.")
     found = survey(open_case(case), time_limit)
     if as_json:
         typer.echo(json.dumps(found.model_dump(mode="json")))
@@ -57,18 +54,17 @@ def _heading(text: str) -> None:
 
 def _show_plant(found: "Survey") -> None:
     plant, observer = found.plant, found.unknown_input_observer
-    seen = "detectable" if plant.detectable else f"not detectable: no output sees {', '.join(plant.unseen)}"
-    say(f"{found.name}: the plant as written is {'stable' if plant.stable else 'not stable'} and {seen}.")
+    state = "stable and detectable" if plant.stable else "unstable (or marginal), but detectable"
+    if not plant.detectable:
+        state = f"unstable (or marginal) and not detectable: no output sees {', '.join(plant.unseen)}"
+    say(f"{found.name}: the plant as written is {state}.")
     if observer:
         say(f"{'An' if observer.exists else 'No'} unknown-input observer of the whole state exists.")
 
 
 def _show_faults(found: "Survey") -> None:
-    def word(visibility: "Visibility") -> str:
-        return "yes" if visibility.strong else "not at zero frequency" if visibility.weak else "no"
-
     _heading("Faults")
-    rows = [(fault.name, word(fault.decoupled), word(fault.attenuated)) for fault in found.faults]
+    rows = [(fault.name, fault.decoupled.word, fault.attenuated.word) for fault in found.faults]
     show_table(("fault", "detectable, disturbances decoupled", "detectable, disturbances attenuated"), rows)
     for group in found.indistinguishable:
         say(f"These cannot be told apart: {', '.join(group)}.")

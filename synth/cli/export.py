@@ -1,5 +1,4 @@
 import math
-import re
 from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
@@ -78,9 +77,6 @@ def export(
     from synth.export import Options
     from synth.shipping import Order, ship_saved
 
-    if prefix is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", prefix):
-        remedy = "Use up to 24 letters, digits and underscores, starting with a letter."
-        raise InputError(f"{prefix!r} cannot start a C name", key="--prefix", remedy=remedy)
     options = Options(number.value if number else None, dict(map(_range, ranges or ())), prefix)
     kinds = tuple(package.value for package in packages or ())
     order = Order(options, target.value if target else None, kinds, tuple(fielded or ()), force)

@@ -1,4 +1,3 @@
-import math
 import re
 import shlex
 from pathlib import Path
@@ -13,7 +12,7 @@ from synth.cli.log_options import (
     Time,
     TimeUnit,
     log_table,
-    show_reading,
+    show_reading_and_notes,
 )
 from synth.errors import InputError, blaming
 from synth.files import replacing
@@ -50,38 +49,21 @@ def identify(
     encoding: Encoding = None,
 ) -> None:
     """Fit a plant to healthy logs and write its case file."""
+    from synth.logs import intake
     from synth.logs.identification import procedure as identification
     from synth.logs.identification.case_text import case_text
-    from synth.logs.identification.reading import SAMPLE_TIME, read_whole
     from synth.logs.identification.selection import HELD_OUT
-    from synth.logs.reading.reader import LABEL, STANDARD_INPUT, open_log, source_name
-    from synth.logs.recording import joined
+    from synth.logs.reading.reader import STANDARD_INPUT
 
     target = output or Path("identified.toml" if logs[0] == STANDARD_INPUT else f"{logs[0].stem}.toml")
     if target.exists() and any(log.exists() and target.samefile(log) for log in logs):
         raise InputError("this is the log", file=target, remedy="Name another file with -o.")
     if target.exists() and not force:
         raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
-    if dt is not None and not 0 < dt < math.inf:
-        raise InputError(f"{dt:g} is not positive", key="--dt", remedy="Give the sample time in seconds.")
-    driving, sensors = _names(inputs or []), _names(outputs)
-    if not sensors or len({*driving, *sensors}) < len(driving) + len(sensors):
-        problem = "a column is named twice" if sensors else "no column is named"
-        raise InputError(problem, key="--outputs", remedy="Name each input and each output once.")
     how = log_table(time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
-    recordings = []
-    for log in logs:
-        with open_log(log, sensors + driving, how, optional=[LABEL, SAMPLE_TIME], mappable=False) as reader:
-            recording, dt = read_whole(reader, driving, dt)
-        recordings.append(recording)
-        show_reading(reader)
-        warn(f"{source_name(log)}: " * (len(logs) > 1) + note for note in reader.notes)
-    assert dt is not None
-    recording, name = joined(recordings), target.stem or "case"
-    headers = list(recording.values)
-    sensors, driving = headers[: len(sensors)], headers[len(sensors) :]
-    with progress() as report, blaming(", ".join(map(source_name, logs))):
-        found = identification.identify(recording, driving, sensors, dt, name, order, report)
+    read = intake.without_a_case(logs, _names(inputs or []), _names(outputs), dt, how, show_reading_and_notes)
+    with progress() as report, blaming(intake.names_of(logs)):
+        found = identification.identify(*read, target.stem or "case", order, report)
     with replacing(target) as scratch:
         scratch.write_text(case_text(found, [log.name for log in logs], how), encoding="utf-8")
     for sentence in found.sentences():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from synth.cli.console import say
+from synth.cli.console import say, warn
 from synth.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -81,3 +81,8 @@ def show_reading(reader: "LogReader") -> None:
         say(f"Read {', '.join(taken)}.")
     if not reader.time_header:
         say("No time column was read, so each row counts as one sample.")
+
+
+def show_reading_and_notes(reader: "LogReader", notes: list[str]) -> None:
+    show_reading(reader)
+    warn(notes)

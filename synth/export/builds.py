@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from numbers import Real
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -46,6 +47,19 @@ class Options:
     """The largest deviation from the operating point, by the name of an input or an output."""
     prefix: str | None = None
     """Starts every name that the linker sees. Taken from the case's name if absent."""
+
+    def __post_init__(self) -> None:
+        if self.number not in (None, *get_args(Number)):
+            remedy = suggestion(str(self.number), get_args(Number))
+            raise InputError(f"there is no format {self.number!r}", key="--number", remedy=remedy)
+        if self.prefix is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,23}", self.prefix):
+            remedy = "Use up to 24 letters, digits and underscores, starting with a letter."
+            raise InputError(f"{self.prefix!r} cannot start a C name", key="--prefix", remedy=remedy)
+        for name, peak in self.ranges.items():
+            if not (isinstance(peak, Real) and 0 < float(peak) < np.inf):
+                raise InputError(
+                    f"{peak!r} is no range for {name}", key="--range", remedy="Give a positive number."
+                )
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,10 @@ class Validation(Record):
     brief: Brief | None = None
     exhibits: tuple[Exhibit, ...] = ()
 
+    @property
+    def missed(self) -> list[str]:
+        return [each.name for each in self.requirements if each.verdict == "missed"]
+
 
 def validate(
     design: Design,

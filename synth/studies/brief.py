@@ -37,7 +37,7 @@ def brief(
     return Brief(
         promise=promise,
         conditions="; ".join(_conditions(design)) + ".",
-        faults=_faults(design, sensitivities),
+        faults=fault_table(design, sensitivities),
         operation=(*_operation(design, judged), *reach, *_fragility(weaknesses)),
         lines_to_add=lines_to_add(list(weaknesses)) if any(each.error for each in weaknesses) else "",
         measurements=tuple(_measurements(design, validation)),
@@ -96,7 +96,7 @@ def _conditions(design: Design) -> Iterator[str]:
         yield f"nothing is tested in the first {duration(wait * model.dt)}, while the dead time passes"
 
 
-def _faults(design: Design, sensitivities: Sensitivities) -> Listing:
+def fault_table(design: Design, sensitivities: Sensitivities) -> Listing:
     model, table = design.model, design.case.tables.fault
     units, certain = design.case.tables.plant.units or {}, certain_amplitudes(design)
     rows = []

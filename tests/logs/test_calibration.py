@@ -9,7 +9,7 @@ import synth
 import verify
 from synth.logs.calibration.findings import whiteness
 from synth.logs.calibration.fitting import Fit
-from synth.logs.calibration.procedure import stated_rate
+from synth.logs.calibration.procedure import chosen_rate
 from synth.logs.calibration.rates import alarm_interval, independent_samples, interval, safe_level
 from synth.logs.recording import Recording
 from tests.logs.support import NOISE, as_csv, calibrate, recording, response, small_case
@@ -109,9 +109,9 @@ def test_the_threshold_is_not_needlessly_high():
 
 
 def test_the_cases_own_rate_is_the_default():
-    assert stated_rate(small_case()) == 0.01
-    assert stated_rate(small_case(requirements={"false_alarm_rate": 0.003})) == 0.003
-    assert stated_rate(small_case(settings={"false_alarm_rate": 1e-4})) == 1e-4
+    assert chosen_rate(small_case()) == 0.01
+    assert chosen_rate(small_case(requirements={"false_alarm_rate": 0.003})) == 0.003
+    assert chosen_rate(small_case(settings={"false_alarm_rate": 1e-4})) == 1e-4
 
 
 def test_the_command_says_that_a_log_is_too_short_and_keeps_its_options(tmp_path):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from synth.errors import blaming
+from synth.errors import InputError, blaming, suggestion
 from synth.export.program import Side
 from synth.export.targets import avr, cortex, host, stm8
 from synth.export.targets.bench import Bench, Budget, NoToolchain, bench
@@ -21,6 +21,10 @@ _TARGETS: dict[str, Callable[[Bench], Budget]] = {
 
 def sides_for(target: str) -> tuple[Side, ...]:
     """An 8-bit processor is only ever the node."""
+    if target not in _TARGETS:
+        raise InputError(
+            f"there is no target {target!r}", key="--target", remedy=suggestion(target, _TARGETS)
+        )
     return ("node",) if target in ("stm8", "avr") else ("node", "remote")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.designs import Design, synthesise
-from synth.errors import blaming
+from synth.errors import InputError, blaming
 from synth.logs.calibration.findings import findings
 from synth.logs.calibration.fitting import Fit, check_readings
 from synth.logs.calibration.relations.procedure import relate
@@ -22,8 +22,13 @@ DEFAULT_RATE = 0.01
 FOLDS = 5
 
 
-def stated_rate(case: Case) -> float:
-    """The rate that the case's [detector] or [requirements] spell out, or else DEFAULT_RATE."""
+def chosen_rate(case: Case, asked: float | None = None) -> float:
+    """The rate asked for, else the one that [detector] or [requirements] spell out, else DEFAULT_RATE."""
+    if asked is not None:
+        if not (isinstance(asked, float) and 1e-12 <= asked < 1):
+            problem = f"{asked!r:.40} is not between 1e-12 and 1"
+            raise InputError(problem, key="--false-alarm-rate", remedy="Give a share, such as 0.01 for 1%.")
+        return asked
     settings = case.tables.detector.model_dump(exclude_unset=True) if case.tables.detector else {}
     rates = settings.get("false_alarm_rate"), case.tables.requirements.false_alarm_rate
     return next((float(rate) for rate in rates if rate and rate < 1), DEFAULT_RATE)

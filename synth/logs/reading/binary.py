@@ -41,7 +41,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _plain(column: pa.Array) -> pa.Array:
+def plain(column: pa.Array) -> pa.Array:
     """Text of any kind as the CSV reader would give it, and spans of time as seconds."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
@@ -65,7 +65,7 @@ def _parquet(path: Path, names: Sequence[str], resources: ExitStack) -> Sheet:
     def blocks(indices: Sequence[int]) -> Iterator[Cells]:
         start, wanted = 1, [fields[index] for index in indices]
         for batch in file.iter_batches(BLOCK_ROWS, columns=list(set(wanted)), use_threads=False):
-            yield Cells([_plain(batch[name]) for name in wanted], np.arange(start, start + len(batch)))
+            yield Cells([plain(batch[name]) for name in wanted], np.arange(start, start + len(batch)))
             start += len(batch)
 
     # pandas stores a nameless index under this name.
@@ -106,7 +106,7 @@ def _of_variables(variables: Mapping[str, Any]) -> Sheet:
             for _, array, (before, after) in chosen:
                 part = np.asarray(array[(*before, span, *after)] if array.size > 1 else array[()]).ravel()
                 part = np.resize(part, span.stop - start)
-                parts.append(_plain(pa.array(part.astype(part.dtype.newbyteorder("=")))))
+                parts.append(plain(pa.array(part.astype(part.dtype.newbyteorder("=")))))
             yield Cells(parts, np.arange(span.start, span.stop) + 1)
 
     return Sheet([name for name, _, _ in columns], blocks)

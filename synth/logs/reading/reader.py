@@ -21,10 +21,12 @@ from synth.files import check_readable
 from synth.logs.reading.binary import OPENERS, open_binary
 from synth.logs.reading.delimited import open_delimited
 from synth.logs.reading.headers import SECONDS, candidates, find_column, find_time, name_and_unit
+from synth.logs.reading.memory import Frame
 from synth.logs.reading.numbers import Decimals, to_labels, to_numbers
 from synth.logs.reading.sheet import BadCell, Cells, Sheet
 from synth.logs.reading.stamps import Calendar, is_stamp
 
+LogSource = Path | Frame
 STANDARD_INPUT = Path("-")
 LABEL = "<label>"
 """The name to ask for, and to map in `Log.columns`, for a column that marks the faulty rows."""
@@ -191,13 +193,13 @@ def _locate(names: Sequence[str], headers: Sequence[str], how: Log, mappable: bo
     return indices
 
 
-def source_name(path: Path) -> str:
+def source_name(path: LogSource) -> str:
     return "standard input" if path == STANDARD_INPUT else str(path)
 
 
 @contextmanager
 def open_log(
-    path: Path, names: Sequence[str], how: Log, optional: Sequence[str] = (), *, mappable: bool = True
+    path: LogSource, names: Sequence[str], how: Log, optional: Sequence[str] = (), *, mappable: bool = True
 ) -> Iterator[LogReader]:
     """A reader of these columns, and of those in `optional` that the log has.
 
@@ -206,9 +208,11 @@ def open_log(
     notes: list[str] = []
     headers = [_header_of(name, how) for name in names]
     with blaming(source_name(path)), ExitStack() as resources:
-        if path != STANDARD_INPUT:
+        if isinstance(path, Path) and path != STANDARD_INPUT:
             check_readable(path)
-        if path.suffix.lower() in OPENERS:
+        if isinstance(path, Frame):
+            sheet = path.sheet()
+        elif path.suffix.lower() in OPENERS:
             sheet = resources.enter_context(open_binary(path, headers))
         else:
             sheet = open_delimited(resources.enter_context(open_bytes(path)), headers, how.encoding, notes)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, fields
 from typing import BinaryIO
 
@@ -21,7 +21,7 @@ class ResultWriter:
         self._stream, self._faults, self._started = stream, model.faults, False
 
     def write(self, answers: Answers) -> None:
-        columns, text = self._columns(answers), pa.BufferOutputStream()
+        columns, text = columns_of(answers, self._faults), pa.BufferOutputStream()
         if not self._started:
             text.write(_lines([columns]))
             self._started = True
@@ -29,27 +29,28 @@ class ResultWriter:
         self._stream.write(text.getvalue())
         self._stream.flush()
 
-    def _columns(self, answers: Answers) -> dict[str, object]:
-        trace = answers.trace
-        columns = {
-            "t": answers.seconds,
-            "alarm": trace.alarm.astype(np.int8),
-            "sent": trace.sent.astype(np.int8),
-            "statistic": trace.statistic,
-            "threshold": trace.threshold,
-            "suspended": trace.suspended.astype(np.int8),
-            "isolated": trace.isolated,
-        }
-        columns |= {f"residual_{i + 1}": column for i, column in enumerate(trace.residual.T)}
-        if trace.fault_estimate is not None:
-            estimates = zip(self._faults, trace.fault_estimate.T, strict=True)
-            columns |= {f"estimate_{name}": column for name, column in estimates}
-        if answers.outside is not None:
-            columns["out_of_range"] = answers.outside.astype(np.int8)
-        if answers.explained and trace.reason is not None:
-            columns["reason"] = trace.reason
-        arrays: dict[str, object] = {name: np.ascontiguousarray(column) for name, column in columns.items()}
-        return arrays if answers.stamps is None else arrays | {"stamp": answers.stamps}
+
+def columns_of(answers: Answers, faults: Sequence[str]) -> dict[str, object]:
+    trace = answers.trace
+    columns = {
+        "t": answers.seconds,
+        "alarm": trace.alarm.astype(np.int8),
+        "sent": trace.sent.astype(np.int8),
+        "statistic": trace.statistic,
+        "threshold": trace.threshold,
+        "suspended": trace.suspended.astype(np.int8),
+        "isolated": trace.isolated,
+    }
+    columns |= {f"residual_{i + 1}": column for i, column in enumerate(trace.residual.T)}
+    if trace.fault_estimate is not None:
+        estimates = zip(faults, trace.fault_estimate.T, strict=True)
+        columns |= {f"estimate_{name}": column for name, column in estimates}
+    if answers.outside is not None:
+        columns["out_of_range"] = answers.outside.astype(np.int8)
+    if answers.explained and trace.reason is not None:
+        columns["reason"] = trace.reason
+    arrays: dict[str, object] = {name: np.ascontiguousarray(column) for name, column in columns.items()}
+    return arrays if answers.stamps is None else arrays | {"stamp": answers.stamps}
 
 
 class EpisodeWriter:

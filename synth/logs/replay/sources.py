@@ -10,7 +10,7 @@ from synth.case.signals import Log
 from synth.designs import Design
 from synth.errors import InputError, blaming
 from synth.logs.reading.binary import OPENERS
-from synth.logs.reading.reader import LABEL, LogReader, open_bytes, open_log, peek, source_name
+from synth.logs.reading.reader import LABEL, LogReader, LogSource, open_bytes, open_log, peek, source_name
 from synth.logs.replay.lookout import Lookout
 from synth.logs.replay.playing import NODE_ALARM, Answers, replay
 from synth.logs.replay.remote import replay_packets
@@ -30,10 +30,10 @@ class Source:
 
 @contextmanager
 def open_replay(
-    design: Design, path: Path, how: Log, *, packets: bool = False, known: Path | None = None
+    design: Design, path: LogSource, how: Log, *, packets: bool = False, known: Path | None = None
 ) -> Iterator[Source]:
     """`packets` says that the log holds only what was sent; `known` has the inputs for binary packets."""
-    if _is_binary_packets(design, path, packets):
+    if isinstance(path, Path) and _is_binary_packets(design, path, packets):
         with _open_packets(design, path, how, known) as source:
             yield source
         return

@@ -1,0 +1,56 @@
+"""Logs that are already in memory: a DataFrame, or a mapping of columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from synth.errors import InputError
+from synth.logs.reading.binary import BLOCK_ROWS, plain
+from synth.logs.reading.sheet import Cells, Sheet
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Columns by name. pandas is not imported: anything with `items` will do."""
+
+    columns: Any
+
+    def __str__(self) -> str:
+        return f"the {type(self.columns).__name__}"
+
+    def sheet(self) -> Sheet:
+        named = [(str(name), column) for name, column in self.columns.items()]
+        index = getattr(self.columns, "index", None)
+        if index is not None and index.nlevels == 1 and index.name not in self.columns:
+            if index.dtype.kind in "mM":
+                named.insert(0, ("time", index))
+            elif index.name:
+                named.insert(0, (str(index.name), index))
+
+        def blocks(indices: Sequence[int]) -> Iterator[Cells]:
+            arrays = [_array(*named[i]) for i in indices]
+            if len({len(array) for array in arrays}) > 1:
+                lengths = ", ".join(
+                    f"{named[i][0]} has {len(a)}" for i, a in zip(indices, arrays, strict=True)
+                )
+                raise InputError(f"the lengths differ: {lengths}", remedy="Give one entry for each sample.")
+            for start in range(0, len(arrays[0]), BLOCK_ROWS):
+                parts = [array[start : start + BLOCK_ROWS] for array in arrays]
+                yield Cells(parts, start + np.arange(len(parts[0])))
+
+        return Sheet([name for name, _ in named], blocks)
+
+
+def _array(name: str, column: Any) -> pa.Array:
+    try:
+        array = pa.array(column, from_pandas=True)
+    except (pa.ArrowException, TypeError, ValueError):
+        array = None
+    if array is None or pa.types.is_nested(array.type):
+        raise InputError(
+            "this is not one column of numbers", key=name, remedy="Give one number for each sample."
+        )
+    return plain(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
