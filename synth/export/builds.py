@@ -14,6 +14,7 @@ from synth.case.periods import periods_of
 from synth.designs import Design
 from synth.errors import Infeasible, InputError, suggestion
 from synth.export.arithmetic import FIXED_POINT, FLOAT32, FLOAT64, Arithmetic, Crowded, Held, Signal
+from synth.export.dead_time import dead_time_fields
 from synth.export.layout import Field, Layout, Limit, integers, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.export.stimulus import Peaks, Stimulus
@@ -270,7 +271,7 @@ def _ranges(design: Design, options: Options, peaks: Peaks, headroom: float) -> 
         for names, seen in ((outputs, peaks.y), (inputs, peaks.u))
     )
     periods = periods_of(design.case.tables.plant)
-    return Peaks(np.where(periods, (MOST_TURNS + 1) * periods, y), u)
+    return Peaks(np.where(periods, (MOST_TURNS + 1) * periods, y), u[design.model.sources])
 
 
 def as_readings(values: Floats, signal: Signal, arithmetic: Arithmetic) -> np.ndarray:
@@ -288,6 +289,9 @@ def lay_out(design: Design, build: Build, run: Stimulus) -> Layout:
         fields += build.trigger.fields
     macros = _common_macros(design, build)
     macros |= {"SCHEDULED": build.scheduled(run).shape[1], "COUNT": f"{counts[0].values.dtype}_t"}
+    if design.model.delay and (build.parts or (build.remote and not build.reports)):
+        fields += dead_time_fields(design)
+        macros["DEAD_TIME"] = sum(design.model.delay)
     for end, part in build.parts.items():
         fields += part.fields
         macros |= {f"{end}_METHOD": f'"{part.header.name}"', **part.sizes}

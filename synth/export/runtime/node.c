@@ -72,6 +72,34 @@ static bool attach_inputs(synth_node *node, const synth_inputs *inputs, synth_pa
 
 #ifdef SYNTH_NODE_METHOD
 
+static void restart_method(synth_node *node)
+{
+    memset(&node->method, 0, sizeof node->method);
+    synth_node_method_start(&node->method, node->parameters);
+}
+
+static bool step_method(synth_node *node, const synth_real *y, bool resumes)
+{
+    const synth_parameters *p = node->parameters;
+#ifdef SYNTH_DEAD_TIME
+    synth_known felt;
+    synth_filling filling;
+    bool send;
+    if (resumes) memset(&node->delay, 0, sizeof node->delay);
+    filling = synth_delay(&node->delay, p, &node->known, &felt);
+    if (resumes || filling == SYNTH_JUST_FULL) restart_method(node);
+    send = synth_node_method_step(&node->method, p, y, &felt, &node->evidence);
+    if (filling == SYNTH_FILLING) {
+        node->evidence.statistic = 0;
+        node->evidence.exceeded = false;
+    }
+    return send || filling == SYNTH_FILLING || (SYNTH_TRIGGER_HOLDS && filling == SYNTH_JUST_FULL);
+#else
+    if (resumes) restart_method(node);
+    return synth_node_method_step(&node->method, p, y, &node->known, &node->evidence);
+#endif
+}
+
 /* Returns whether the method wants the sample sent. */
 static bool run_method(synth_node *node, const synth_real *y, const synth_inputs *inputs, synth_packet *packet)
 {
@@ -83,11 +111,7 @@ static bool run_method(synth_node *node, const synth_real *y, const synth_inputs
     if (node->stopped) {
         node->evidence.exceeded = false;
     } else {
-        if (resumes) {
-            memset(&node->method, 0, sizeof node->method);
-            synth_node_method_start(&node->method, p);
-        }
-        send = synth_node_method_step(&node->method, p, y, &node->known, &node->evidence) || resumes;
+        send = step_method(node, y, resumes) || resumes;
     }
     packet->alarm = node->evidence.exceeded;
     return send;

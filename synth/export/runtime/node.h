@@ -34,6 +34,9 @@ typedef struct {
 #ifdef SYNTH_NODE_METHOD
     synth_node_method method;
     bool stopped; /* the method must start afresh */
+#ifdef SYNTH_DEAD_TIME
+    synth_delay_line delay;
+#endif
 #endif
     const synth_parameters *parameters;
     synth_known known;

@@ -88,7 +88,29 @@ static void start_method(synth_remote *remote)
     memset(&remote->method, 0, sizeof remote->method);
     synth_remote_method_start(&remote->method, remote->parameters);
 #endif
+#ifdef SYNTH_DEAD_TIME
+    memset(&remote->delay, 0, sizeof remote->delay);
+#endif
 }
+
+#ifdef SYNTH_DEAD_TIME
+
+/* The method's step with the inputs that the plant feels now. */
+static void step_behind_dead_time(synth_remote *remote)
+{
+    synth_known felt;
+    synth_filling filling = synth_delay(&remote->delay, remote->parameters, &remote->known, &felt);
+#ifdef SYNTH_REMOTE_METHOD
+    if (filling == SYNTH_JUST_FULL) {
+        memset(&remote->method, 0, sizeof remote->method);
+        synth_remote_method_start(&remote->method, remote->parameters);
+    }
+    synth_remote_method_step(&remote->method, remote->parameters, &remote->received, &felt, &remote->findings);
+#endif
+    if (filling == SYNTH_FILLING) remote->findings.suspended = true;
+}
+
+#endif
 
 /* Returns why the method makes no promise at this sample, if it makes none.
  * Whatever stops it has left its state wrong, so it starts afresh with the next packet that it can use. */
@@ -119,7 +141,9 @@ static synth_reason run_method(synth_remote *remote, const synth_inputs *inputs)
     }
     if (remote->stopped != SYNTH_WATCHING) return remote->stopped;
 
-#ifdef SYNTH_REMOTE_METHOD
+#if defined(SYNTH_DEAD_TIME)
+    step_behind_dead_time(remote);
+#elif defined(SYNTH_REMOTE_METHOD)
     synth_remote_method_step(&remote->method, remote->parameters, &remote->received, &remote->known, findings);
 #elif RELAYS
     /* A node never falls silent during an alarm or at its end, so such a silence is a lost packet. */

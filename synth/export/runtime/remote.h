@@ -52,6 +52,9 @@ typedef struct {
 #ifdef SYNTH_SEND_INPUTS
     synth_real u[SYNTH_INPUTS];
 #endif
+#ifdef SYNTH_DEAD_TIME
+    synth_delay_line delay;
+#endif
 #if SYNTH_IS_REMOTE
     synth_timeline timeline;
 #endif
