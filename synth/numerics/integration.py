@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synth.arrays import Floats
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 from synth.numerics.tape import Tape, run
 
 DONE, UNDEFINED, TOO_STIFF = 0, 1, 2
@@ -138,7 +138,7 @@ def _explicit_step(flow: Flow, x: Floats, h: float) -> None:
         flow.error[i] = h * total
 
 
-@kernel
+@seldom_kernel
 def exponential_step(flow: Flow, x: Floats, h: float) -> None:
     """Follow the linearisation at x exactly, however stiff, and correct for what it has missed at the end.
 

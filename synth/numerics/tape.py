@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synth.arrays import Floats
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 
 Indices = NDArray[np.uint32]
 
@@ -58,7 +58,7 @@ class Tape(NamedTuple):
     """The places of the expressions' values."""
 
 
-@kernel
+@seldom_kernel  # Inlined at each of its many calls, it would make compiling slow.
 def run(tape: Tape, values: Floats) -> None:
     code = tape.code
     for line in range(len(code)):

@@ -27,7 +27,11 @@ PENDULUM = {
     "detector": {"method": "kalman"},
 }
 FORMS = {
-    "stiff, with a fractional dead time, on the node": {"plant.input_delay": 0.25, **TRIGGERED},
+    "stiff, with a fractional dead time, on the node": {
+        "plant.input_delay": 0.25,
+        "detector.threshold": 14,
+        **TRIGGERED,
+    },
     "glr from a known start": {
         "detector.evaluation": "glr",
         "detector.threshold": 16,

@@ -11,7 +11,7 @@ import numpy as np
 from synth.arrays import Floats, Integers
 from synth.case import Case
 from synth.case.machine import Machine, hold_inputs, machine_of
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 from synth.numerics.integration import evaluate, exponential_step, linearise, multiply
 
 MOST_STEPS = 64
@@ -86,7 +86,7 @@ def observe(local: Local, x: Floats, P: Floats, u: Floats) -> None:
             _take_secant(local, j, 3 * math.sqrt(P[j, j]))
 
 
-@kernel
+@seldom_kernel
 def _take_secant(local: Local, state: int, reach: float) -> None:
     """The slope across all that the state may be, with the bend that is left counted as noise.
 
@@ -106,7 +106,7 @@ def _take_secant(local: Local, state: int, reach: float) -> None:
             local.R[i, i] += 4 * bend * bend
 
 
-@kernel
+@seldom_kernel
 def predict(local: Local, x: Floats, older: Floats, newer: Floats) -> bool:
     """Move x on by one sample, and fill A, Bf, Q and S. Returns whether the equations had a value."""
     machine, moved, point, n = local.machine, local.moved, local.point, len(x)

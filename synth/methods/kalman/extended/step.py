@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from synth.arrays import Flags, Floats, Integers
-from synth.jit import kernel
+from synth.jit import kernel, seldom_kernel
 from synth.methods import gaussian
 from synth.methods.evaluation import signatures
 from synth.methods.evaluation.statistics import GLR, Sample, Test, evaluate, level_for
@@ -121,7 +121,7 @@ def advance(
                 isolation.rest(suspects, run, z, 0 if spent else present)
 
 
-@kernel
+@seldom_kernel
 def _begin(state: Estimates, run: int, start: Start, options: Options) -> None:
     for i in range(len(options.x0)):
         state.x[run, i] = options.x0[i]
@@ -137,7 +137,7 @@ def _widen(state: Estimates, run: int, start: Start, width: float) -> None:
         state.P[run, i, i] += min(width * start.spread[i], start.widest[i]) ** 2
 
 
-@kernel
+@seldom_kernel
 def _fits(state: Estimates, run: int, start: Start, local: Local, room: Room) -> bool:
     """Count a sample of the start, and widen the prior unless it fits."""
     fits, straight, width = True, True, WIDENING * state.width[run]
