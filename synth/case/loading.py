@@ -16,6 +16,7 @@ from synth.case.derived import check_names
 from synth.case.expressions import CONSTANTS, in_order
 from synth.case.fields import UNKNOWN_KEY, Methods, Scope
 from synth.case.forms import Derived, with_matrices
+from synth.case.loop import reference_names
 from synth.case.matrix_files import is_reference
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
@@ -72,6 +73,8 @@ def parse_case(
         _check_dead_time(case)
         check_periods(tables)
         check_names(case)
+        if not stored:
+            _check_units(tables)
         check_scenarios(case)
     return replace(case, warnings=tuple(_oversights(document, case)))
 
@@ -84,6 +87,24 @@ def _check_dead_time(case: Case) -> None:
     if case.delays.leads.any() and case.varying:
         problem = "a plant that varies cannot have a dead time between two samples"
         raise InputError(problem, key="plant.input_delay", remedy="Round it to a multiple of plant.dt.")
+
+
+def _check_units(tables: CaseFile) -> None:
+    plant = tables.plant
+    named = [
+        plant.outputs,
+        plant.inputs,
+        plant.states,
+        reference_names(tables),
+        tables.signals,
+        tables.parameters,
+    ]
+    named += [table.names for table in (tables.fault, tables.disturbance) if table]
+    known = dict.fromkeys(name for names in named for name in names or ())
+    for name in plant.units or ():
+        if name not in known:
+            problem = "no signal, fault or parameter has this name"
+            raise InputError(problem, key=f"plant.units.{name}", remedy=suggestion(name, known))
 
 
 def _oversights(document: Document, case: Case) -> Iterator[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from synth.case.schema import Scenario
+from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.credit import Credit
@@ -43,7 +44,8 @@ class Trial:
         """The time is `fault.within` if the case states it, and else the rest of the scenario."""
         model, table = design.model, design.case.tables.fault
         onset = fault_onset(design.case, backdrop)
-        onset = min(backdrop.steps // 2 if onset is None else onset, _LATEST_ONSET)
+        latest = _LATEST_ONSET + waiting_samples(design.case)
+        onset = min(backdrop.steps // 2 if onset is None else onset, latest)
         steps = min(backdrop.steps, onset + _LONGEST_WAIT)
         if table and table.size is not None:
             stated = onset + 1 + int(table.within / model.dt + 1e-9) if table.within else backdrop.steps

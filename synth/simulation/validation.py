@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Literal
 
+from synth.apart import percent
 from synth.arrays import Record
 from synth.case import Case
 from synth.designs import Design
@@ -14,6 +15,8 @@ from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
 from synth.simulation.scenarios import affordable_runs, is_self_sized, scenarios_of
 from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 from synth.simulation.workers import Mapper
+
+_MOST_BACKDROPS = 8
 
 Progress = Callable[[str, float], None]
 """Told the current stage, and the share of it that is done."""
@@ -71,8 +74,8 @@ def validate(
         count = runs or affordable_runs(design.model, scenario)
         results.append(measure(design, scenario, count, seed, stream=stream, mapper=mapper, progress=report))
     judgements = judge(design.case, results)
-    if results:
-        judgements += tuple(_stated_sizes(design, runs, seed))
+    sizes = tuple(_stated_sizes(design, runs, seed)) if results else ()
+    judgements += sizes
     missed = any(judgement.verdict == "missed" for judgement in judgements)
     return Validation(
         verdict="not simulated"
@@ -88,7 +91,13 @@ def validate(
         legend={
             name: label for name, (_, label) in FIGURES.items() if any(name in r.figures for r in results)
         },
-        caveats=(*design.case.warnings, *_runaways(design, results), *_misses(results)),
+        caveats=(
+            *design.case.warnings,
+            *_runaways(design, results),
+            *_false_alarms(design, results),
+            *_misses(results),
+            *_shortfalls(sizes),
+        ),
     )
 
 
@@ -99,6 +108,38 @@ def _runaways(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
             yield (
                 f"In {result.name} the unstable plant grows a billionfold by k = {lasting:.0f}, so the "
                 "figures may show rounding, not faults. Add a [controller], or shorten the scenario."
+            )
+
+
+def _false_alarms(design: Design, results: list[ScenarioFigures]) -> Iterator[str]:
+    """A scenario may leave the model, and then the promise above it must not be all that is read."""
+    rate = _promised_rate(design)
+    for result in results if rate is not None else ():
+        seen = result.figures.get("false_alarm_rate")
+        if result.judged and seen and seen.value and (not rate or (seen.low or 0) > 2 * rate):
+            yield (
+                f"In {result.name} the healthy plant alarms on {percent(seen.value)} of samples, against "
+                f"{percent(rate) if rate else 'none'} promised. See whether that scenario leaves the "
+                "model or its bounds, and cover it with [tolerances] or a wider bound."
+            )
+
+
+def _promised_rate(design: Design) -> float | None:
+    settings = design.settings
+    own_threshold = getattr(settings, "threshold", None) not in (None, "envelope")
+    if settings.variant == "published" or design.calibration or own_threshold:
+        return None
+    if design.method.certain_amplitudes and not design.model.noisy:
+        return 0.0
+    return getattr(settings, "false_alarm_rate", None)
+
+
+def _shortfalls(sizes: Sequence[Judgement]) -> Iterator[str]:
+    for each in sizes:
+        if each.verdict == "met" and each.estimate and each.estimate.value < each.limit:
+            yield (
+                f"The {each.name} are {percent(each.estimate.value)}, where {percent(each.limit)} are "
+                "needed. The runs were too few to tell that from chance, so it is not counted as missed."
             )
 
 
@@ -120,7 +161,7 @@ def _stated_sizes(design: Design, runs: int | None, seed: int) -> Iterator[Judge
     if not table or table.size is None:
         return
     limit = design.case.tables.requirements.detection_rate or WANTED_RATE
-    trials = [Trial.of(design, backdrop, seed, runs) for backdrop in backdrops(design)]
+    trials = [Trial.of(design, backdrop, seed, runs) for backdrop in backdrops(design, _MOST_BACKDROPS)]
     for fault, (name, size) in enumerate(zip(design.model.faults, table.size, strict=True)):
         rates = [
             (Ratio.of(trial.play(fault, sign * size).found).proportion(), trial.scenario.name)
@@ -164,6 +205,8 @@ def _judge(name: str, limit: float, results: list[ScenarioFigures], self_sized: 
     result = worst(name, [each for each in results if each.judged])
     if result is None or name not in result.figures:
         # A requirement that no scenario could show has not been met.
+        if result is None and name.startswith("detection"):
+            return verdict(verdict="missed", reason="no judged [[scenario]] has a fault; add one")
         return verdict(
             verdict="missed", scenario=result.name if result else None, reason="no run gives this figure"
         )

@@ -43,14 +43,17 @@ def exhibits(design: Design, effort: Effort) -> list[Exhibit]:
 
 def _transforms(design: Design) -> list[Exhibit]:
     parameters, model, listings = design.parameters, design.model, []
-    for name, free, columns in (("T", parameters.n1, model.states), ("S", parameters.p1, model.outputs)):
+    transforms = (
+        ("states", parameters.T, parameters.n1, model.states),
+        ("outputs", parameters.S, parameters.p1, model.outputs),
+    )
+    for what, matrix, free, columns in transforms:
         if len(columns) <= 10:
-            matrix = getattr(parameters, name)
             shown = np.where(np.abs(matrix) < 1e-14 * np.abs(matrix).max(), 0, matrix).tolist()
             rows = [("no" if i < free else "yes", *row) for i, row in enumerate(shown)]
             listings.append(
                 Listing(
-                    title=f"The transform {name}",
+                    title=f"Combinations of the {what} that set the disturbance apart",
                     basis="proved",
                     columns=("Disturbed", *columns),
                     rows=tuple(rows),
@@ -132,19 +135,19 @@ def _faults(design: Design) -> Listing:
 def _young_scalars(design: Design) -> Listing:
     parameters, faults = design.parameters, design.model.faults
     rows: list[tuple[Any, ...]] = [
-        (f"tau {i + 1}", pair, *[t or None] * len(faults))
+        (pair, f"tau {i + 1}", *[t or None] * len(faults))
         for i, (pair, t) in enumerate(zip(TAU_PAIRS, parameters.tau.tolist(), strict=True))
     ]
     rows += [
-        (f"rho {i + 1}", pair, *(t or None for t in scalars))
+        (pair, f"rho {i + 1}", *(t or None for t in scalars))
         for i, (pair, scalars) in enumerate(zip(RHO_PAIRS, parameters.rho.T.tolist(), strict=True))
     ]
-    rows.append(("bound", "RMS error of the estimate at any sample", *parameters.compensation.rmse.tolist()))
+    rows.append(("RMS error of the estimate at any sample", "bound", *parameters.compensation.rmse.tolist()))
     note = (
         "A scalar t weights its first term by 1 + t and its second by 1 + 1/t. Each has its best value; "
         "none is needed where a term is absent. The bound holds under the limits listed as assumed."
     )
-    columns = ("", "Weighs", *faults)
+    columns = ("What is weighed", "Symbol", *faults)
     return Listing(
         title="Error bound and Young's scalars", basis="proved", columns=columns, rows=tuple(rows), note=note
     )

@@ -12,6 +12,8 @@ from synth.exhibits import Curve, Exhibit, Listing, Plot
 from synth.simulation.runs import play
 from synth.simulation.scenarios import scenarios_of
 
+_PARTS = ("first subsystem", "second subsystem", "fault and disturbance")
+
 
 def exhibits(design: Design, effort: Effort) -> list[Exhibit]:
     return [_bounds(design, effort), _gains(design), _scalars(design)]
@@ -23,10 +25,9 @@ def _traces(stack: Floats) -> Floats:
 
 def _bounds(design: Design, effort: Effort) -> Plot:
     parameters, steps = design.parameters, len(design.parameters.K1)
-    names = {"P1": "first subsystem", "P2": "second subsystem", "Pf": "fault and disturbance"}
     curves = [
-        Curve(label=f"bound {name}: {part}", x=np.arange(steps + 1), y=traces)
-        for name, part in names.items()
+        Curve(label=f"bound: {part}", x=np.arange(steps + 1), y=traces)
+        for name, part in zip(("P1", "P2", "Pf"), _PARTS, strict=True)
         if (traces := _traces(getattr(parameters, name))).size
     ]
     actual = _actual_error(design, effort)
@@ -69,17 +70,15 @@ def _actual_error(design: Design, effort: Effort) -> list[Curve]:
 def _gains(design: Design) -> Plot:
     parameters, steps = design.parameters, len(design.parameters.K1)
     curves = [
-        Curve(label=name, x=np.arange(steps), y=np.linalg.norm(gains.reshape(steps, -1), axis=1))
-        for name in ("K1", "K2", "K3")
+        Curve(label=part, x=np.arange(steps), y=np.linalg.norm(gains.reshape(steps, -1), axis=1))
+        for name, part in zip(("K1", "K2", "K3"), _PARTS, strict=True)
         if (gains := getattr(parameters, name)).size
     ]
     note = "The whole schedule is in the parameter files."
     if not parameters.K3.any():
         note += " K3 is zero, and so is the estimate: no fault enters the second outputs directly."
     if design.case.tables.trigger.kind == "send-on-delta":
-        note += (
-            " The trigger watches the second outputs alone, as in (37), so S2' S2 takes the place of omega."
-        )
+        note += " As in the paper, the trigger watches the second outputs alone, whatever trigger.omega is."
     return Plot(
         title="Gain schedule",
         basis="proved",
@@ -96,5 +95,13 @@ def _scalars(design: Design) -> Listing:
         (i + 1, tau[0][i], tau[-1][i], *((rho[0][i], rho[-1][i]) if i < 12 else (None, None)))
         for i in range(15)
     ]
-    columns = ("Number", "tau, first step", "tau, last step", "rho, first step", "rho, last step")
-    return Listing(title="Young's scalars", basis="computed", columns=columns, rows=tuple(rows))
+    columns = (
+        "Number",
+        *(f"Weight {name}, {end} step" for name in ("tau", "rho") for end in ("first", "last")),
+    )
+    return Listing(
+        title="Weights of the cross terms in the bounds (Young's scalars)",
+        basis="computed",
+        columns=columns,
+        rows=tuple(rows),
+    )

@@ -43,14 +43,14 @@ def trade_off(design: Design) -> float | None:
 def _gains(design: Design) -> Listing:
     parameters = design.parameters
     return Listing(
-        title="Gains",
+        title="How strongly disturbances and inputs reach the residual",
         basis="computed",
-        columns=("symbol", "value", "meaning"),
+        columns=("Quantity", "Value", "Symbol"),
         rows=(
-            ("gamma_d", parameters.gamma_d, "peak gain from the disturbances to the outputs"),
-            ("gamma1", parameters.gamma1, "energy gain from the disturbances to the residual"),
-            ("gamma2", parameters.gamma2, "energy gain from the inputs to the residual, through the trigger"),
-            ("J", trade_off(design), "the residual's peak gain from disturbances over that from faults"),
+            ("Peak gain from the disturbances to the outputs", parameters.gamma_d, "gamma_d"),
+            ("Energy gain from the disturbances to the residual", parameters.gamma1, "gamma1"),
+            ("Energy gain from the inputs to the residual, through the trigger", parameters.gamma2, "gamma2"),
+            ("The residual's peak gain from disturbances over that from faults", trade_off(design), "J"),
         ),
         note=_about_gains(design) + " The claims say what is proved of the gammas.",
     )

@@ -22,7 +22,7 @@ from synth.simulation.trials import backdrops
 ERRORS = (1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 _MOST_OF_A_KIND = 8
 _MOST_STATES = 50
-_LONGEST_RUN = 500
+_LONGEST_RUN, _SAMPLES_PER_PROBE = 20_000, 25_000
 _CHANCE_ALARMS = 50
 _TYPICAL = {"parameters": "5%", "sensor_gain": "1%", "input_gain": "1%"}
 _WORDS = {"parameters": "{}", "sensor_gain": "the gain of sensor {}", "input_gain": "the gain of input {}"}
@@ -65,7 +65,10 @@ def lines_to_add(found: list[Weakness]) -> str:
     lines = ["[tolerances]"]
     for kind, typical in _TYPICAL.items():
         if names := [weakness.name for weakness in found if weakness.kind == kind]:
-            keys = (name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name) for name in names)
+            keys = (
+                name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
+                for name in names
+            )
             entries = ", ".join(f'{key} = "{typical}"' for key in keys)
             lines.append(f"{kind} = {{ {entries} }}")
     return "\n".join(lines)
@@ -91,10 +94,12 @@ class _Probe:
 
     def __init__(self, design: Design, scenario: Scenario, seed: int, runs: int) -> None:
         self._design, self._seed = design, seed
-        self._scenario = scenario.without_faults().model_copy(
-            update={"steps": min(scenario.steps, _LONGEST_RUN)}
+        # Errors are counted from the model, so the scenario's own are left out.
+        steps = min(scenario.steps, _LONGEST_RUN)
+        self._scenario = scenario.without_faults().model_copy(update={"steps": steps, "parameters": {}})
+        self._runs = min(
+            runs, affordable_runs(design.model, self._scenario, 0.05), _SAMPLES_PER_PROBE // steps
         )
-        self._runs = min(runs, affordable_runs(design.model, self._scenario, 0.05))
         self._exact = self._play(self._scenario)
         # A detector with a false-alarm rate must double it, by more than a few bursts could.
         scatter = 0 if design.method.certain_amplitudes else _CHANCE_ALARMS
@@ -109,9 +114,9 @@ class _Probe:
             return self._count(self._exact, y=np.where(np.array(model.outputs) == name, factor, 1))
         if kind == "input_gain":
             return self._count(self._exact, u=np.where(np.array(model.inputs) == name, 1 / factor, 1))
-        value = factor * float((self._design.case.tables.parameters | scenario.parameters)[name])
+        value = factor * self._design.case.tables.parameters[name]
         try:
-            changed = scenario.model_copy(update={"parameters": scenario.parameters | {name: value}})
+            changed = scenario.model_copy(update={"parameters": {name: value}})
             return self._count(self._play(changed))
         except SynthError:
             return self._usual + 1  # The plant runs away, or no longer makes sense.

@@ -19,7 +19,7 @@ _FIGURES = {
     "false_alarm_rate": "False alarms per sample",
     "detection_delay": "Detection delay",
     "isolation_delay": "Isolation delay",
-    "estimate_rmse": "Amplitude RMSE",
+    "estimate_rmse": "RMS error of the amplitude",
 }
 _LONGEST_PLOT = 2000
 
@@ -94,7 +94,7 @@ def _trigger_levels(design: Design, scenario: Scenario, effort: Effort) -> Listi
     return Listing(
         title=f"Traffic against diagnosis: {scenario.name}",
         basis="simulated",
-        columns=("theta", *_FIGURES.values()),
+        columns=("Trigger level", *_FIGURES.values()),
         rows=tuple(rows),
         note=f"{runs} runs for each level, with this design's threshold. Delays are means, in samples.",
     )

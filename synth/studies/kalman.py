@@ -106,9 +106,9 @@ def _events(design: Design, effort: Effort) -> Listing:
         basis="simulated",
         columns=(
             "Scenario",
-            "Appears at k",
+            "Appears at step",
             "Delay",
-            "Gone at k",
+            "Gone at step",
             "Delay to clear",
             "Samples alarmed",
             "Runs",

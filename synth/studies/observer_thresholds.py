@@ -17,6 +17,7 @@ from synth.studies.sensitivity import sensitivity
 from synth.studies.worst_case import closest_approach, provoke, row_patterns
 
 _LONGEST_RUN = 2000
+_ENVELOPE, _WINDOW = "Envelope at each sample", "The paper's bound on a window"
 
 
 def threshold_exhibits(design: Design, effort: Effort) -> list[Exhibit]:
@@ -38,8 +39,8 @@ def _with_threshold(design: Design, threshold: str) -> Design:
 
 
 def _headings(design: Design) -> tuple[str, str, str]:
-    in_use = " (in use)"
-    return "", "envelope" + in_use * (not design.settings.windowed), "lmi" + in_use * design.settings.windowed
+    in_use, windowed = " (in use)", design.settings.windowed
+    return "", _ENVELOPE + in_use * (not windowed), _WINDOW + in_use * windowed
 
 
 def _promises(design: Design, enveloped: Design, windowed: "Design | None") -> Listing:
@@ -47,7 +48,7 @@ def _promises(design: Design, enveloped: Design, windowed: "Design | None") -> L
     levels = ", ".join(f"{level:.4g}" for level in parameters.envelope.level)
     formula = "no certificate for the gammas was found"
     if windowed:
-        formula = f"{window_level(windowed):.4g} + {parameters.gamma2:.4g} RMS(u), the paper's (35)"
+        formula = f"{window_level(windowed):.4g} + {parameters.gamma2:.4g} times the input's RMS"
     safe = f"at most {settings.false_alarm_rate:g} per sample" if design.model.noisy else "none"
     relations = len(parameters.envelope.relations)
     promised = promise(enveloped)
@@ -79,7 +80,7 @@ def _promises(design: Design, enveloped: Design, windowed: "Design | None") -> L
             ),
             ("Certain to find", f"{certain}, {promised.holds}", "nothing"),
         ),
-        note="The claims prove the threshold in use.",
+        note='The claims prove the threshold in use. detector.threshold is "envelope" or "lmi".',
     )
 
 
@@ -117,7 +118,7 @@ def _trials(enveloped: Design, windowed: Design, effort: Effort) -> Listing:
     return Listing(
         title="The two thresholds on the same runs",
         basis="simulated",
-        columns=("", "envelope", "lmi"),
+        columns=("", _ENVELOPE, _WINDOW),
         rows=tuple(rows),
     )
 
@@ -130,7 +131,7 @@ def _one_run(enveloped: Design, windowed: Design, effort: Effort) -> Plot:
     scenario = backdrops(enveloped)[-1]
     scenario = scenario.model_copy(update={"steps": min(scenario.steps, _LONGEST_RUN)})
     k, curves = np.arange(scenario.steps), []
-    for label, design in (("envelope", enveloped), ("lmi", windowed)):
+    for label, design in ((_ENVELOPE, enveloped), (_WINDOW, windowed)):
         played = play(design, scenario, 1, effort.seed)
         curves.append(Curve(label=label, x=k, y=_share(played.trace.statistic[0], played.trace.threshold[0])))
     curves.append(Curve(label="alarm above", x=k, y=np.ones(len(k)), style="dashed"))

@@ -43,6 +43,13 @@ class Sensitivity:
         credit = self.outcomes[self.smallest] if self.smallest else None
         return float(credit.delay[credit.found].mean()) if credit else None
 
+    def rate_if_negative(self, fault: int) -> float | None:
+        """The share of runs that find the least amplitude with the other sign, if the plant allows it."""
+        try:
+            return float(self.trial.play(fault, -self.smallest).found.mean()) if self.smallest else None
+        except OutOfBounds:
+            return None
+
 
 def sensitivity(
     design: Design, backdrop: Scenario, fault: int, guess: float, seed: int, runs: int | None = None

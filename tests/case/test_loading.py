@@ -174,3 +174,13 @@ def test_limits_are_refused(tmp_path):
         file.truncate(2**26)
     with pytest.raises(synth.InputError, match="limit of 32 MB"):
         synth.read_case(tmp_path / "huge.toml")
+
+
+def test_a_unit_labels_something_that_the_case_names():
+    def labelled(*names):
+        plant = {"A": 0.5, "B": 1, "C": 1, "outputs": ["speed"], "units": dict.fromkeys(names, "rad/s")}
+        return synth.build_case(plant, fault={"names": ["offset"], "D": 1}, signals={"wind": {"nominal": 1}})
+
+    assert len(labelled("speed", "offset", "wind", "u1", "x1").tables.plant.units) == 5
+    with pytest.raises(synth.InputError, match=r"plant\.units\.ofset.*Did you mean 'offset'"):
+        labelled("speed", "ofset")

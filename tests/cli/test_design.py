@@ -66,7 +66,7 @@ def test_an_unproved_design_is_not_saved_as_firmware(built, tmp_path):
 
 def test_a_refuted_design_shows_no_table_as_proved(tmp_path):
     synth.design(CASES / "battery.toml").save(tmp_path)
-    marked = 'The transform T <span class="tag proved">'
+    marked = 'states that set the disturbance apart <span class="tag proved">'
     assert marked in (tmp_path / "report.html").read_text()
     document = json.loads((tmp_path / "design.json").read_text())
     document["parameters"]["T"][0][0] += 0.1

@@ -59,6 +59,36 @@ def test_a_fault_that_the_tool_sized_meets_no_requirement():
     assert "fault.size" in detection.reason
 
 
+def test_false_alarms_beyond_the_promise_draw_a_warning():
+    def warnings(level):
+        scenario = {"name": "rough", "steps": 100, "disturbance": [f"{level} * sin(k)"]}
+        return judged(20, disturbance={"D": 1, "bound": 0.01}, scenario=[scenario]).caveats
+
+    assert not warnings(0.01)
+    assert "In rough the healthy plant alarms on" in warnings(2)[0] and "1% promised" in warnings(2)[0]
+
+
+def test_a_stated_size_that_too_few_runs_leave_open_is_not_green():
+    validation = judged(1, fault={"names": ["offset"], "D": 1, "size": 1e-9, "within": 5})
+    assert validation.requirements[0].estimate.value == 0
+    assert any("too few" in caveat for caveat in validation.caveats)
+
+
+def test_a_stated_size_is_tried_in_every_kind_of_scenario():
+    """In the third, the plant has no such fault's effect."""
+    scenarios = [{"steps": 40, "parameters": {"effect": effect}} for effect in (1, 2, 1e-9)]
+    fault = {"D": "effect", "size": 5, "within": 5}
+    (size,) = judged(20, parameters={"effect": 1}, fault=fault, scenario=scenarios).requirements
+    assert (size.verdict, size.scenario) == ("missed", "scenario 3")
+
+
+def test_a_stated_size_is_tried_once_a_long_dead_time_has_passed():
+    plant = {"A": 0.5, "B": 1, "C": 1, "input_delay": 250}
+    tables = {"noise": {"Q": 0.01, "R": 0.04}, "fault": {"D": 1, "size": 5, "within": 5}}
+    design = synth.design(synth.build_case(plant, detector={"method": "kalman"}, **tables))
+    assert validate(design, 20).verdict == "met"
+
+
 def test_a_forgotten_bound_draws_a_warning():
     assert "disturbance.bound is absent" in judged(0, disturbance={"D": 0.1}).caveats[0]
     assert not judged(0, disturbance={"D": 0.1, "bound": 1}).caveats

@@ -106,5 +106,5 @@ def test_the_report_compares_the_defences_under_attack():
     shown = {each.title: each for each in design.method.exhibits(design, Effort(runs=50, seed=0))}
     worst = {curve.label: curve.y[-1] for curve in shown["Fault estimate under attack: step"].curves}
     assert worst["defence: gated"] < worst["defence: compensated"] < worst["defence: none"]
-    names = [row[0] for row in shown["Error bound and Young's scalars"].rows]
+    names = [row[1] for row in shown["Error bound and Young's scalars"].rows]
     assert {"tau 1", "rho 1", "bound"} <= set(names)

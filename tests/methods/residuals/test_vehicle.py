@@ -111,7 +111,7 @@ def test_a_lossy_link_costs_neither_the_promise_nor_the_fault():
 def test_the_report_sets_the_thresholds_side_by_side():
     exhibits = {exhibit.title: exhibit for exhibit in vehicle().method.exhibits(vehicle(), Effort(50, 0))}
     promises, trials = exhibits["The two thresholds"], exhibits["The two thresholds on the same runs"]
-    assert promises.columns[1:] == ("envelope (in use)", "lmi")
+    assert promises.columns[1:] == ("Envelope at each sample (in use)", "The paper's bound on a window")
     assert promises.rows[1][2].startswith("0.381 + 2.2")
     assert all(50 * envelope < lmi for label, envelope, lmi in trials.rows if "95%" in label)
     assert all(exhibit.basis != "simulated" for exhibit in vehicle().method.exhibits(vehicle(), Effort(0, 0)))
