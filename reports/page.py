@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from .numbers import counted, interval, number, percent
 from .plots import inline_svg
+from .symbols import words_for
 
 Document = Mapping[str, Any]
 
@@ -103,6 +104,7 @@ def _environment() -> Environment:
         "number": number,
         "interval": interval,
         "percent": percent,
+        "words_for": words_for,
         "svg": lambda plot, i: Markup(inline_svg(plot, f"p{i}")),
     }
     return environment

@@ -75,6 +75,11 @@ def missed_requirements(folder: Path, digest: str) -> list[str]:
     return names or ["see validation.json"]
 
 
+def was_simulated(folder: Path, digest: str) -> bool:
+    validation = _table(folder / "validation.json")
+    return bool(validation.get("scenarios")) and validation.get("design_digest", digest) == digest
+
+
 def _doubts_of_validation(folder: Path, digest: str) -> Iterator[str]:
     if not (folder / "validation.json").exists():
         return

@@ -1,11 +1,11 @@
 """Exporting into a design's folder: only what was accepted, and only beside its own design.json."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from synth.audit import missed_requirements
+from synth.audit import missed_requirements, was_simulated
 from synth.catalogue import METHODS
 from synth.checking import verification_files, verified
 from synth.design_file import design_path, read_design_file
@@ -48,7 +48,16 @@ class Shipment:
 def ship_saved(place: Path, order: Order, progress: Progress = silently) -> Shipment:
     """Export the design that lies in a folder."""
     path = design_path(place)
-    return _ship(read_design_file(path), path, order, progress)
+    document = read_design_file(path)
+    shipment = _ship(document, path, order, progress)
+    if _has_requirements(shipment.design) and not was_simulated(path.parent, design_digest(document)):
+        unjudged = "this design's [requirements] have not been judged. Run `synth simulate` for that."
+        return replace(shipment, warnings=(*shipment.warnings, unjudged))
+    return shipment
+
+
+def _has_requirements(design: Design) -> bool:
+    return any(limit is not None for _, limit in design.case.tables.requirements)
 
 
 def ship(made: Design, folder: Path, order: Order, progress: Progress = silently) -> Shipment:

@@ -162,6 +162,9 @@ def test_a_rejected_design_is_exported_only_by_force_and_its_validation_can_go_s
     assert forced.exit_code == 0 and "rejected" in forced.output
     assert "Exported by force" in (folder / "node/README.md").read_text()
     assert "rejected in simulation" in cli("verify", folder).output
+    assert "not been judged" not in forced.output
+    cli("simulate", folder, "--runs", 0)
+    assert "not been judged" in cli("export", folder).stderr
 
     shutil.rmtree(folder / "node"), shutil.rmtree(folder / "remote")
     shutil.copy(STORED / "vehicle/design.json", folder)
