@@ -21,7 +21,14 @@ from synth.methods.diagnostic_observer.observer import (
 from synth.methods.diagnostic_observer.parameters import Parameters, PostFilter
 from synth.methods.diagnostic_observer.settings import Settings
 from synth.methods.diagnostic_observer.unknowns import Unknowns
-from synth.methods.residuals import Envelope, Generator, bound_residuals, promise, range_certificate
+from synth.methods.residuals import (
+    Envelope,
+    Generator,
+    bound_residuals,
+    promise,
+    range_certificate,
+    with_fallback,
+)
 from synth.methods.residuals.amplitudes import worst_share
 from synth.numerics.coordinates import in_coordinates, stability_certificate, stored_storage
 from synth.numerics.gains import MARGINS, GainProblem, storage_for
@@ -68,6 +75,8 @@ def synthesise(case: Case) -> Synthesis:
         optimum = solve_optimum(unknowns, gamma_d or 0.0) if by_paper else weighting.at_bounds(case)
     chosen = _built(case, optimum)
     optimum, observer, filtered, running, envelope = chosen if wanted is None else _best(case, wanted, chosen)
+    if settings.parity and not (settings.windowed or case.box or case.varying):
+        envelope = with_fallback(case, envelope, settings.false_alarm_rate)
     first, second = (
         lmis.certify(running, unknowns, settings, known=known) if stable else None for known in (False, True)
     )

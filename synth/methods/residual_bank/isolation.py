@@ -37,7 +37,7 @@ class IsolatingRemote:
 
     def advance(self, received: Received, known: Known) -> Findings:
         found = self._inner.assess(received, known)
-        fired = (np.abs(found.residual) > found.envelope) & ~found.suspended[..., None]
+        fired = (np.abs(found.residual) > found.envelope) & found.rows_tested[..., None]
         suspects, isolated = self._isolation.advance(fired)
         findings = found.findings()
         extras = {**findings.extras, "fired": fired, "suspects": suspects}

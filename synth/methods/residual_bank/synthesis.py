@@ -18,7 +18,7 @@ from synth.methods.residual_bank.requirements import Task, tasks_of
 from synth.methods.residual_bank.residual import Designer, Residual, response
 from synth.methods.residual_bank.selection import small_set
 from synth.methods.residual_bank.settings import Settings
-from synth.methods.residuals import Generator, bound_residuals, range_certificate
+from synth.methods.residuals import Generator, bound_residuals, range_certificate, with_fallback
 from synth.methods.residuals.typical import transmission_error
 from synth.numerics.lyapunov import lyapunov_certificate
 from synth.numerics.norms import peak_gain
@@ -86,9 +86,10 @@ def _limit_states(orders: Iterable[int]) -> None:
 def _delivered(case: Case, bank: Bank, settings: Settings) -> Synthesis:
     task, noise, residuals = bank
     generator = Generator.stack([residual.generator for residual in residuals])
+    envelope = bound_residuals(case, generator, settings.false_alarm_rate)
     parameters = Parameters(
         generator=generator,
-        envelope=bound_residuals(case, generator, settings.false_alarm_rate),
+        envelope=with_fallback(case, envelope, settings.false_alarm_rate, task.decoupled),
         structure=np.array([as_row(residual.pattern.seen, task.plant.fault_count) for residual in residuals]),
         orders=tuple(len(residual.generator.F) for residual in residuals),
         decoupled=tuple(index + 1 for index in task.decoupled),

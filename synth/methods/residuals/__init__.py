@@ -3,6 +3,7 @@
 from synth.methods.residuals.amplitudes import certain_amplitudes, promise, range_certificate
 from synth.methods.residuals.bounds import bound_residuals
 from synth.methods.residuals.envelope import Envelope
+from synth.methods.residuals.fallback import with_fallback
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.runtime import ResidualRemote, detector
 
@@ -15,4 +16,5 @@ __all__ = [
     "detector",
     "promise",
     "range_certificate",
+    "with_fallback",
 ]

@@ -48,6 +48,8 @@ from synth.numerics.modes import spectral_radius
 
 MARGIN = 1.001
 """Every constant is this much above its bound."""
+SPARED_RATE = 0.001
+"""The share of the false-alarm rate that a plant with several outputs keeps for the fallback relations."""
 
 _SLOWEST, _FORGOTTEN, _NEGLIGIBLE = 1e-10, 1e-9, 1e-100
 
@@ -74,16 +76,17 @@ def bound_residuals(
 
 def _envelope(case: Case, analysis: "Analysis", false_alarm_rate: float, parity: bool) -> Envelope:
     generator = analysis.generator
-    envelope = analysis.envelope(_quantile(case.model, false_alarm_rate, len(analysis.generator.V)), [])
+    false_alarm_rate *= 1 - SPARED_RATE * (len(case.model.C) > 1)
+    envelope = analysis.envelope(noise_quantile(case.model, false_alarm_rate, len(analysis.generator.V)), [])
     if not parity:
         return envelope
     to_beat = certain_amplitudes(case, generator, envelope).min(axis=0)
     relations = find_relations(case, envelope.quantile, to_beat)
     tests = len(envelope.level) + len(relations)
-    return analysis.envelope(_quantile(case.model, false_alarm_rate, tests), relations)
+    return analysis.envelope(noise_quantile(case.model, false_alarm_rate, tests), relations)
 
 
-def _quantile(model: Model, rate: float, tests: int) -> float:
+def noise_quantile(model: Model, rate: float, tests: int) -> float:
     """Each test gets an equal share of the rate, half on either side."""
     return float(-ndtri(rate / (2 * tests))) * (1 + 1e-9) if model.noisy else 0.0
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from synth.arrays import Array, Floats, Record, added
+from synth.arrays import Array, Flags, Floats, Record, added
+from synth.case import Model
 from synth.case.schema import Trigger
 from synth.methods.moving import Sweep
 
@@ -27,6 +28,26 @@ class Relation(Record):
     on_u: Array
     level: float
     rounding: float
+
+
+class Fallback(Record):
+    """Relations of some outputs alone, which keep watch while others have no reading.
+
+    With h the [y; u] of the last samples, newest first, a healthy plant keeps each row of
+    |weights h| within level + rounding |h|. A row applies if it has every reading of its outputs.
+    """
+
+    weights: Array
+    level: Array
+    rounding: Array
+    quantile: float
+    states: Array
+    """The most that each state is assumed to be. It only multiplies what rounding leaves in the weights."""
+
+    def outputs_used(self, model: Model) -> Flags:
+        """(relations, outputs)."""
+        by_sample = self.weights.reshape(len(self.weights), -1, sum(model.D.shape))
+        return np.ascontiguousarray(by_sample[..., : len(model.C)].any(axis=1))
 
 
 class Early(Record):
@@ -98,6 +119,7 @@ class Envelope(Record):
     """Absent if the plant is known to start at x0."""
     sweep: Sweep | None = added()
     """Present if the disturbances move between samples."""
+    fallback: Fallback | None = added()
 
     @property
     def start_up(self) -> int:

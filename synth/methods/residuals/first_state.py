@@ -28,7 +28,7 @@ from synth.numerics.scaling import damped, state_units
 
 _MOST_SAMPLES, _MOST_TO_RECOVER = 128, 16
 _MOST_WORK = 1e10
-_HIDDEN, _UNKNOWN = 100.0, 1e6
+_HIDDEN, ANY_STATE = 100.0, 1e6
 """Multiples of a state's usual size: what is assumed if readings cannot show it, and what counts as any."""
 _LOOK = 500
 _SHARP, _BLUNT = 0.15, 2.0
@@ -52,12 +52,16 @@ def first_state(case: Case, model: Model, g: Generator, response: Response, *, p
     If `patient`, from so many that the first test is about as sensitive as any later one.
     """
     static = not len(g.F)
-    usual, recovery = _usual_state(case, model), _recovery(model, 1 if static else _MOST_TO_RECOVER)
+    usual, recovery = usual_state(case, model), _recovery(model, 1 if static else _MOST_TO_RECOVER)
     readings = abs(model.C) @ usual
     if recovery is None:
         hidden, prior, fewest = _HIDDEN * usual, _HIDDEN * usual, 1
     else:
-        hidden, prior, fewest = None, _UNKNOWN * (usual + abs(recovery).sum(axis=0) @ readings), len(recovery)
+        hidden, prior, fewest = (
+            None,
+            ANY_STATE * (usual + abs(recovery).sum(axis=0) @ readings),
+            len(recovery),
+        )
     if static:
         return FirstState(np.zeros((1, *g.L.shape)), recovery, hidden)
     digits = np.vstack([np.zeros_like(model.C.T), np.diag(READING * readings)])
@@ -86,7 +90,7 @@ def _most_samples(case: Case, model: Model, response: Response, needed: int) -> 
     return int(most)
 
 
-def _usual_state(case: Case, model: Model) -> Floats:
+def usual_state(case: Case, model: Model) -> Floats:
     """How far the inputs, the disturbances and the stated start can take each state."""
     peaks, n = input_peaks(case), len(model.A)
     drive = np.hstack([model.B * np.where(peaks > 0, peaks, 1), disturbance_sources(case.model)[:n]])

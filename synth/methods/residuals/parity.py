@@ -77,16 +77,16 @@ def _fewest_packets(model: Model) -> int | None:
         if not np.isfinite(window.state).all():
             break
         if len(window.state) > len(model.A) and any(
-            _visible(_parity_space(window), f) for f in window.fault.T
+            is_visible(parity_space(window.state), f) for f in window.fault.T
         ):
             return packets
     return None
 
 
-def _parity_space(window: Window) -> Floats:
+def parity_space(state: Floats) -> Floats:
     """Rows that annihilate the state, found in units that give every measurement the same say."""
     # What is left of a very fast mode must not set a measurement's unit.
-    state = np.where(abs(window.state) > _FADED * abs(window.state).max(axis=0), window.state, 0.0)
+    state = np.where(abs(state) > _FADED * abs(state).max(axis=0), state, 0.0)
     units = np.ones((len(state), 1))
     for _ in range(4):
         lengths = _lengths(state, 1)
@@ -101,14 +101,14 @@ def _lengths(matrix: Floats, axis: int) -> Floats:
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _visible(space: Floats, fault: Floats) -> bool:
+def is_visible(space: Floats, fault: Floats) -> bool:
     return bool(np.linalg.norm(space @ fault) > 1e-8 * np.linalg.norm(abs(space) @ abs(fault)))
 
 
 def _directions(window: Window, fault: Floats, quantile: float) -> list[Floats]:
     """The best few weights that read a constant fault as 1."""
-    space, count = _parity_space(window), _facets(window.model, window.lags)
-    if not _visible(space, fault):
+    space, count = parity_space(window.state), _facets(window.model, window.lags)
+    if not is_visible(space, fault):
         return []
     unknown = space @ np.hstack([window.disturbance, quantile * window.noise])
     scale = np.linalg.norm(unknown)
@@ -117,7 +117,7 @@ def _directions(window: Window, fault: Floats, quantile: float) -> list[Floats]:
     unknown, signature = unknown[:, unknown.any(axis=0)] / scale, space @ fault
     direction = signature / np.linalg.norm(signature)
     starts = [np.zeros(unknown.shape[1]), *(_near_corners(unknown.shape[1]) if count > 1 else ())]
-    facets = [_exit_facet(unknown, direction, start) for start in starts]
+    facets = [exit_facet(unknown, direction, start) for start in starts]
     if window.noise.size:
         facets.append(np.linalg.solve(unknown @ unknown.T + 1e-12 * np.eye(len(space)), direction))
     weights = [facet @ space / (facet @ signature) for facet in facets if facet is not None]
@@ -137,7 +137,7 @@ def _near_corners(dimension: int) -> Floats:
     return np.random.default_rng(0).choice(_NEAR_EDGES, (_CORNERS, dimension))
 
 
-def _exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats | None:
+def exit_facet(generators: Floats, direction: Floats, start: Floats) -> Floats | None:
     """The normal of the facet through which a ray from the point generators @ start leaves the zonotope."""
     from scipy.optimize import linprog
 

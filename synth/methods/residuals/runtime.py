@@ -11,6 +11,7 @@ from synth.contract import Detector, Findings
 from synth.jit import kernel, unaliased_kernel
 from synth.methods.residuals.envelope import Envelope, trigger_weight
 from synth.methods.residuals.generator import Generator
+from synth.methods.residuals.standing_in import StandIn
 from synth.methods.residuals.stepping import (
     Sizes,
     Stepper,
@@ -82,10 +83,15 @@ class Assessment(NamedTuple):
     statistic: Floats
     """The largest share of its threshold that a row or a parity relation uses."""
     suspended: Flags
+    rows_tested: Flags
+    """Where the envelope itself holds. Elsewhere only a fallback relation can end the suspension."""
+    fallback: Floats
+    """That share of the fallback relations alone, or NaN where none applies. Empty if the design has none."""
 
     def findings(self) -> Findings:
         evidence = Evidence(self.residual, self.statistic, np.ones_like(self.statistic), self.statistic > 1)
-        return Findings(evidence, suspended=self.suspended, extras={"envelope": self.envelope})
+        extras = {"envelope": self.envelope} | ({"fallback": self.fallback} if self.fallback.size else {})
+        return Findings(evidence, suspended=self.suspended, extras=extras)
 
 
 class ResidualRemote:
@@ -110,14 +116,19 @@ class ResidualRemote:
             omega, e.relative, e.absolute, reach, np.zeros(runs), silence, first, np.zeros(runs)
         )
         self._parity = _parity(case.model, e, runs)
+        self._stand_in = StandIn(case.model, e.fallback, runs) if e.fallback else None
 
     def assess(self, received: Received, known: Known) -> Assessment:
         shape = received.fresh.shape
         residual, envelope = np.empty((2, *shape, len(self._limits.gains)))
-        found = Assessment(residual, envelope, np.empty(shape), np.empty(shape, dtype=bool))
+        suspended, tested = np.empty((2, *shape), dtype=bool)
+        found = Assessment(residual, envelope, np.empty(shape), suspended, tested, np.empty((0, 0)))
         parts = (self._stepper, self._link, self._limits, self._parity)
         sizes = sizes_of(self._stepper, received.y, known.inputs)
-        _assess(sizes, *parts, received.y, received.fresh, received.gap, known.inputs, found)
+        signals = (received.y, received.fresh, received.gap, known.inputs)
+        _assess(sizes, *parts, *signals, found)
+        if self._stand_in:
+            return found._replace(fallback=self._stand_in.amend(*signals, found.statistic, found.suspended))
         return found
 
     def advance(self, received: Received, known: Known) -> Findings:
@@ -184,6 +195,7 @@ def _assess(
                 if usable:
                     worst = max(worst, _test_relations(sizes, parity, limits.terms[run, _SIZE], run))
             found.suspended[run, k] = suspended = starting or generator.wait[run] > 0
+            found.rows_tested[run, k] = not suspended
             found.statistic[run, k] = 0.0 if suspended else worst
 
 

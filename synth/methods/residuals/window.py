@@ -33,7 +33,7 @@ class Window:
         self._sizes = impulse_rows(abs(model.A), abs(model.C), self.span)
         self.state = np.vstack([self._rows[self.span - lag] for lag in lags])
         self._bounded, self._noise = (model.Bd * model.bound, model.Dd * model.bound), noise_entry(model)
-        self.disturbance, self.noise = self._flat(*self._bounded), self._flat(*self._noise)
+        self.disturbance, self.noise = self.flat(*self._bounded), self.flat(*self._noise)
         self.fault = self.response(model.Bf, model.Df).sum(axis=1)
 
     def response(self, B: Floats, D: Floats, rows: Floats | None = None) -> Floats:
@@ -49,21 +49,20 @@ class Window:
         on_u = np.tensordot(on_y, self.response(self.model.B, self.model.D), 1)
         return Relation(lags=self.lags, on_y=on_y.reshape(len(self.lags), -1), on_u=on_u, level=0, rounding=0)
 
-    def level(self, on_y: Floats, quantile: float) -> float:
-        """The most that disturbances and noise make of a relation."""
+    def level(self, on_y: Floats, quantile: float, *, exact: bool = False) -> float:
+        """The most that disturbances and noise make of a relation. If `exact`, they may cancel entirely."""
         w = on_y.ravel()
         level = abs(w @ self.disturbance).sum() + quantile * np.linalg.norm(w @ self.noise)
         apart = (abs(w) @ abs(self.disturbance)).sum() + quantile * np.linalg.norm(abs(w) @ abs(self.noise))
         slack = self._slack(w, *self._bounded).sum() + quantile * self._slack(w, *self._noise).sum()
-        return float(max(level, _DEEPEST_CANCELLATION * apart) + slack)
+        return float(max(level, 0 if exact else _DEEPEST_CANCELLATION * apart) + slack)
 
     def rounding_errors(self, relation: Relation, signals: Magnitudes, memory: float) -> Floats:
         """What rounding adds to a relation, as a row on the peaks of [ybar; u; z; eb; 1]."""
         model, w = self.model, relation.on_y.ravel()
         on_y, on_u = abs(relation.on_y).sum(axis=0), abs(relation.on_u).sum(axis=0)
-        sizes = np.vstack([self._sizes[self.span - lag] for lag in self.lags])
         computed = (w.size + relation.on_u.size + 4) * UNIT
-        errors = (abs(w @ self.state) + SLACK / 10 * abs(w) @ sizes) @ signals.x
+        errors = self.state_defect(w) @ signals.x
         errors += on_y @ (computed * signals.held + signals.y_error)
         errors += (
             on_u @ (computed * signals.u + signals.u_error) + self._slack(w, model.B, model.D) @ signals.u
@@ -71,8 +70,17 @@ class Window:
         errors[:-1] /= memory**self.span
         return np.asarray(errors + UNDERFLOW * signals.one)
 
-    def _flat(self, B: Floats, D: Floats) -> Floats:
+    def state_defect(self, w: Floats) -> Floats:
+        """What rounding may leave of the weight on the oldest state."""
+        sizes = np.vstack([self._sizes[self.span - lag] for lag in self.lags])
+        return np.asarray(abs(w @ self.state) + SLACK / 10 * abs(w) @ sizes)
+
+    def magnitudes(self, B: Floats, D: Floats) -> Floats:
+        """As `response`, if none of its terms cancelled."""
+        return self.response(abs(B), abs(D), self._sizes)
+
+    def flat(self, B: Floats, D: Floats) -> Floats:
         return self.response(B, D).reshape(len(self.state), -1)
 
     def _slack(self, w: Floats, B: Floats, D: Floats) -> Floats:
-        return SLACK * abs(w) @ self.response(abs(B), abs(D), self._sizes).sum(axis=1)
+        return SLACK * abs(w) @ self.magnitudes(B, D).sum(axis=1)

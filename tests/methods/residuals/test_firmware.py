@@ -35,9 +35,9 @@ def compiled(firmware, folder, steps):
 
     def shares(y, u):
         u = np.broadcast_to(u, (len(y), *u.shape))
-        parts = [
-            as_readings(values, signal, node.arithmetic) for values, signal in ((y, node.y), (u, node.u))
-        ]
+        pairs = ((np.nan_to_num(y), node.y), (u, node.u))
+        parts = [as_readings(values, signal, node.arithmetic) for values, signal in pairs]
+        parts[0][np.isnan(y)] = np.iinfo(np.int32).min if node.arithmetic.fixed else np.nan
         output = run(folder / "shares", input=np.concatenate(parts, axis=2).tobytes())
         return np.frombuffer(output, np.float32).reshape(len(y), 2).T
 

@@ -9,7 +9,7 @@ so r is a sum of convolutions with N F^j. Each claim holds one of them under its
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from flint import arb
 
 from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
-from ...reading import Part
+from ...reading import Part, read_model
 from ..deadlines import Deadline
 from .detection import Detection
+from .fallback import Fallback
 from .moving import moves_between_samples
 from .parity import relation_bounds
 from .reading import (
@@ -56,8 +57,10 @@ _RATES = (
 _FORGOTTEN = 1.01e-9
 
 
-def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -> Verification:
-    """The claims on a generator's envelope, for a runtime in double precision."""
+def check_envelope(
+    design: Mapping[str, Any], generator: Part, envelope: Part, decoupled: Sequence[int] = ()
+) -> Verification:
+    """The claims on a generator's envelope, for a runtime in double precision. `decoupled` counts from 0."""
     case = Part(design)["case"]
     try:
         with np.errstate(all="ignore"):
@@ -66,12 +69,38 @@ def check_envelope(design: Mapping[str, Any], generator: Part, envelope: Part) -
             constants = read_envelope(envelope, plant, gains)
             proof = _Proof(plant, gains, constants, case)
             claims, found = list(proof.claims()), proof.detection(Part(design))
+            fallback = Fallback.read(envelope["fallback"], plant) if "fallback" in envelope else None
+            found += _check_fallback(design, plant, fallback, decoupled) if fallback else Verification(())
     except (Unbounded, ArithmeticError, np.linalg.LinAlgError):
         detail = "No Gramian shows it: a rate is too small, or the realisation too ill-conditioned."
         return Verification((Decision("undecided", METHOD, detail=detail).claim(*_RATES),))
     if plant.noisy:
-        claims.append(_quantile_claim(constants, case["detector"]))
+        claims.append(_quantile_claim(constants, fallback, case["detector"]))
     return Verification(tuple(claims), assumed=tuple(_assumptions(plant, constants, case))) + found
+
+
+def _check_fallback(
+    design: Mapping[str, Any], plant: Plant, fallback: Fallback, decoupled: Sequence[int]
+) -> Verification:
+    level, rounding = fallback.needs(plant)
+    decisions = [
+        _covers(fallback.level, INFLATION * level, "level"),
+        _covers(fallback.rounding, INFLATION * rounding, "rounding"),
+    ]
+    if decoupled:
+        model = read_model(design)
+        ignores = fallback.ignores(plant, *(M.floats()[:, list(decoupled)] for M in (model.Bd, model.Dd)))
+        decisions.append(holds(ignores, METHOD).unless("One responds to a decoupled disturbance."))
+    claim = all_of(*decisions).claim(
+        "fallback relations",
+        f"A healthy plant keeps within bounds all {len(level)} relations that watch some outputs while "
+        "others have no reading.",
+    )
+    assumed = (
+        "While readings are missing, each state is within its entry of parameters.envelope.fallback.states, "
+        "about a million times its usual size."
+    )
+    return Verification((claim,), assumed=(assumed,))
 
 
 def _assumptions(plant: Plant, envelope: Envelope, case: Part) -> Iterator[str]:
@@ -115,9 +144,12 @@ def _starts_anywhere(settings: Part) -> bool:
     return settings.text("variant") != "published"
 
 
-def _quantile_claim(envelope: Envelope, settings: Part) -> Claim:
+def _quantile_claim(envelope: Envelope, fallback: Fallback | None, settings: Part) -> Claim:
     tests, rate = len(envelope.level) + len(envelope.relations), float(settings.number("false_alarm_rate"))
     chance = tests * (arb(envelope.quantile) / arb(2).sqrt()).erfc()
+    if fallback:
+        tests += len(fallback.level)
+        chance += len(fallback.level) * (arb(fallback.quantile) / arb(2).sqrt()).erfc()
     decision = holds(bool(chance <= rate), "ball arithmetic", 1 - float(chance) / rate if rate else None)
     statement = f"Noise takes one of the {tests} tests past its quantile in at most {rate:g} of the samples."
     return decision.unless(f"The chance is {float(chance):.3g}.").claim(

@@ -26,7 +26,7 @@ from .sums import (
 PRECISION = 2.0**-20
 """A reading or an input is taken to be within this share of its true value."""
 
-_MISREAD = PRECISION / (1 - PRECISION) + 4 * UNIT
+MISREAD = PRECISION / (1 - PRECISION) + 4 * UNIT
 """The same as a share of the reading, with the rounding where its operating point is subtracted."""
 
 
@@ -52,7 +52,7 @@ class Trigger:
         # Every e is guess t, for a t no longer than |e| / sqrt(1 - miss) in omega's norm.
         self.spread = lengths(guess) / math.sqrt(1 - miss)
         """The largest component of an error of norm 1."""
-        misread = _MISREAD * np.sqrt(self.omega.diagonal()) @ self.spread
+        misread = MISREAD * np.sqrt(self.omega.diagonal()) @ self.spread
         self.U = ball(guess) * (INFLATION * (1 + misread) / math.sqrt(1 - miss))
         """U t eb with |t| <= 1 covers ey, and the part of a reading's error that grows with ey."""
         cancellation = (abs(guess).T @ abs(self.omega) @ abs(guess)).sum(axis=1).max() / (1 - miss)
@@ -87,12 +87,12 @@ class Signals:
         self.ybar, self.u, z, eb, one = np.split(np.eye(p + m + order + 2), np.cumsum([p, m, order, 1]))
         self.operands, self.eb, self.one = np.vstack([self.ybar, self.u, z]), eb[0], one[0]
 
-        self.u_error = _MISREAD * (self.u + abs(plant.u0)[:, None] @ one)
-        self.y_error = _MISREAD * (self.ybar + abs(plant.y0)[:, None] @ one)
+        self.u_error = MISREAD * (self.u + abs(plant.u0)[:, None] @ one)
+        self.y_error = MISREAD * (self.ybar + abs(plant.y0)[:, None] @ one)
         """Of a reading equal to ybar. `Trigger.U` has the rest, for one that was not sent."""
 
         reading = self.ybar + trigger.spread[:, None] @ eb
-        true_y = (1 + _MISREAD) * reading + _MISREAD * abs(plant.y0)[:, None] @ one
+        true_y = (1 + MISREAD) * reading + MISREAD * abs(plant.y0)[:, None] @ one
         from_y, from_u, unknown = _state_gains(plant, K, memory)
         self.x = from_y @ true_y + from_u @ (self.u + self.u_error) + unknown[:, None] @ one
         self.first: Floats = np.zeros_like(self.x)
@@ -142,7 +142,7 @@ def reach(plant: Plant, trigger: Trigger, memory: float, first: Floats) -> tuple
     response, m = Response(plant.A, plant.C, memory), len(plant.u0)
     on_u = response.total(plant.B) + abs(plant.D)
     parts = (
-        on_u @ abs(plant.u0) * _MISREAD,
+        on_u @ abs(plant.u0) * MISREAD,
         (response.total(plant.Bd) + abs(plant.Dd)).sum(axis=1),
         SURE * np.hypot(response.deviation(plant.Bw), lengths(plant.Dw)),
         np.max(
@@ -151,11 +151,11 @@ def reach(plant: Plant, trigger: Trigger, memory: float, first: Floats) -> tuple
             axis=0,
         ),
     )
-    true_y = np.column_stack([on_u * (1 + _MISREAD), sum(parts)])
-    reading = (1 + _MISREAD) * true_y
-    reading[:, m] += _MISREAD * abs(plant.y0)
+    true_y = np.column_stack([on_u * (1 + MISREAD), sum(parts)])
+    reading = (1 + MISREAD) * true_y
+    reading[:, m] += MISREAD * abs(plant.y0)
     # Under omega, an axis's unit vector is as long as the root of its diagonal entry.
     distance = np.sqrt(trigger.omega.diagonal()) @ (2 * reading)
     free = np.column_stack([response.profile(np.diag(box)).max(axis=0) for box in first.T])
-    added = np.sqrt(trigger.omega.diagonal()) @ (2 * (1 + _MISREAD) * free)
+    added = np.sqrt(trigger.omega.diagonal()) @ (2 * (1 + MISREAD) * free)
     return np.append(m * distance[:m], distance[m]), added

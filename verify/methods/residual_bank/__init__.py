@@ -44,7 +44,8 @@ def check(design: Mapping[str, Any]) -> Verification:
         assumed=tuple(_assumptions(bank)),
         simulated=("The gaps, the least orders and the minimum amplitudes are computed, not proved.",),
     )
-    return own + check_envelope(design, bank.parameters["generator"], bank.parameters["envelope"])
+    decoupled = [number - 1 for number in bank.decoupled]
+    return own + check_envelope(design, bank.parameters["generator"], bank.parameters["envelope"], decoupled)
 
 
 def _layout(bank: BankDesign) -> Claim:

@@ -190,6 +190,44 @@ static void test_relations(synth_envelope *e, const synth_parameters *p, bool us
 
 #endif
 
+#ifdef SYNTH_FALLBACKS
+
+#define RECENT (SYNTH_FALLBACK_SAMPLES * SYNTH_KNOWN)
+
+/* Relations of some outputs alone keep watch from a missing reading on. Each is scaled to a limit of one. */
+static void fall_back(synth_envelope *e, const synth_parameters *p, const synth_received *received, bool missing,
+                      synth_findings *findings)
+{
+    synth_evidence *evidence = &findings->evidence;
+    const uint8_t *uses = p->fallback_uses;
+
+    if (!findings->suspended) e->exceeded = evidence->threshold < evidence->statistic;
+    if (missing && received->fresh) e->duty = UINT8_MAX;
+    if (e->duty == 0) return;
+    e->duty--;
+    push(e->recent, RECENT, SYNTH_HELD(&e->generator), SYNTH_KNOWN);
+    for (int i = 0; i < SYNTH_OUTPUTS; i++) {
+        bool has_reading = received->fresh && e->duty != 0 && !synth_is_missing(received->y[i]);
+        if (received->gap || !has_reading) e->streaks[i] = 0;
+        if (has_reading && e->streaks[i] < SYNTH_FALLBACK_SAMPLES) e->streaks[i]++;
+    }
+    for (int row = 0; row < SYNTH_FALLBACKS; row++) {
+        bool applies = true;
+        for (int i = 0; i < SYNTH_OUTPUTS; i++, uses++) {
+            if (*uses && e->streaks[i] < SYNTH_FALLBACK_SAMPLES) applies = false;
+        }
+        if (applies) {
+            synth_real value;
+            APPLY_ROWS(&value, p, fallback, row * RECENT, row, e->recent, 1, RECENT);
+            /* Quiet outputs cannot clear an alarm that the missing ones may have raised. */
+            if (weigh(evidence, value, ONE) || !e->exceeded) findings->suspended = false;
+        }
+    }
+    if (findings->suspended) evidence->statistic = 0;
+}
+
+#endif
+
 static void reset_fading(synth_envelope *e)
 {
     e->terms[FADING] = ONE;
@@ -281,7 +319,11 @@ void synth_envelope_step(synth_envelope *e, const synth_parameters *p, const syn
 #endif
     if (findings->suspended) {
         evidence->statistic = 0;
+        evidence->threshold = ONE;
         memset(e->fired, false, sizeof e->fired);
     }
+#ifdef SYNTH_FALLBACKS
+    fall_back(e, p, received, missing, findings);
+#endif
     evidence->exceeded = evidence->threshold < evidence->statistic;
 }

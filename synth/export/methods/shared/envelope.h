@@ -23,6 +23,12 @@ typedef struct {
     uint8_t ages[SYNTH_PACKETS];                                                  /* of the last packets */
     synth_real history[SYNTH_PACKETS * SYNTH_OUTPUTS + SYNTH_SPAN * SYNTH_INPUTS]; /* their y, then u */
 #endif
+#ifdef SYNTH_FALLBACKS
+    synth_real recent[SYNTH_FALLBACK_SAMPLES * SYNTH_KNOWN]; /* y and u, newest first */
+    uint8_t streaks[SYNTH_OUTPUTS];                          /* readings in a row */
+    uint8_t duty;                                            /* samples for which the fallback still runs */
+    bool exceeded;                                           /* at the envelope's latest test */
+#endif
 } synth_envelope;
 
 /* The state must be zeros. */

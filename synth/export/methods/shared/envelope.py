@@ -13,6 +13,7 @@ from synth.designs import Design
 from synth.errors import Infeasible
 from synth.export.arithmetic import Arithmetic, Gain, Held, Signal, joined
 from synth.export.layout import Field, Limit, reals
+from synth.export.methods.shared.fallback import rounded_fallback
 from synth.export.methods.shared.generator import generator_sizes, rounded_generator
 from synth.export.methods.shared.parity import ONE, Size, padded, rounded_relations, small_integer
 from synth.export.program import Part, Test
@@ -52,6 +53,7 @@ def envelope_part(
     excess = added + doubt + first_digits + gains @ errors.excess
 
     relations = rounded_relations(design, envelope, arithmetic, y.sent, u, size)
+    fallback = rounded_fallback(design.model, envelope.fallback, arithmetic, y.sent, u)
     widening = float((added / usual).max())
     # Any widening is a reason to try narrower ranges or more digits; only too much of it in a row, to refuse.
     felt = max(widening, relations.share) if arithmetic.most_room < Arithmetic.most_room else 0
@@ -70,11 +72,12 @@ def envelope_part(
             weighed.within(Limit(1, taps)),
             *size.fields,
             *relations.fields,
+            *fallback.fields,
         ),
         sizes=generator_sizes(generator, envelope.start, restarts=envelope.restarts)
-        | {"STARTS": starts, "TAPS": taps, **relations.sizes, **size.macros},
-        test=Test(Margin(residual.error, excess, relations.share), residual),
-        notes=(_note(widening, relations.share),),
+        | {"STARTS": starts, "TAPS": taps, **relations.sizes, **fallback.sizes, **size.macros},
+        test=Test(Margin(residual.error, excess, relations.share, fallback.share), residual),
+        notes=(_note(widening, relations.share, fallback.share),),
     )
 
 
@@ -109,7 +112,7 @@ def _yardsticks(design: Design, generator: Generator) -> tuple[Floats, Floats]:
     return usual, np.maximum(wide, _FINEST * terms)
 
 
-def _note(rows: float, relations: float) -> str:
+def _note(rows: float, relations: float, fallback: float) -> str:
     def share(value: float) -> str:
         return f"{value:.2%}" if value < 1 else f"a factor of {1 + value:.3g}"
 
@@ -118,6 +121,11 @@ def _note(rows: float, relations: float) -> str:
         f"rounding raises no false alarm: it widens the envelope by up to {share(rows)}"
         + (f", and the parity relations by up to {share(relations)}." if relations else ".")
         + (" A fault may need to be that much larger to be found." if max(rows, relations) > 0.1 else "")
+        + (
+            f" While readings are missing, it widens the limits by up to {share(fallback)}."
+            if fallback
+            else ""
+        )
     )
 
 
@@ -216,16 +224,17 @@ class Margin:
     residual: Floats
     excess: Floats
     relations: float
+    fallback: float
 
     def __call__(self, trace: Trace) -> Floats:
         lowest, highest = (shares.max(axis=1) for shares in self._shares(trace))
         statistic = trace.statistic
         from_relation = statistic > (np.abs(trace.residual) / trace.extras["envelope"]).max(axis=1)
-        relation = (statistic - self.relations) / (1 + self.relations)
+        untested = np.isnan(trace.extras.get("fallback", np.nan))
+        share = np.where(untested, self.relations, max(self.relations, self.fallback))
+        relation = (statistic - share) / (1 + share)
         lowest = np.where(from_relation, np.maximum(lowest, relation), lowest)
-        highest = np.maximum(
-            np.maximum(highest, statistic), (statistic + self.relations) / (1 + self.relations)
-        )
+        highest = np.maximum(np.maximum(highest, statistic), (statistic + share) / (1 + share))
         return np.asarray(np.maximum(highest - statistic, statistic - lowest) + 2e-5 * (1 + statistic))
 
     def near_rows(self, trace: Trace) -> Flags:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from synth.arrays import Floats
 from synth.designs import Design
 from synth.export.arithmetic import Arithmetic, Gain, Signal, joined
 from synth.export.layout import Field, Limit, reals
@@ -87,12 +88,27 @@ def rounded_relations(
 def _row(relation: Relation, arithmetic: Arithmetic, y: Signal, u: Signal, size: float) -> tuple[Gain, float]:
     """The relation scaled to a limit of 1, and the limit that it was divided by."""
     history = joined(*[y] * len(relation.on_y), *[u] * len(relation.on_u))
-    weights = np.concatenate([relation.on_y.ravel(), -relation.on_u.ravel()])[None]
+    weights = np.concatenate([relation.on_y.ravel(), -relation.on_u.ravel()])
     about = "each relation's weights on the last packets and inputs, newest first"
-    healthy = limit = relation.level + relation.rounding * size
+    return scaled_row(
+        "parity", weights, relation.level + relation.rounding * size, history, about, arithmetic
+    )
+
+
+def scaled_row(
+    name: str,
+    weights: Floats,
+    healthy: float,
+    history: Signal,
+    about: str,
+    arithmetic: Arithmetic,
+    least: float = 0,
+) -> tuple[Gain, float]:
+    """The weights over a limit that leaves room for rounding beside a `healthy` value, and that limit."""
+    limit = max(healthy, least)
     while True:
         row = arithmetic.gain(
-            "parity", weights / limit, history, about, unit=1 / ONE if arithmetic.fixed else 1
+            name, weights[None] / limit, history, about, unit=1 / ONE if arithmetic.fixed else 1
         )
         error = float(row.output.error[0]) + 2 * arithmetic.epsilon
         if healthy / limit + error <= 1:
