@@ -8,11 +8,12 @@ from synth.apart import Verification, duration, number, percent
 from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.exhibits import Basis, Brief, Curve, Listing, Plot, Statement
+from synth.numerics.digits import rounded_up
 from synth.simulation.montecarlo import ScenarioFigures
 from synth.simulation.runs import play
-from synth.simulation.scenarios import certain_amplitudes, is_self_sized, scenarios_of
+from synth.simulation.scenarios import is_self_sized, scenarios_of
 from synth.simulation.validation import Validation
-from synth.studies.common import battery_days, inputs_covered
+from synth.studies.common import battery_days
 from synth.studies.fragility import ERRORS, Weakness, lines_to_add
 from synth.studies.linearisation import is_linearised, quiet_range
 from synth.studies.sensitivity import Sensitivities
@@ -34,11 +35,13 @@ def brief(
         limit = f"That is about the plant's linearisation at {design.case.operating_point}, and no further."
         promise = promise.model_copy(update={"text": f"{promise.text} {limit}"})
         reach = [quiet_range(design, validation.seed)] if judged else []
+    # A design that only misses a stated size still shows what it can promise.
+    sound = all(claim.name.endswith("found in time") for claim in verification.failures)
     return Brief(
         promise=promise,
         conditions="; ".join(_conditions(design)) + ".",
-        faults=fault_table(design, sensitivities),
-        operation=(*_operation(design, judged), *reach, *_fragility(weaknesses)),
+        faults=fault_table(design, sensitivities, sound=sound),
+        operation=(*_operation(design, judged), *reach, *_advice(design), *_fragility(weaknesses)),
         lines_to_add=lines_to_add(list(weaknesses)) if any(each.error for each in weaknesses) else "",
         measurements=tuple(_measurements(design, validation)),
     )
@@ -96,9 +99,11 @@ def _conditions(design: Design) -> Iterator[str]:
         yield f"nothing is tested in the first {duration(wait * model.dt)}, while the dead time passes"
 
 
-def fault_table(design: Design, sensitivities: Sensitivities) -> Listing:
+def fault_table(design: Design, sensitivities: Sensitivities, *, sound: bool = True) -> Listing:
+    """Nothing is certain unless the design is `sound`."""
     model, table = design.model, design.case.tables.fault
-    units, certain = design.case.tables.plant.units or {}, certain_amplitudes(design)
+    units = design.case.tables.plant.units or {}
+    promise = design.method.promise(design) if design.method.promise and sound else None
     rows = []
     for index, name in enumerate(model.faults):
 
@@ -106,18 +111,21 @@ def fault_table(design: Design, sensitivities: Sensitivities) -> Listing:
             return f"{number(float(size), 3)} {unit}".rstrip()
 
         stated = usual = delay = "-"
+        certain = "none"
+        if promise and np.isfinite(promise.sizes[index]):
+            seconds = rounded_up(promise.seconds)[index]
+            time = f"in {duration(seconds)}" if seconds else "at once"
+            certain = f"{sized(rounded_up(promise.sizes)[index])} {time}"
         if table and table.size is not None:
             stated = sized(table.size[index]) + (f" in {duration(table.within)}" if table.within else "")
         if found := sensitivities.get(index):
             worst = max(found, key=lambda each: each.smallest or np.inf)
             usual = sized(worst.smallest) if worst.smallest else "never found"
             delay = "-" if worst.delay is None else duration(worst.delay * model.dt)
-        rows.append(
-            (name, stated, sized(certain[index]) if np.isfinite(certain[index]) else "none", usual, delay)
-        )
+        rows.append((name, stated, certain, usual, delay))
     notes = ["Sizes are of constant faults."]
-    if np.isfinite(certain).any():
-        notes.append(f"A certain size is found whatever the disturbances do, {inputs_covered(design)}.")
+    if promise and np.isfinite(promise.sizes).any():
+        notes.append(f"A certain size is found whatever the disturbances do, {promise.holds}.")
     if sensitivities:
         wait = duration(
             max(each.trial.wait - 1 for found in sensitivities.values() for each in found) * model.dt
@@ -158,6 +166,11 @@ def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[S
         else f"{duration(days * _DAY)}, at the costs in [energy]."
     )
     yield Statement(label="Battery life", basis="assumed" if days is None else "simulated", text=text)
+
+
+def _advice(design: Design) -> Iterator[Statement]:
+    for text in design.method.advice(design) if design.method.advice else ():
+        yield Statement(label="Advice", basis="computed", text=text)
 
 
 def _fragility(weaknesses: Sequence[Weakness]) -> Iterator[Statement]:

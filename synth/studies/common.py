@@ -10,7 +10,7 @@ from synth.exhibits import Curve, Exhibit, Listing, Plot, Row
 from synth.monitor import Trace
 from synth.simulation.montecarlo import HEADLINES
 from synth.simulation.runs import play_blocks
-from synth.simulation.scenarios import affordable_runs, certain_amplitudes, scenarios_of
+from synth.simulation.scenarios import affordable_runs, scenarios_of
 from synth.simulation.validation import Validation
 from synth.studies.sensitivity import Sensitivities
 
@@ -107,21 +107,19 @@ def _amplitudes(design: Design, sensitivities: Sensitivities) -> list[Exhibit]:
 
 
 def _certain(design: Design) -> list[Listing]:
-    if not design.method.certain_amplitudes:
+    if not design.method.promise:
         return []
-    sizes = [float(size) if np.isfinite(size) else "none" for size in certain_amplitudes(design)]
+    promise = design.method.promise(design)
+    pairs = zip(promise.sizes.tolist(), promise.seconds.tolist(), strict=True)
+    figures = [pair if np.isfinite(pair[0]) else ("none", "-") for pair in pairs]
     listing = Listing(
         title="Constant faults that are certain to be found",
         basis="computed",
-        columns=("Fault", "Amplitude"),
-        rows=tuple(zip(design.model.faults, sizes, strict=True)),
-        note=f"Under the method's assumptions, {inputs_covered(design)}.",
+        columns=("Fault", "Amplitude", "Within seconds"),
+        rows=tuple((name, *pair) for name, pair in zip(design.model.faults, figures, strict=True)),
+        note=f"Under the method's assumptions, {promise.holds}.",
     )
     return [listing]
-
-
-def inputs_covered(design: Design) -> str:
-    return "for inputs up to those of the scenarios"
 
 
 def _operating_characteristic(

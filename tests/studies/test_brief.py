@@ -30,8 +30,9 @@ def designed(folder, text):
 def test_the_terminal_and_the_report_open_with_the_promise_and_its_figures(tmp_path):
     brief, terminal, page = designed(tmp_path, GAUGE.replace("SIZE", "1"))
     ((name, _, certain, usual, _),) = brief["faults"]["rows"]
-    assert (name, certain[-4:]) == ("bias", " l/s")
-    assert float(usual[:-4]) < float(certain[:-4]) == pytest.approx(2 * 0.03, rel=0.01)
+    size, _, rest = certain.partition(" ")
+    assert (name, rest) == ("bias", "l/s at once")
+    assert float(usual[:-4]) < float(size) == pytest.approx(2 * 0.03, rel=0.01)
     # Two packets a second, and 86,400 J at 10 mW.
     for text in (
         "never raises an alarm",
@@ -40,6 +41,7 @@ def test_the_terminal_and_the_report_open_with_the_promise_and_its_figures(tmp_p
         "7200 an hour",
         "100 days",
         "Model error",
+        "for inputs within u1 ±",
     ):
         assert text in terminal.partition("Proved:")[0] and text in page.partition("<svg")[0]
     assert page.index("<svg") < page.index("<details")

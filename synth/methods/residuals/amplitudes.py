@@ -177,7 +177,9 @@ def _described(case: Case, signals: Range) -> str:
     if not model.inputs:
         return f"for {readings} of the operating point"
     if not signals.inputs.any():
-        return "only while the inputs rest at their operating point; a [[scenario]] says how far they move"
+        return (
+            "only while the inputs rest at their operating point (a [[scenario]] can say how far they move)"
+        )
     return f"for inputs within {listed(model.inputs, signals.inputs)} and {readings} of the operating point"
 
 

@@ -102,7 +102,7 @@ def _bounded(
     weights = np.hstack([relation.on_y, -relation.on_u])
     on_u = SLACK * np.tensordot(abs(w), window.magnitudes(model.B, model.D), 1)
     rounding = (READING + (weights.size + 8) * UNIT) * abs(weights)
-    rounding = MARGIN * (rounding + np.hstack([0 * relation.on_y, on_u]))
+    rounding = MARGIN * (rounding + np.hstack([0 * relation.on_y, on_u])) + _NEGLIGIBLE**2
     level = window.level(w, quantile, exact=decouples) + window.state_defect(w) @ states
     level += (rounding @ abs(np.append(model.y0, model.u0))).sum()
     return weights.ravel(), MARGIN * level + _NEGLIGIBLE, rounding.ravel()

@@ -13,6 +13,7 @@ from synth.methods.residuals.envelope import READING, Envelope, trigger_weight
 from synth.methods.residuals.signals import SURE, initial_box, noise_entry
 from synth.methods.residuals.sums import covariance_root, horizon, impulse_rows
 from synth.methods.residuals.typical import input_peaks, loop_peaks
+from synth.numerics.digits import rounded_up
 from synth.numerics.modes import spectral_radius, steps_to_grow, unstable_modes
 
 _LONGEST_LOOK, _DEFAULT_STEPS, _RUNAWAY = 10_000, 200, 10
@@ -37,14 +38,7 @@ def signal_range(case: Case, envelope: Envelope) -> Range:
         shares = [*envelope.rounding / envelope.level, *(r.rounding / r.level for r in envelope.relations)]
         widest = shape * min(_SPARED / max(max(shares) * size, 1e-100), 1e6)
         inputs, readings = np.maximum(inputs, widest), np.maximum(readings, otherwise + from_inputs @ widest)
-    return Range(_rounded_up(inputs), _rounded_up(readings))
-
-
-def _rounded_up(values: Floats) -> Floats:
-    """To the three digits that are shown."""
-    values = np.minimum(np.nan_to_num(values, nan=np.inf), 1e100)
-    steps = 10 ** (np.floor(np.log10(np.where(values > 0, values, 1))) - 2)
-    return np.array([float(f"{value:.3g}") for value in np.ceil(values / steps - 1e-6) * steps])
+    return Range(rounded_up(inputs), rounded_up(readings))
 
 
 @lru_cache(maxsize=4)

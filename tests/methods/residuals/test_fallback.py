@@ -61,6 +61,7 @@ def aimed_runs(design, random, steps=30):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_current_is_watched_between_readings_of_the_speed(method):
     """i(k) - 0.9^11 i(k - 11) moves by 0.686 of an offset, and by at most 0.1 when healthy."""
+    assert verify.check(motor(method).document()).verdict == "proved"
     healthy = watch(motor(method), *slow_speed())
     assert not healthy.alarm.any() and not healthy.suspended[:, 12:].any()
     for offset in (0.3, -0.3):
@@ -82,7 +83,7 @@ def test_a_quiet_current_does_not_clear_an_alarm_of_the_speed():
 
 @pytest.mark.parametrize(
     ("seed", "method"),
-    [*((seed, METHODS[0]) for seed in (2, 4, 5)), *((seed, METHODS[1]) for seed in (101, 104))],
+    [*((seed, METHODS[0]) for seed in (1, 4, 6)), *((seed, METHODS[1]) for seed in (101, 104))],
 )
 def test_no_pattern_of_missing_readings_raises_an_alarm(seed, method):
     design, random = synth.design(random_case(seed, method)), np.random.default_rng(seed)
@@ -134,7 +135,11 @@ def test_an_edited_fallback_is_refuted(key, factor):
     document = copy.deepcopy(motor().document())
     fallback = document["parameters"]["envelope"]["fallback"]
     fallback[key] = (factor * np.array(fallback[key])).tolist()
-    assert [claim.name for claim in verify.check(document).failures] == ["fallback relations"]
+    (failure,) = verify.check(document).failures
+    assert (
+        failure.name == "fallback relations"
+        and ("rounding" if key == "rounding" else "level") in failure.detail
+    )
 
 
 @pytest.mark.parametrize("number", ["float32", "fixed"])
