@@ -18,6 +18,7 @@ from synth.case.fields import UNKNOWN_KEY, Methods, Scope
 from synth.case.forms import Derived, with_matrices
 from synth.case.loop import reference_names
 from synth.case.matrix_files import is_reference
+from synth.case.matrix_labels import in_order_of_names
 from synth.case.matrix_text import entries_of, names_in
 from synth.case.mistakes import toml_refusal, validated
 from synth.case.model import build_model
@@ -55,6 +56,7 @@ def parse_case(
     A `stored` case, from design.json, keeps the matrices that were derived from its plant's form.
     """
     with blaming(source):
+        document, doubts = in_order_of_names(document, folder)
         scope = _scope(document, folder, methods)
         tables = validated(CaseFile, {**document, "detector": None, "scenario": ()}, scope)
         derived = Derived(tables) if stored else with_matrices(tables, document)
@@ -76,7 +78,7 @@ def parse_case(
         if not stored:
             _check_units(tables)
         check_scenarios(case)
-    return replace(case, warnings=tuple(_oversights(document, case)))
+    return replace(case, warnings=(*doubts, *_oversights(document, case)))
 
 
 def _check_dead_time(case: Case) -> None:

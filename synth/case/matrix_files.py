@@ -3,33 +3,59 @@
 import csv
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from synth.arrays import Floats
+from synth.case.octave_text import is_octave_text, read_octave_text
+from synth.case.workspace import Opaque, Stored, open_workspace
 from synth.errors import InputError, SynthError, blaming, suggestion
 from synth.files import check_readable, read_text
 
 MAX_MEGABYTES = 256
 MAX_ENTRIES = 4_000_000
 _REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy|csv|tsv|txt))(?:\s*:\s*(?P<name>[^:/\\]+))?", re.I)
+_STEP = re.compile(r"(?=[.({])")
+_BINARY = (".mat", ".npz", ".npy")
 
 # A spreadsheet's error or a missing value, which must not pass for a comment or a header.
 _NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|#?N/?[AV]\b|###+(?:[,;\t]|$)|(?i:n/a|null)\b")
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A matrix with the names, if any, that its file gives to the rows and columns."""
+
+    matrix: Floats
+    rows: Sequence[str]
+    columns: Sequence[str]
 
 
 def is_reference(value: Any) -> bool:
     return isinstance(value, str) and _REFERENCE.fullmatch(value.strip()) is not None
 
 
-def read_reference(reference: str, folder: Path) -> Floats:
-    """The matrix that `plant.mat:A`, `plant.npz:A` or `A.csv` names."""
+def _located(reference: str, folder: Path) -> tuple[Path, str | None]:
     match = _REFERENCE.fullmatch(reference.strip())
     assert match is not None
-    path, name = folder / match["file"].replace("\\", "/"), match["name"]
+    return folder / match["file"].replace("\\", "/"), match["name"]
+
+
+def read_labels(value: Any, folder: Path) -> Labelled | None:
+    """None unless the value names a file of delimited text."""
+    if not is_reference(value) or (path := _located(value, folder)[0]).suffix.lower() in _BINARY:
+        return None
+    return _read_delimited(read_text(path, MAX_MEGABYTES))
+
+
+def read_reference(reference: str, folder: Path) -> Floats:
+    """The matrix that `plant.mat:A`, `plant.mat:sys.A`, `plant.npz:A` or `A.csv` names."""
+    path, name = _located(reference, folder)
     try:
         with blaming(path):
             return read_matrix(path, name)
@@ -42,8 +68,11 @@ def read_reference(reference: str, folder: Path) -> Floats:
 def read_matrix(path: Path, name: str | None) -> Floats:
     check_readable(path, MAX_MEGABYTES)
     suffix = path.suffix.lower()
-    if suffix not in (".mat", ".npz", ".npy"):
-        return _read_delimited(path)
+    if suffix not in _BINARY or (suffix == ".mat" and _is_ascii_save(path)):
+        text = read_text(path, MAX_MEGABYTES)
+        if is_octave_text(text):
+            return _as_floats(_member(read_octave_text(text), name))
+        return _read_delimited(text).matrix
     try:
         return _as_floats(_read_matlab(path, name) if suffix == ".mat" else _read_numpy(path, name))
     except SynthError:
@@ -51,6 +80,12 @@ def read_matrix(path: Path, name: str | None) -> Floats:
     except Exception as error:  # Each library has exceptions of its own for a damaged file.
         problem = f"cannot be read as a {suffix} file of numbers ({error})"
         raise InputError(problem, remedy="Save it again, as a plain numeric array.") from None
+
+
+def _is_ascii_save(path: Path) -> bool:
+    """`save -ascii` writes bare numbers, whatever the file is called."""
+    with path.open("rb") as stream:
+        return re.fullmatch(rb"[-+.\deE\s]+", stream.read(128)) is not None
 
 
 def _choose(name: str | None, names: Collection[str]) -> str:
@@ -89,51 +124,75 @@ def _read_numpy(path: Path, name: str | None) -> Any:
 def _read_matlab(path: Path, name: str | None) -> Any:
     import scipy.io
 
-    with path.open("rb") as stream:
-        if b"\x89HDF" in stream.read(520):
-            return _read_matlab_hdf5(path, name)
-    shapes = {variable: shape for variable, shape, _ in scipy.io.whosmat(path)}
-    name = _choose(name, shapes)
-    _check_size(shapes[name])
-    return scipy.io.loadmat(path, variable_names=[name])[name]
+    root = name and _STEP.split(name)[0].strip()
+    listed = []
+    with suppress(Exception):  # SciPy lists only files of some versions, and none with an object.
+        listed = scipy.io.whosmat(path)
+    for variable, shape, _ in listed:
+        if variable == root or not root:
+            _check_size(shape)
+    with open_workspace(path, root) as variables:
+        return _member(variables, name)
 
 
-def _read_matlab_hdf5(path: Path, name: str | None) -> Any:
-    import h5py
-    import scipy.sparse
+def _member(variables: Mapping[str, Any], name: str | None) -> Any:
+    """The numbers at a name such as A, sys.A or plants(2).A."""
+    root, *steps = (step.strip() for step in _STEP.split(name or ""))
+    reached = _choose(root if name else None, variables)
+    value = variables[reached]
+    for step in steps:
+        index = int(step[1:-1]) if re.fullmatch(r"[({]\d{1,9}[)}]", step) else 0
+        if isinstance(value, dict) and step.startswith("."):
+            fields = {f"{reached}.{field}": each for field, each in value.items()}
+            value = fields[_choose(reached + step, fields)]
+        elif isinstance(value, list) and 0 < index <= len(value):
+            value = value[index - 1]
+        elif not (isinstance(value, dict) and index == 1):
+            _refuse_container(reached, value)
+            raise InputError(f"'{reached}' has no part {step}", remedy="Name the whole matrix.")
+        reached += step
+    _refuse_container(reached, value)
+    if not hasattr(value, "shape"):
+        raise InputError(f"'{reached}' is not a real matrix", remedy="Save each matrix as a real array.")
+    _check_size(value.shape)
+    return value[()] if isinstance(value, Stored) else value
 
-    with h5py.File(path, "r") as file:
-        node = file[_choose(name, [key for key in file if not key.startswith("#")])]
-        if node.attrs.get("MATLAB_class") in (b"char", b"cell", b"struct"):
-            raise InputError(
-                "the variable is not numeric", remedy="Save each matrix as a variable of its own."
-            )
-        if "MATLAB_sparse" in node.attrs:
-            shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
-            if "data" not in node:
-                return scipy.sparse.csc_array(shape)
-            sparse = scipy.sparse.csc_array((node["data"][()], node["ir"][()], node["jc"][()]), shape=shape)
-            sparse.check_format()
-            return sparse
-        if node.attrs.get("MATLAB_empty"):
-            return np.zeros((0, 0))
-        _check_size(node.shape)
-        return node[()].T  # MATLAB stores columns first.
+
+def _refuse_container(name: str, value: Any) -> None:
+    if isinstance(value, Opaque):
+        remedy = "In MATLAB, save its numbers as plain matrices."
+        if value.kind in ("ss", "tf", "zpk", "idss", "idtf"):
+            remedy = f"In MATLAB, run `[A, B, C, D] = ssdata({name}); save plant.mat A B C D`."
+        raise InputError(f"'{name}' is a MATLAB {value.kind} object, which is not numeric", remedy=remedy)
+    if isinstance(value, dict):
+        fields = ", ".join(f"{name}.{field}" for field in value)
+        raise InputError(f"'{name}' is a struct", remedy=f"Name one of its fields: {fields}.")
+    if isinstance(value, list):
+        problem = f"'{name}' is a cell or struct array of {len(value)}"
+        raise InputError(problem, remedy=f"Name one element, as in {name}(1).")
 
 
-def _read_delimited(path: Path) -> Floats:
+def _read_delimited(content: str) -> Labelled:
     lines = [
         (number, line)
-        for number, line in enumerate(read_text(path, MAX_MEGABYTES).split("\n"), 1)
+        for number, line in enumerate(content.split("\n"), 1)
         if line.strip(' \t,;"') and not _is_comment(line.lstrip())
     ]
     text = "\n".join(line for _, line in lines if re.match(r'[\s"]*[-+.\N{MINUS SIGN}]*\d', line))
+    text = text or "".join(line for _, line in lines[-1:])  # Every row starts with its name.
     separator = next((mark for mark in ";\t|," if mark in text), " ")
     rows = [(number, _cells(line, separator)) for number, line in lines]
+    header: list[str] = []
     while rows and all(map(_is_heading, rows[0][1])):
-        rows.pop(0)  # A title or a header.
+        header = rows.pop(0)[1]  # Or a title.
     if not rows:
         raise InputError("the file holds no numbers", remedy="Write one row of the matrix on each line.")
+    labels = [cells[0] for _, cells in rows]
+    if header and all(len(cells) > 1 and cells[0] and _is_heading(cells[0]) for _, cells in rows):
+        rows = [(number, cells[1:]) for number, cells in rows]
+        header = header[-len(rows[0][1]) :]
+    else:
+        labels = []
     _refuse_column_numbers(rows)
     matrix = []
     for number, cells in rows:
@@ -147,7 +206,7 @@ def _read_delimited(path: Path) -> Floats:
         if None in matrix[-1]:
             problem = f"{cells[matrix[-1].index(None)]!r} is not a number"
             raise InputError(problem, key=f"line {number}", remedy="Keep only plain numbers in the file.")
-    return _as_floats(np.array(matrix))
+    return Labelled(_as_floats(np.array(matrix)), labels, header if len(header) == len(matrix[0]) else [])
 
 
 def _refuse_column_numbers(rows: list[tuple[int, list[str]]]) -> None:

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from synth import InputError
 from synth.case.matrix_files import read_reference
+from tests.matlab import Object, save_v5, save_v73
 
 MATRIX = np.array([[0.5, -1.25, 3], [4, 5e-3, 6]])
 
@@ -104,3 +105,57 @@ def test_the_column_numbers_that_pandas_writes_are_no_row(tmp_path):
             read_reference("C.csv", tmp_path)
     (tmp_path / "A.csv").write_text("0,1\n-4.5,-0.5\n")
     assert read_reference("A.csv", tmp_path).tolist() == [[0, 1], [-4.5, -0.5]]
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_v73])
+def test_fields_and_elements(save, tmp_path):
+    plants = np.array([(MATRIX,), (2 * MATRIX,)], dtype=[("A", object)])
+    save(tmp_path / "p.mat", {"sys": {"A": MATRIX, "inner": {"B": MATRIX[:, :1]}}, "plants": plants})
+    for name, matrix in {"sys.A": MATRIX, "sys.inner.B": MATRIX[:, :1], "plants(2).A": 2 * MATRIX}.items():
+        np.testing.assert_array_equal(read_reference(f"p.mat:{name}", tmp_path), matrix)
+    for name, message in {
+        "sys": "sys.A, sys.inner",
+        "sys.a": "Did you mean 'sys.A'",
+        "plants.A": r"as in plants\(1\)",
+        "plants(3).A": "array of 2",
+        "sys.A.B": "no part .B",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            read_reference(f"p.mat:{name}", tmp_path)
+
+
+@pytest.mark.parametrize("save", [save_v5, save_v73])
+def test_an_object_is_refused_and_its_neighbours_are_read(save, tmp_path):
+    save(tmp_path / "p.mat", {"sys": Object("ss"), "other": Object("tf"), "A": MATRIX})
+    np.testing.assert_array_equal(read_reference("p.mat:A", tmp_path), MATRIX)
+    for name in ("sys", "sys.A", "other"):
+        with pytest.raises(InputError, match=r"not numeric.*ssdata"):
+            read_reference(f"p.mat:{name}", tmp_path)
+
+
+def octave(name, kind, body="", **keys):
+    return "".join(f"# {k}: {v}\n" for k, v in {"name": name, "type": kind, **keys}.items()) + body + "\n\n"
+
+
+@pytest.mark.parametrize("file", ["p.mat", "p.txt"])
+def test_octave_text(file, tmp_path):
+    dense = octave("A", "matrix", " 0.5 -1.25 3\n 4 0.005 6\n", rows=2, columns=3)
+    (tmp_path / file).write_text(
+        "# Created by Octave 8.4.0\n"
+        + dense
+        + octave("title", "string", "rig 7\n", elements=1, length=5)
+        + octave("z", "complex scalar", "(1,2)\n")
+        + octave("sys", "scalar struct", " 1 1\n# length: 1\n" + octave("A", "scalar", "7\n"), ndims=2)
+        + octave("I", "diagonal matrix", "1\n2\n", rows=2, columns=2)
+        + octave("N", "int32 matrix", " 2 2\n 1\n 2\n 3\n 4\n", ndims=2)
+        + octave("S", "sparse matrix", "2 1 5\n", nnz=1, rows=2, columns=2)
+        + octave("r", "double_range", "# base, limit, increment\n0 0.3 0.1\n")
+    )
+    expected = {"A": MATRIX, "sys.A": [[7]], "I": [[1, 0], [0, 2]], "N": [[1, 3], [2, 4]]}
+    for name, matrix in (expected | {"S": [[0, 0], [5, 0]], "r": [[0, 0.1, 0.2, 0.3]]}).items():
+        np.testing.assert_allclose(read_reference(f"{file}:{name}", tmp_path), matrix)
+    with pytest.raises(InputError, match="not a real matrix"):
+        read_reference(f"{file}:z", tmp_path)
+    (tmp_path / file).write_text(dense.replace(" 6", ""))
+    with pytest.raises(InputError, match="'A' does not hold what its heading says"):
+        read_reference(f"{file}:A", tmp_path)
