@@ -83,6 +83,12 @@ class Log(Table):
     """Header of the time column, found by its name if absent. With "none", each row is one sample."""
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
     """Unit of a time column of numbers; that in its header, or else seconds, if absent."""
+    timezone: str | None = added()
+    """Zone of dates in local time, such as "Europe/Berlin"; "UTC" for a clock without daylight saving."""
+    time_wrap: Positive | None = added()
+    """The count at which a time column of numbers starts again from zero, in its own unit."""
+    sheet: str | None = added()
+    """The sheet of a workbook; the first that has the columns if absent."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for logs whose numbers leave it open."""
     encoding: str | None = None

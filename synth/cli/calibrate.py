@@ -10,8 +10,11 @@ from synth.cli.log_options import (
     Map,
     Offset,
     Scale,
+    SheetName,
     Time,
     TimeUnit,
+    TimeWrap,
+    Timezone,
     log_table,
     show_reading_and_notes,
 )
@@ -37,6 +40,9 @@ def calibrate(
     offset: Offset = None,
     time: Time = None,
     time_unit: TimeUnit = None,
+    timezone: Timezone = None,
+    time_wrap: TimeWrap = None,
+    sheet: SheetName = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
@@ -58,6 +64,9 @@ def calibrate(
         offset,
         time=time,
         time_unit=time_unit,
+        timezone=timezone,
+        time_wrap=time_wrap,
+        sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )

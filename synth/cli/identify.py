@@ -9,8 +9,11 @@ from synth.cli.console import progress, say, show_table, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
+    SheetName,
     Time,
     TimeUnit,
+    TimeWrap,
+    Timezone,
     log_table,
     show_reading_and_notes,
 )
@@ -45,6 +48,9 @@ def identify(
     force: Annotated[bool, typer.Option("--force", help="Replace CASE if it exists.")] = False,
     time: Time = None,
     time_unit: TimeUnit = None,
+    timezone: Timezone = None,
+    time_wrap: TimeWrap = None,
+    sheet: SheetName = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
@@ -60,7 +66,15 @@ def identify(
         raise InputError("this is the log", file=target, remedy="Name another file with -o.")
     if target.exists() and not force:
         raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
-    how = log_table(time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
+    how = log_table(
+        time=time,
+        time_unit=time_unit,
+        timezone=timezone,
+        time_wrap=time_wrap,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
     read = intake.without_a_case(logs, _names(inputs or []), _names(outputs), dt, how, show_reading_and_notes)
     with progress() as report, blaming(intake.names_of(logs)):
         found = identification.identify(*read, target.stem or "case", order, report)

@@ -29,6 +29,13 @@ Time = Annotated[
     typer.Option(metavar="COLUMN", help="The time column, or none to take each row as one sample."),
 ]
 TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Its unit: ns, us, ms, s, min, h or d.")]
+Timezone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The zone of local dates, such as Europe/Berlin.")
+]
+TimeWrap = Annotated[
+    str | None, typer.Option(metavar="COUNT", help="Where the time's counter starts again, such as 2^20.")
+]
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark (. or ,), if the log leaves it open.")
 ]

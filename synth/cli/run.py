@@ -15,8 +15,11 @@ from synth.cli.log_options import (
     Map,
     Offset,
     Scale,
+    SheetName,
     Time,
     TimeUnit,
+    TimeWrap,
+    Timezone,
     log_table,
     show_reading,
 )
@@ -64,6 +67,9 @@ def run(
     offset: Offset = None,
     time: Time = None,
     time_unit: TimeUnit = None,
+    timezone: Timezone = None,
+    time_wrap: TimeWrap = None,
+    sheet: SheetName = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
@@ -79,6 +85,7 @@ def run(
     _check_targets([output, episodes, plot, html], [log, known, design_path(folder)])
     _check_endings(plot, [output, episodes])
     settings = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
+    settings |= {"timezone": timezone, "time_wrap": time_wrap, "sheet": sheet}
     how = log_table(design.case.tables.log, logged_quantities(design.case), column, scale, offset, **settings)
     if label:
         how = how.model_copy(update={"columns": how.columns | {LABEL: Column(column=label)}})

@@ -34,6 +34,53 @@ def sample_time(intervals: Floats) -> tuple[float, float]:
     return float(usual.mean()), float(np.ptp(usual) * math.sqrt(stretches) / len(usual))
 
 
+def going_back(seconds: float, key: str) -> InputError:
+    remedy = (
+        "If the clocks changed, pass --timezone; if a counter wrapped, --time-wrap. Otherwise split the log"
+        " here, sort the rows, or pass --time none to take them as they come."
+    )
+    return InputError(f"the time goes back by {seconds:.6g} s", key=key, remedy=remedy)
+
+
+def matches_step(intervals: Floats, dt: float) -> bool:
+    found, doubt = sample_time(intervals)
+    return bool(found) and abs(found - dt) - doubt <= TOLERANCE * dt
+
+
+def typical_step(intervals: Floats) -> float:
+    """The interval in which half of the time passes, with the few longest left out as gaps."""
+    ordered = np.sort(intervals)[: math.ceil(0.95 * len(intervals))]
+    return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
+
+
+def is_uneven(intervals: Floats) -> bool:
+    """Whether the samples were taken at uneven times, as by a variable-step solver.
+
+    Even samples under imprecise stamps are different: there a late stamp makes the next interval short.
+    """
+    if len(intervals) < _ENOUGH or np.mean(intervals > 0) < 0.9:
+        return False
+    typical = typical_step(intervals)
+    kept = intervals[intervals < 4 * typical]
+    for step in (typical, sample_time(intervals)[0]):
+        ratio = kept / step
+        off = np.abs(ratio - np.maximum(np.round(ratio), 1)) > 0.1
+        if step > typical / 5 and kept[off].sum() < 0.25 * kept.sum():
+            return False
+    short = intervals < 1.6 * typical
+    pairs = np.array([intervals[:-1], intervals[1:]])[:, short[:-1] & short[1:]]
+    if pairs.shape[1] < _ENOUGH / 2 or not pairs.std(axis=1).all():
+        return False
+    return bool(np.corrcoef(pairs)[0, 1] > -0.2)
+
+
+def fits_steps(intervals: Floats, dt: float) -> bool:
+    """Whether rows this far apart can be taken as one step each, with hardly a gap."""
+    strides = np.ones(len(intervals), dtype=np.int64)
+    _follow(np.cumsum(intervals) / dt, 0.0, math.nan, strides)
+    return matches_step(intervals, dt) and bool(np.mean(strides > 1) < 0.01)
+
+
 class Clock:
     """Says how many steps after the row before it each row comes."""
 
@@ -47,12 +94,7 @@ class Clock:
         times = np.append(self._last, seconds[stamped])
         intervals, self._last = np.diff(times), times[-1]
         for i in np.flatnonzero(intervals < 0)[:1]:
-            remedy = "Sort the rows, split the log here, or pass --time none to take them as they come."
-            raise InputError(
-                f"the time goes back by {-intervals[i]:.6g} s",
-                key=f"{self._place} {places[stamped[i]]}",
-                remedy=remedy,
-            )
+            raise going_back(-intervals[i], f"{self._place} {places[stamped[i]]}")
         self._repeats += int((intervals == 0).sum())
         if len(self._intervals) < _SAMPLE:
             per_row = intervals / np.diff(stamped, prepend=-1)
@@ -68,6 +110,8 @@ class Clock:
         """Judge the sample time of a log too short to have been judged on the way, and leave notes."""
         if len(self._intervals) and self._check() > _NOTED:
             self._notes.append(self._disagreement().capitalize() + ".")
+        if is_uneven(self._intervals) and not fits_steps(self._intervals, self._dt):
+            self._notes.append("The steps are uneven, yet were taken as even. A log in a file is resampled.")
         if self._repeats and not self._tick:
             self._notes.append(
                 f"{self._repeats:,} rows repeat the time of the row before; each counts as a sample."

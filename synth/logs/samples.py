@@ -13,6 +13,7 @@ from synth.errors import InputError
 from synth.logs.clock import Clock
 from synth.logs.reading.reader import LogReader, Rows
 from synth.logs.saturation import with_realisable_references
+from synth.logs.timing.arranging import one_row_a_sample
 
 LONGEST_GAP = 1000
 """After more missing samples than this, the detector starts afresh."""
@@ -46,13 +47,13 @@ class Grid:
 
     def __init__(self, reader: LogReader, dt: float, known: Mapping[str, float]) -> None:
         """`known` has the value of each input or signal until the log gives one."""
-        self._reader, self._held = reader, dict(known)
+        self._reader, self._dt, self._held = reader, dt, dict(known)
         self._clock = Clock(dt, reader.place, reader.notes)
         self._rows = self._gaps = self._skipped = self._restarts = 0
         self._empty = dict.fromkeys(reader.headers, 0)
 
     def steps(self, blocks: Iterable[Rows], most: int = MOST_STEPS) -> Iterator[Steps]:
-        for rows in blocks:
+        for rows in one_row_a_sample(blocks, self._reader, self._dt, self._held):
             strides = np.ones(len(rows), dtype=np.int64)
             if rows.seconds is not None:
                 strides = self._clock.strides(rows.seconds, rows.places)

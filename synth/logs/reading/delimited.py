@@ -15,7 +15,8 @@ import pyarrow.csv
 
 from synth.errors import InputError
 from synth.files import detect_encoding
-from synth.logs.reading.headers import candidates, name_and_unit
+from synth.logs.reading.headers import by_position, candidates, name_and_unit
+from synth.logs.reading.long_table import is_long_header
 from synth.logs.reading.numbers import MISSING
 from synth.logs.reading.sheet import Cells, Sheet
 
@@ -30,15 +31,15 @@ _OPEN_QUOTE = re.compile(r'(?:^|[\t;,|\n])"[^"]*\Z')
 
 
 def open_delimited(
-    stream: BufferedIOBase, names: Sequence[str], encoding: str | None, notes: list[str]
+    stream: BufferedIOBase, names: Sequence[str], encoding: str | None, notes: list[str], place: str = "line"
 ) -> Sheet:
     """Read up to the first row of data. The header is the line above it that has most of `names`."""
     lines = _Lines(_chunks(stream, encoding))
-    layout, first = _find_layout(lines, names)
+    layout, read = _find_layout(lines, names)
 
     def blocks(indices: Sequence[int]) -> Iterator[Cells]:
-        number = lines.number
-        for text in chain([f"{first}\n{lines.rest()}"], lines.chunks):
+        number = lines.number + 1 - len(read)
+        for text in chain(["\n".join([*read, lines.rest()])], lines.chunks):
             if layout.separator.isspace() and layout.separator != "\t":
                 text = re.sub(r'("[^"\n]*")|(?m:^ +| +$)|([ \t]+)', _tab_for_spaces, text)
             count = text.count("\n")
@@ -47,7 +48,7 @@ def open_delimited(
             )
             number += count
 
-    return Sheet(layout.headers, blocks, "line", layout.separator, _split(first, layout.separator))
+    return Sheet(layout.headers, blocks, place, layout.separator, _split("".join(read[:1]), layout.separator))
 
 
 def _tab_for_spaces(match: re.Match[str]) -> str:
@@ -133,31 +134,54 @@ def _split(line: str, separator: str) -> list[str]:
     return [re.sub(r"""^(["'])(.*)\1$""", r"\2", cell.strip()).strip() for cell in cells]
 
 
-def _find_layout(lines: _Lines, names: Sequence[str]) -> tuple[_Layout, str]:
-    """The layout and the first line of data."""
+def _find_layout(lines: _Lines, names: Sequence[str]) -> tuple[_Layout, list[str]]:
+    """The layout, and the lines of data that had to be read to find it."""
     header: _Layout | None = None
+    long: _Layout | None = None
     passed: list[str] = []
+    read: list[str] = []
     for line in lines:
+        read.append(line)
         if not line.strip(' \t,;|"') or re.fullmatch(r'"?sep=.*', line.strip(), re.IGNORECASE):
             continue
         comment = header is not None and _is_comment(line, header)
         cells = _split(line, header.separator.replace("  ", " ")) if header and not comment else []
         as_header = _as_header(line, names)
-        if as_header and _found(as_header, names) == len(names) and not comment:
+        if as_header and _found(as_header, names) == len(names) and not comment and not (long and cells):
             header = as_header
+        elif not header and (long := _as_long_header(line)):
+            header = long
         elif header and cells and _is_data(cells):
-            return _Layout(header.separator, header.headers, header.written, len(cells)), line
+            return _Layout(header.separator, header.headers, header.written, len(cells)), [line]
         elif header and cells:
             header = _with_units(header, cells)
         elif not header:
             if all(name.isdigit() for name in names) and (numbered := _as_data(line)):
-                return numbered, line
+                return numbered, [line]
             passed.append(line)
         if lines.number > MAX_TITLE_LINES:
             break
     if header or not passed:
         raise InputError("the log has no rows of data", remedy="Give a header, then one row for each sample.")
-    return _likeliest_header(passed, names), ""
+    return _as_long_table(read, names) or (_likeliest_header(passed, names), [])
+
+
+def _as_long_header(line: str) -> _Layout | None:
+    rows = ((mark, tuple(_split(line, mark))) for mark in _SEPARATORS)
+    return next((_Layout(mark, cells, cells) for mark, cells in rows if is_long_header(cells)), None)
+
+
+def _as_long_table(read: list[str], names: Sequence[str]) -> tuple[_Layout, list[str]] | None:
+    """A table under unusual headers, or none, in whose rows a name stands beside numbers."""
+    for mark in _SEPARATORS:
+        rows = [_split(line, mark) for line in read[:100]]
+        data = [i for i, cells in enumerate(rows) if sum(bool(_NUMERIC.fullmatch(c)) for c in cells) > 1]
+        if any(candidates(name, rows[i]) for i in data for name in names):
+            width = len(rows[data[0]])
+            above = [tuple(cells) for cells in rows[: data[0]] if len(cells) == width and any(cells)]
+            headers = above[0] if above else tuple(str(i + 1) for i in range(width))
+            return _Layout(mark, headers, headers if above else (), width), read[data[0] :]
+    return None
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -167,7 +191,9 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _found(layout: _Layout, names: Sequence[str]) -> int:
-    return sum(bool(candidates(name, layout.headers)) for name in names)
+    named = [bool(candidates(name, layout.headers)) for name in names]
+    placed = [any(named) and bool(by_position(name, layout.headers)) for name in names]
+    return sum(map(max, named, placed))
 
 
 def _as_header(line: str, names: Sequence[str]) -> _Layout | None:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 
 from synth.case.derived import Reference
 from synth.errors import InputError
@@ -19,7 +20,7 @@ _DATE_NAMES = ("date", "datum", "fecha")
 _SPELLINGS = {
     **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
     **dict.fromkeys(("msec", "millis", "milliseconds"), "ms"),
-    **dict.fromkeys(("μs", "usec", "microseconds"), "us"),
+    **dict.fromkeys(("μs", "usec", "micros", "microseconds"), "us"),
     **dict.fromkeys(("mins", "minutes"), "min"),
     **dict.fromkeys(("hr", "hours"), "h"),
     **dict.fromkeys(("day", "days"), "d"),
@@ -38,6 +39,7 @@ _BARE_UNIT = re.compile(
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\{(.*)\})")
 
 
+@lru_cache(4096)
 def _folded(text: str) -> str:
     """Without case and spacing, except between digits, where it tells y1_1 from y11."""
     text = unicodedata.normalize("NFKC", text).casefold()
@@ -45,6 +47,7 @@ def _folded(text: str) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]", "", text)
 
 
+@lru_cache(4096)
 def name_and_unit(header: str) -> tuple[str, str]:
     """The folded name, and the unit in one spelling, which is empty if the header has none."""
     header = unicodedata.normalize("NFKC", header).strip()
@@ -53,6 +56,12 @@ def name_and_unit(header: str) -> tuple[str, str]:
         return _folded(header), ""
     unit = _folded("".join(filter(None, match.groups()[1:]))).replace("°", "deg").replace("^", "")
     return _folded(match[1]), _SPELLINGS.get(unit, unit)
+
+
+def time_unit(header: str) -> str:
+    """Also where the unit is all that the header says, as in `millis`."""
+    name, unit = name_and_unit(header)
+    return unit or (_SPELLINGS[name] if name in ("millis", "micros") else "")
 
 
 def candidates(name: str, headers: Sequence[str]) -> list[int]:
@@ -77,12 +86,19 @@ def candidates(name: str, headers: Sequence[str]) -> list[int]:
     return next(filter(None, (candidates(other, headers) for other in others)), [])
 
 
+def by_position(name: str, headers: Sequence[str]) -> list[int]:
+    """A number names a column by its place, unless the headers are numbers too."""
+    counted = name.isdecimal() and 0 < int(name) <= len(headers) and not any(map(str.isdigit, headers))
+    return [int(name) - 1] if counted else []
+
+
 def find_column(name: str, headers: Sequence[str], quantity: str = "") -> int:
     """`quantity` is what the column is read as, if --map can say that."""
-    found = candidates(name, headers)
+    found = candidates(name, headers) or by_position(name, headers)
     if len(found) > 1:
         places = " and ".join(f"{index + 1} ({headers[index]!r})" for index in found[:3])
-        remedy = f"Rename one, or name it in full{' with --map' if quantity else ''}."
+        example = f', as in --map "{quantity}={found[0] + 1}"' if quantity else ""
+        remedy = f"Rename one, or give its full header or its position{example}."
         raise InputError(f"{name!r} could be column {places}", remedy=remedy)
     if not found:
         raise _absent(name, headers, quantity)

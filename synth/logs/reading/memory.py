@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from synth.errors import InputError
-from synth.logs.reading.binary import BLOCK_ROWS, plain
-from synth.logs.reading.sheet import Cells, Sheet
+from synth.logs.reading.sheet import BLOCK_ROWS, Cells, Sheet, plain
 
 
 @dataclass(frozen=True)

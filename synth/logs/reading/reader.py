@@ -10,6 +10,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -19,12 +20,15 @@ from synth.case.signals import Column, Log
 from synth.errors import InputError, blaming
 from synth.files import check_readable
 from synth.logs.reading.binary import OPENERS, open_binary
+from synth.logs.reading.counters import Counter
 from synth.logs.reading.delimited import open_delimited
-from synth.logs.reading.headers import SECONDS, candidates, find_column, find_time, name_and_unit
+from synth.logs.reading.headers import SECONDS, candidates, find_column, find_time, time_unit
+from synth.logs.reading.long_table import widened
 from synth.logs.reading.memory import Frame
 from synth.logs.reading.numbers import Decimals, to_labels, to_numbers
 from synth.logs.reading.sheet import BadCell, Cells, Sheet
-from synth.logs.reading.stamps import Calendar, is_stamp
+from synth.logs.reading.spreadsheet import is_workbook, open_workbook
+from synth.logs.reading.stamps import Calendar, are_stamps, is_stamp
 
 LogSource = Path | Frame
 STANDARD_INPUT = Path("-")
@@ -42,15 +46,37 @@ class Rows:
     stamps: pa.Array | None
     """The dates as written."""
     places: Integers
+    scattered: bool = False
+    """A row is a message, with only some signals of a sample."""
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Rows"]) -> "Rows":
+        """Of a log with times."""
+        first = blocks[0]
+        if len(blocks) == 1:
+            return first
+        return cls(
+            {name: np.concatenate([rows.values[name] for rows in blocks]) for name in first.values},
+            np.concatenate([rows.times for rows in blocks]),
+            None if first.stamps is None else pa.concat_arrays([rows.stamps for rows in blocks]),
+            np.concatenate([rows.places for rows in blocks]),
+            first.scattered,
+        )
+
+    @property
+    def times(self) -> Floats:
+        assert self.seconds is not None
+        return self.seconds
 
     def __len__(self) -> int:
         return len(self.places)
 
-    def __getitem__(self, span: slice) -> "Rows":
-        seconds, stamps = (None if part is None else part[span] for part in (self.seconds, self.stamps))
-        return Rows(
-            {name: column[span] for name, column in self.values.items()}, seconds, stamps, self.places[span]
-        )
+    def __getitem__(self, span: slice | Integers) -> "Rows":
+        values = {name: column[span] for name, column in self.values.items()}
+        seconds, stamps = None if self.seconds is None else self.seconds[span], self.stamps
+        if stamps is not None:
+            stamps = stamps[span] if isinstance(span, slice) else stamps.take(span)
+        return Rows(values, seconds, stamps, self.places[span], self.scattered)
 
 
 class LogReader:
@@ -76,12 +102,14 @@ class LogReader:
         for name in names:
             if isinstance(name, Reference):
                 self._look_for_actuator(name)
-        self._time = self._time_columns()
+        self.timed = (how.time or "").casefold() != "none"
+        self._time = self._time_columns() if self.timed or sheet.by_time else []
         self.headers = {name: sheet.headers[index] for name, index in self._indices.items()}
-        self.time_header = " and ".join(sheet.headers[index] or "1" for index in self._time)
+        self.time_header = " and ".join(sheet.headers[index] or "1" for index in self._time) * self.timed
         self._decimals = Decimals(how.decimal, sheet.separator)
-        self._calendar, self._dated = Calendar(notes), cast(bool | None, None)
-        unit = name_and_unit(sheet.headers[self._time[-1]])[1] if self._time else ""
+        self._calendar, self._dated = Calendar(notes, how.timezone), cast(bool | None, None)
+        self._counter = Counter(how.time_wrap, notes)
+        unit = time_unit(sheet.headers[self._time[-1]]) if self._time else ""
         self._unit = SECONDS.get(how.time_unit or unit)
 
     def _look_for_actuator(self, name: Reference) -> None:
@@ -108,8 +136,8 @@ class LogReader:
 
     def _time_columns(self) -> list[int]:
         sheet, stated, taken = self._sheet, self._how.time, self._indices.values()
-        if stated:
-            return [] if stated.casefold() == "none" else [find_column(stated, sheet.headers)]
+        if stated and self.timed:
+            return [find_column(stated, sheet.headers)]
         dated = [
             index for index, cell in enumerate(sheet.first_row[:2]) if is_stamp(cell) and index not in taken
         ]
@@ -118,14 +146,14 @@ class LogReader:
             return named[1:]
         if len(dated) == 2 and ":" in sheet.first_row[0]:
             dated.pop()
-        return named if len(named) >= len(dated) else dated
+        return (named if len(named) >= len(dated) else dated) or [0] * sheet.by_time
 
     def __iter__(self) -> Iterator[Rows]:
         indices, rows = [*self._indices.values(), *self._time], 0
         for cells in self._sheet.blocks(indices):
             if len(cells.places):
                 for index, column in zip(indices, cells.columns, strict=True):
-                    self._decimals.learn(index, column)
+                    self._decimals.learn(index, column.drop_null())
                 rows += len(cells.places)
                 yield self._rows(cells)
         if not rows:
@@ -137,22 +165,27 @@ class LogReader:
             mapping = _mapping_of(name, self._how)
             with self._blaming_cell(cells, self.headers[name]):
                 read = to_labels if name == LABEL else to_numbers
-                values[name] = read(column, index, self._decimals) * mapping.scale + mapping.offset
-        if not self._time:
+                filled = column.fill_null("") if pa.types.is_string(column.type) else column
+                values[name] = read(filled, index, self._decimals) * mapping.scale + mapping.offset
+            if cells.scattered and name == LABEL:
+                values[name][column.is_null().to_numpy(zero_copy_only=False)] = np.nan
+        if not self._time or not (self.timed or cells.scattered):
             return Rows(values, None, None, cells.places)
         *date, time = cells.columns[len(self._indices) :]
         with self._blaming_cell(cells, self.time_header):
             if date:
                 time = pc.utf8_trim_whitespace(pc.binary_join_element_wise(date[0], time, " "))
-            return Rows(values, *self._times(time), cells.places)
+            return Rows(values, *self._times(time), cells.places, cells.scattered)
 
     def _times(self, cells: pa.Array) -> tuple[Floats, pa.Array | None]:
         if self._dated is None:
             texts = cells[:100].to_pylist() if pa.types.is_string(cells.type) else []
-            self._dated = pa.types.is_temporal(cells.type) or any(map(is_stamp, texts))
+            self._dated = pa.types.is_temporal(cells.type) or (
+                any(map(is_stamp, texts)) if self._unit else are_stamps(texts)
+            )
         if self._dated:
             return self._calendar.seconds(cells), cells.cast(pa.string())
-        numbers = to_numbers(cells, self._time[-1], self._decimals)
+        numbers = self._counter.unwrapped(to_numbers(cells, self._time[-1], self._decimals))
         if self._unit is None:
             # Counts since 1970 show their unit by their size.
             units = [unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < numbers[0] * unit < 4e9]
@@ -211,11 +244,14 @@ def open_log(
         if isinstance(path, Path) and path != STANDARD_INPUT:
             check_readable(path)
         if isinstance(path, Frame):
-            sheet = path.sheet()
+            sheet = widened(path.sheet(), headers)
         elif path.suffix.lower() in OPENERS:
-            sheet = resources.enter_context(open_binary(path, headers))
+            sheet = widened(resources.enter_context(open_binary(path, headers)), headers)
+        elif is_workbook(path):
+            sheet = open_workbook(path, headers, how.sheet, notes)
         else:
-            sheet = open_delimited(resources.enter_context(open_bytes(path)), headers, how.encoding, notes)
+            stream = resources.enter_context(open_bytes(path))
+            sheet = widened(open_delimited(stream, headers, how.encoding, notes), headers)
         yield LogReader(sheet, names, optional, how, notes, mappable)
 
 

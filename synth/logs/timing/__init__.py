@@ -1,0 +1,1 @@
+"""Making one row for each sample out of logs that come otherwise."""
