@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from synth.apart import Verification, duration, number, percent
+from synth.apart import Verification, counted, duration, number, percent
 from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.exhibits import Basis, Brief, Curve, Listing, Plot, Statement
@@ -12,6 +12,7 @@ from synth.numerics.digits import rounded_up
 from synth.simulation.montecarlo import ScenarioFigures
 from synth.simulation.runs import play
 from synth.simulation.scenarios import is_self_sized, scenarios_of
+from synth.simulation.trials import backdrops
 from synth.simulation.validation import Validation
 from synth.studies.common import battery_days
 from synth.studies.fragility import ERRORS, Weakness, lines_to_add
@@ -19,6 +20,7 @@ from synth.studies.linearisation import is_linearised, quiet_range
 from synth.studies.sensitivity import Sensitivities
 
 _HOUR, _DAY = 3600, 86_400
+_ONE_SIDED = 0.5
 _SHOWN_OUTPUTS, _SHOWN_STEPS = 4, 2000
 
 
@@ -41,8 +43,14 @@ def brief(
         promise=promise,
         conditions="; ".join(_conditions(design)) + ".",
         faults=fault_table(design, sensitivities, sound=sound),
-        operation=(*_operation(design, judged), *reach, *_advice(design), *_fragility(weaknesses)),
-        lines_to_add=lines_to_add(list(weaknesses)) if any(each.error for each in weaknesses) else "",
+        operation=(
+            *_blind_spots(design, verification, sensitivities),
+            *_operation(design, judged),
+            *reach,
+            *_advice(design),
+            *_fragility(design, weaknesses),
+        ),
+        lines_to_add=lines_to_add(list(weaknesses)) if _needs_tolerances(design, weaknesses) else "",
         measurements=tuple(_measurements(design, validation)),
     )
 
@@ -127,11 +135,11 @@ def fault_table(design: Design, sensitivities: Sensitivities, *, sound: bool = T
     if promise and np.isfinite(promise.sizes).any():
         notes.append(f"A certain size is found whatever the disturbances do, {promise.holds}.")
     if sensitivities:
-        wait = duration(
-            max(each.trial.wait - 1 for found in sensitivities.values() for each in found) * model.dt
-        )
+        trials = [each.trial for found in sensitivities.values() for each in found]
+        wait = duration(max(trial.wait - 1 for trial in trials) * model.dt)
+        runs = min(trial.runs for trial in trials)
         notes.append(
-            f"The usual size is the least that 95% of simulated runs find within {wait}, "
+            f"The usual size is the least that 95% of {counted(runs, 'simulated run')} find within {wait}, "
             "and the delay is their mean. Expect smaller faults to be missed."
         )
     if is_self_sized(design.case):
@@ -143,6 +151,34 @@ def fault_table(design: Design, sensitivities: Sensitivities, *, sound: bool = T
         rows=tuple(rows),
         note=" ".join(notes),
     )
+
+
+def _blind_spots(
+    design: Design, verification: Verification, sensitivities: Sensitivities
+) -> Iterator[Statement]:
+    """Where a fault of a size in the table is missed all the same."""
+    unproved = {claim.name for claim in verification.claims if claim.verdict != "proved"}
+
+    def lacking(claim: str) -> list[str]:
+        return [name for name in design.model.faults if f"fault {name} {claim}" in unproved]
+
+    texts = []
+    if passing := lacking("detectable at zero frequency"):
+        texts.append(
+            f"A slow drift of {', '.join(passing)}: a constant value leaves no lasting trace, "
+            "so only a sudden change alarms, and that alarm clears again."
+        )
+    if early := lacking("found from the start"):
+        texts.append(f"{', '.join(early)}, if already present when the detector starts.")
+    if texts:
+        yield Statement(label="May miss", basis="computed", text=" ".join(texts))
+    for fault, found in sensitivities.items():
+        worst = max(found, key=lambda each: each.smallest or np.inf)
+        if (rate := worst.rate_if_negative(fault)) is not None and rate < _ONE_SIDED:
+            text = (
+                f"A negative {design.model.faults[fault]}: {percent(rate)} of runs find it at the usual size."
+            )
+            yield Statement(label="May miss", basis="simulated", text=text)
 
 
 def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[Statement]:
@@ -157,7 +193,10 @@ def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[S
         text = f"{number(hourly, 3)} an hour, which cover {share} of the samples."
     yield Statement(label="False alarms", basis="simulated", text=text)
     rate = max(each.figures["send_rate"].value for each in results)
-    text = f"{number(rate * _HOUR / dt, 3)} an hour while healthy, for {percent(rate)} of the samples."
+    often = (
+        f"{number(rate / dt, 3)} a second" if rate / dt > 10 else f"{number(rate * _HOUR / dt, 3)} an hour"
+    )
+    text = f"{often} while healthy, for {percent(rate)} of the samples."
     yield Statement(label="Packets", basis="simulated", text=text)
     days = battery_days(design, rate)
     text = (
@@ -173,14 +212,27 @@ def _advice(design: Design) -> Iterator[Statement]:
         yield Statement(label="Advice", basis="computed", text=text)
 
 
-def _fragility(weaknesses: Sequence[Weakness]) -> Iterator[Statement]:
+def _needs_tolerances(design: Design, weaknesses: Sequence[Weakness]) -> bool:
+    return bool(weaknesses) and (bool(weaknesses[0].error) or _stays_at_rest(design))
+
+
+def _stays_at_rest(design: Design) -> bool:
+    """A plant that is not driven hides the errors of its model."""
+    return bool(design.model.inputs) and not any(each.input for each in backdrops(design))
+
+
+def _fragility(design: Design, weaknesses: Sequence[Weakness]) -> Iterator[Statement]:
     if not weaknesses:
         return
     worst = weaknesses[0]
     text = f"No error of one gain or parameter up to {percent(ERRORS[-1])} raised false alarms here."
     if worst.error:
-        text = f"An error of {percent(worst.error)} in {worst.label} raises false alarms. "
-        text += "Add this to the case, with your own figures:"
+        size = percent(worst.error) + " or less" * (worst.error == ERRORS[0])
+        text = f"An error of {size} in {worst.label} raises false alarms."
+    if _stays_at_rest(design):
+        text += " But no [[scenario]] gives an input, and a moving plant may bear far less."
+    if _needs_tolerances(design, weaknesses):
+        text += " Add this to the case, with your own figures:"
     yield Statement(label="Model error", basis="simulated", text=text)
 
 

@@ -54,6 +54,29 @@ def test_the_least_error_that_alarms_is_the_room_that_the_bound_leaves(tmp_path)
     assert "An error of 2% in the gain of" in terminal
 
 
+def test_the_search_for_model_errors_sees_an_input_that_comes_late(tmp_path):
+    late = GAUGE.replace("SIZE", "1").replace("steps = 100, input = 1", 'steps = 900, input = "k > 800"')
+    assert "An error of 2% in the gain of" in designed(tmp_path, late.replace('"extreme"', '"0.015"'))[1]
+
+
+def test_a_plant_at_rest_is_not_called_robust(tmp_path):
+    brief, terminal, _ = designed(tmp_path, GAUGE.replace("SIZE", "1").replace("input = 1, ", ""))
+    assert "no [[scenario]] gives an input" in terminal and brief["lines_to_add"]
+
+
+def test_a_fault_that_is_found_with_one_sign_only_is_named(tmp_path):
+    """The disturbance rests at its upper bound, so it helps a positive bias and hides a negative one."""
+    _, terminal, _ = designed(tmp_path, GAUGE.replace("SIZE", "1").replace('"extreme"', '"0.029"'))
+    assert "A negative bias: 0% of runs" in terminal
+
+
+def test_a_fault_that_leaves_no_lasting_trace_is_named(tmp_path):
+    """An offset of an integrator's sensor is just another state."""
+    integrator = GAUGE.replace("SIZE", "1").replace("A = 0, B = 0, C = 0, D = 1", "A = 1, B = 0.1, C = 1")
+    _, terminal, page = designed(tmp_path, integrator)
+    assert "A slow drift of bias" in terminal and "A slow drift of bias" in page.partition("<svg")[0]
+
+
 def test_a_design_that_misses_its_scenarios_is_not_green(tmp_path):
     _, terminal, page = designed(tmp_path, GAUGE.replace("SIZE", "1e-9"))
     assert "accepted, with warnings" in terminal and 'class="verdict doubtful"' in page

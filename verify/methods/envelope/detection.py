@@ -83,8 +83,8 @@ class Detection:
                 decision = deadline.decide(fault, deadline.alarmed_by(over), METHOD)
                 yield replace(decision, verdict="proved" if decision else "undecided").claim(
                     f"fault {name} found from the start",
-                    f"So does a {name} that is present when the detector starts, and is partly taken for the "
-                    "plant's state.",
+                    f"{name} also alarms in time if it is present when the detector starts, and is partly "
+                    "taken for the plant's state.",
                     required=False,
                 )
 
