@@ -12,7 +12,7 @@ from synth.methods.tolerant.unknowns import Unknowns
 
 def exhibits(design: Design, effort: Effort) -> list[Exhibit]:
     isolation = [_isolation(design)] if design.settings.method == "residual-bank" else []
-    return [_covered(design), *isolation, _tests(design)]
+    return [_covered(design), *isolation, _signals(design), _tests(design)]
 
 
 def _covered(design: Design) -> Listing:
@@ -41,6 +41,20 @@ def _covered(design: Design) -> Listing:
         columns=("Quantity", "Lowest", "Highest", "In time"),
         rows=tuple(rows),
         note="The promise of no false alarm holds for every combination, for any input and any start.",
+    )
+
+
+def _signals(design: Design) -> Listing:
+    signals, model = design.parameters.relations.signals, design.model
+    inputs = zip(model.inputs, signals.inputs.tolist(), strict=True)
+    outputs = zip(model.outputs, signals.outputs.tolist(), signals.changes.tolist(), strict=True)
+    return Listing(
+        title="Signals for which the certain sizes hold",
+        basis="assumed",
+        columns=("Signal", "Largest distance from the operating point", "Largest step between samples"),
+        rows=(*((name, size, "any") for name, size in inputs), *outputs),
+        note="They follow from the scenarios' inputs. Larger signals raise no false alarm, but widen the "
+        "margin, so that only larger faults are certain to be found.",
     )
 
 

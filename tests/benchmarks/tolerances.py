@@ -9,8 +9,9 @@ from tests.methods.tolerant.plants import CAR, DRIVE, MOTOR, SLALOM, THREE_MASSE
 ROWS = {
     "car, held": (CAR, SLALOM, 41),
     "car": (CAR.but(held=False), SLALOM, 41),
-    "car, held, tyres varying": (CAR.but(varying=("Cv", "Ch")), SLALOM, 41),
-    "car, held, input_lag = 1": (CAR.but(lag=1), SLALOM, 41),
+    "car, every sample sent": (CAR.but(held=False, tables={}), SLALOM, 41),
+    "car, tyres varying": (CAR.but(held=False, varying=("Cv", "Ch")), SLALOM, 41),
+    "car, input_lag = 1": (CAR.but(held=False, lag=1), SLALOM, 41),
     "motor, held": (MOTOR, DRIVE, 150),
     "motor": (MOTOR.but(held=False), DRIVE, 150),
     "three masses": (THREE_MASSES, DRIVE / 6, 150),

@@ -17,17 +17,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from synth.arrays import Floats
 from synth.case import Case
 from synth.contract import Promise
+from synth.dead_time import waiting_samples
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.tolerant.enclosure import error_axes, filtered
 from synth.methods.tolerant.family import LEVEL_DEGREE, Family
 from synth.methods.tolerant.record import HEADROOM, OPERATION, SLOWER, Relation, Relations, cells_of
 from synth.methods.tolerant.unknowns import Unknowns
-from synth.numerics.modes import spectral_radius
 from synth.numerics.taylor import Taylor, Unbounded, space_of
 
 LONGEST_LOOK = 512
-_MOST_PATTERNS = 64
+_MOST_PATTERNS, _MOST_NAMED = 64, 2
 _SPARE = 1.002
 
 
@@ -37,11 +37,6 @@ def deadline(case: Case) -> int | None:
     if not (fault and fault.within):
         return None
     return min(math.floor(fault.within / case.model.dt + 1e-9) - latency, LONGEST_LOOK - 1)
-
-
-def start_up(relations: Relations) -> int:
-    """The first sample at which a fault may begin."""
-    return relations.input_lag + min((test.span for test in relations.tests if test.span), default=0)
 
 
 class _StepResponse(NamedTuple):
@@ -67,7 +62,9 @@ class Certainty:
             self._steps = min(
                 2 * max(test.span for test in relations.tests) + self._persistence, LONGEST_LOOK
             )
-        self._first = start_up(relations) - relations.input_lag
+        self._first = min((test.span for test in relations.tests if test.span), default=0)
+        self._start_up = waiting_samples(case) + relations.input_lag + self._first
+        """The first sample at which a fault may begin."""
         self._sizes: list[tuple[Relation, Floats, Floats]] = []
         with np.errstate(all="ignore"), suppress(Infeasible, Unbounded):
             for number, cell in enumerate(cells_of(relations.edges)):
@@ -82,20 +79,21 @@ class Certainty:
         """The least sizes that are found by the case's deadline, or at all if it has none."""
         model, allowed, signals = self._case.model, deadline(self._case), self._relations.signals
         sizes = self.by_lag()[: None if allowed is None else max(allowed, 0) + 1]
-        if allowed is not None and allowed < start_up(self._relations):
+        if allowed is not None and allowed < self._start_up:
             sizes = np.full_like(sizes, np.inf)
-        lags = np.maximum((sizes <= sizes[-1]).argmax(axis=0), start_up(self._relations))
+        lags = np.maximum((sizes <= sizes[-1]).argmax(axis=0), self._start_up)
         seconds = np.where(
             np.isfinite(sizes[-1]), (lags + self._case.tables.channel.latency) * model.dt, np.inf
         )
         limits = [f"{name} within ±{size:g}" for name, size in zip(model.inputs, signals.inputs, strict=True)]
-        if self._case.watches_applied_input or spectral_radius(model.A) >= 1:
+        if len(model.outputs) > _MOST_NAMED:
+            limits.append("and readings within the limits that the report lists")
+        else:
             limits += [
-                f"{name} within ±{size:g} and steps of {change:g}"
+                f"{name} within ±{size:g} (steps of {change:g})"
                 for name, size, change in zip(model.outputs, signals.outputs, signals.changes, strict=True)
             ]
-        holds = "in every plant within the tolerances"
-        return Promise(sizes[-1], seconds, f"{holds}, for {', '.join(limits)}" if limits else holds)
+        return Promise(sizes[-1], seconds, f"in every plant within the tolerances, for {', '.join(limits)}")
 
     def by_lag(self, groups: Iterable[int] | None = None) -> Floats:
         """The least sizes that have raised the alarm by each lag, through these groups of tests."""

@@ -61,6 +61,7 @@ def test_a_given_structure_and_decoupling_are_kept():
 
 
 def test_the_report_lists_what_is_covered():
-    covered, isolation, _ = bank(0).method.exhibits(bank(0), Effort(0, 0))
+    covered, isolation, signals, _ = bank(0).method.exhibits(bank(0), Effort(0, 0))
     assert covered.rows[0] == ("Ra", pytest.approx(1.08), pytest.approx(1.32), "constant")
+    assert [row[0] for row in signals.rows] == ["u1", "y1", "y2", "y3"]
     assert [row[0] for row in isolation.rows] == FAULTS["names"]

@@ -11,7 +11,6 @@ from tests.methods.tolerant.plants import (
     DRIVE,
     MOTOR,
     PENDULUM,
-    PIECES,
     SERVO,
     SLALOM,
     THREE_MASSES,
@@ -59,13 +58,19 @@ def test_small_offsets_are_usually_found(name, u, onset, size):
 
 
 def test_a_disturbance_that_moves_between_samples_needs_its_own_cover():
-    moving = CAR.but(held=False, tables={})
-    places, u = moving.corners(2)[:, None], np.zeros((200, 1))
-    d = np.random.default_rng(0).choice([-1, 1], (32, 200, 1, 4)).repeat(1 + PIECES, axis=2)
-    d[:, :, 1 + PIECES // 2 :, 0] *= -1
-    y = moving.respond(places, u, d)
+    """The mass swings nearly once in a sample, so a held force all but cancels itself."""
+    moving = PENDULUM.but(
+        nominal={"stiffness": 3200},
+        spread={"stiffness": 0.02},
+        A=[[0, 1], ["-stiffness", -5]],
+        B=[[0], [1]],
+        bound=[1, 1e-6],
+        dt=0.1,
+        held=False,
+    )
+    y, u = hard_runs(moving, 1, repeats=8)
     assert not watch(moving.design(), y, u).alarm.any()
-    assert watch(CAR.but(tables={}).design(), y, u).alarm.any()
+    assert watch(moving.but(held=True).design(), y, u).alarm.any()
 
 
 def test_a_late_input_needs_its_own_cover():

@@ -15,7 +15,9 @@ from itertools import accumulate, product
 import numpy as np
 
 from ...claims import Claim
+from ...forms import dead_times
 from ..deadlines import Deadline
+from ..start import starts_anywhere
 from .box import Box
 from .forms import Floats, Form, basis, beside, smoothed
 from .link import Link
@@ -33,7 +35,9 @@ class Detection:
         self._box, self._tests, self._link = box, tests, link
         self._persistence = box.case["detector"].integer("persistence", 1)
         self._shortest = min((test.span for test in tests.all if test.span), default=0)
-        self.start_up = self._shortest + tests.input_lag
+        longest = max(dead_times(box.case["plant"]).samples, default=0)
+        filling = longest if starts_anywhere(box.case["detector"]) else 0
+        self.start_up = filling + tests.input_lag + self._shortest
         """The first sample at which a fault may begin."""
         self._lags = _HORIZON
         if box.signal:
