@@ -197,14 +197,16 @@ class Certainty:
         # Generators that may change with each window are filtered as magnitudes.
         before, after = (0.0, test.pole) if self._relations.varies else (test.pole, 0.0)
         on_y, ages = _on_readings(test, len(response.direct))
-        total, unsure = response.outputs.space.constant(0.0), np.zeros(1)
+        total, unsure = response.outputs.space.constant(0.0), np.zeros((1, 1))
         for output, weights in enumerate(on_y[:, ages].T):
             delayed = response.outputs[output : output + 1, :].mapped(partial(_delayed, ages=ages))
-            part = (delayed @ weights).mapped(partial(filtered, pole=before))
-            jump = filtered(
-                np.abs(_delayed(np.full((1, self._steps), response.direct[output]), ages) @ weights), before
-            )
-            total, unsure = total + part, unsure + response.gain_error[output] * (part.largest + jump)
+            part = delayed @ weights
+            total += part
+            if error := response.gain_error[output]:
+                direct = _delayed(np.full((1, self._steps), response.direct[output]), ages)
+                scaled = part.mapped(partial(filtered, pole=before)).largest
+                unsure = unsure + error * (scaled + filtered(np.abs(direct @ weights), before))
+        total = total.mapped(partial(filtered, pole=before))
         # The margin is largest in the plants whose residual is, so the two are bounded together.
         centre, radius = total.ball()
         signs = np.sign(centre) * (radius < np.abs(centre))

@@ -88,6 +88,7 @@ class _Memory(NamedTuple):
     states: Floats
     age: Integers
     signal: Floats
+    window: Floats
     products: Floats
     """Of the test in hand: its window times each column of the weights."""
 
@@ -110,7 +111,9 @@ class Assessment:
 
 class RelationsRemote:
     def __init__(self, case: Case, relations: Relations, runs: int) -> None:
-        self._tables = tables = Tables.of(case, relations)
+        tables = Tables.of(case, relations)
+        # `_multiply` takes four columns at a time, and may run past the last.
+        self._tables = tables._replace(weights=np.pad(tables.weights, ((0, 0), (0, 3))))
         self._unknowns, self._groups = Unknowns(case), len(relations.ignored)
         (p, m), most = case.model.D.shape, tables.shapes.max(axis=0)
         self._memory = _Memory(
@@ -119,7 +122,8 @@ class RelationsRemote:
             np.zeros((runs, len(tables.shapes), _SUMS + most[ROWS])),
             np.zeros(runs, dtype=np.int64),
             np.full(runs, np.nan),
-            np.empty(CENTRE + most[ROWS]),
+            np.empty(most[TAPS]),
+            np.empty(self._tables.weights.shape[1]),
         )
         self._memory.history[..., -1], self._step = 0.0, 0
 
@@ -242,19 +246,24 @@ def _take_inputs(memory: _Memory, run: int, now: int, p: int, u: Floats, k: int,
 @kernel
 def _multiply(t: Tables, memory: _Memory, run: int, now: int, test: int, first: int, p: int) -> bool:
     """Fills `products`. Returns whether the whole window is known."""
-    products, m, columns = memory.products, memory.inputs.shape[2], CENTRE + t.shapes[test, ROWS]
-    for column in range(columns):
-        products[column] = 0.0
-    for tap in range(first, first + t.shapes[test, TAPS]):
-        sample, channel = now - t.taps[tap, 0], t.taps[tap, 1]
-        value = memory.history[run, sample, channel]
-        if math.isnan(value):
-            return False
-        products[BOX] += t.weights[tap, BOX] * abs(value)
+    products, window, m = memory.products, memory.window, memory.inputs.shape[2]
+    taps, weights, box, reach = t.shapes[test, TAPS], t.weights[first:], 0.0, 0.0
+    for i in range(taps):
+        sample, channel = now - t.taps[first + i, 0], t.taps[first + i, 1]
+        window[i] = value = memory.history[run, sample, channel]
+        box += weights[i, BOX] * abs(value)
         if t.input_lag and channel >= p:
-            products[REACH] += t.weights[tap, REACH] * memory.history[run, sample, channel + m]
-        for column in range(SLOPE, columns):
-            products[column] += t.weights[tap, column] * value
+            reach += weights[i, REACH] * memory.history[run, sample, channel + m]
+    if math.isnan(box):
+        return False
+    products[BOX], products[REACH] = box, reach
+    for column in range(SLOPE, CENTRE + t.shapes[test, ROWS], 4):
+        block = weights[:, column:]
+        a = b = c = d = 0.0  # Sums that stay in registers.
+        for i in range(taps):
+            a, b = a + block[i, 0] * window[i], b + block[i, 1] * window[i]
+            c, d = c + block[i, 2] * window[i], d + block[i, 3] * window[i]
+        products[column], products[column + 1], products[column + 2], products[column + 3] = a, b, c, d
     return True
 
 
