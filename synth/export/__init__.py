@@ -144,6 +144,7 @@ def _side_files(
         **{name: text.encode() for name, text in sources.items()},
         **{name: render(name, **values) for name in generated},
         f"{library.name}.h": render("library.h", **values),
+        f"synth_{build.side}_mark.h": render("mark.h", **values),
         **data_files({**given["document"], "runtime": rounded}),
         "parameters.bin": block,
         "parameters.hex": intel_hex(block),

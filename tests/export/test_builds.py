@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 
 import pytest
 
@@ -44,6 +45,20 @@ def test_two_detectors_in_one_cmake_project_each_run_their_own(tmp_path):
     (tmp_path / "battery.c").write_text('#include "node.h"\n')
     with pytest.raises(AssertionError, match=r"node\.h"):
         run("cmake", "--build", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("header", "folders", "told"),
+    [("node.h", "ab", True), ("node.h", "aa", False), ("vehicle_node.h", "ba", False)],
+)
+def test_the_compiler_says_when_a_bare_header_is_ambiguous(header, folders, told, tmp_path):
+    write_files(tmp_path / "a", exported("vehicle", "float32").files)
+    write_files(tmp_path / "b", example_firmware().files)
+    (tmp_path / "use.c").write_text(f'#include "{header}"\n')
+    path = [*(f"-I{folder}/node" for folder in folders), "-Ia/remote"]
+    command = [need_tool("cc"), *STRICT, *path, "-fsyntax-only", "use.c"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert ("Several detectors" in done.stderr) == told
 
 
 def test_the_header_never_takes_the_name_of_one_of_the_runtime_s():
