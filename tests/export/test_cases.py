@@ -74,7 +74,8 @@ def test_the_node_fits_the_stm8s105(name):
     for measured in (floating, fixed):
         assert measured.flash <= 32 * 1024
         assert measured.ram <= 2 * 1024
-    assert max(floating.costs) <= 100_000
+    # A step fits into a sample even at the 2 MHz with which the part leaves reset. It can do 16.
+    assert max(floating.costs) <= 2e6 * bundled_design(name).model.dt
     assert 3 * max(fixed.costs) <= max(floating.costs)
     assert 3 * sum(fixed.costs) / len(fixed.costs) <= sum(floating.costs) / len(floating.costs)
 
