@@ -15,7 +15,7 @@ from synth.export.builds import Build, as_readings, carried_inputs
 from synth.export.program import Test
 from synth.export.stimulus import Stimulus
 from synth.export.text import literal
-from synth.monitor import Monitor, Trace
+from synth.monitor import Monitor, Trace, is_blunted_by_loss
 from synth.network.alarm import recovery
 from synth.network.blocks import Hold, Lag
 from synth.network.messages import Known
@@ -244,7 +244,8 @@ def _unsettled(design: Design, played: _Pass, near: Flags) -> Flags:
     """The steps whose alarm may depend on a near one, until guard and persistence forget it."""
     trace, settings = played.trace, design.settings
     exceeded = trace.statistic > trace.threshold
-    needed = max(settings.persistence, settings.release, recovery(design.case) * played.lossy)
+    wary = recovery(design.case) if played.lossy and is_blunted_by_loss(design) else 0
+    needed = max(settings.persistence, settings.release, wary)
     unsettled, doubt, held, agreeing = np.zeros_like(near), False, False, 0
     for k in range(len(near)):
         if trace.suspended[k]:

@@ -44,7 +44,9 @@ QUIET = 64
 DISPUTES = 8
 """Packets in a row whose flag must be at odds with the remote side's own view."""
 _FADED = 1e-6
-_RECOVERY, _LONGEST_RECOVERY = 32, 30_000
+_RECOVERY, _LONGEST_UNLEARNING, _LONGEST_RECOVERY = 32, 256, 30_000
+_CREDIT = 4
+"""Samples for which a restart keeps an alarm, for each that it had lasted."""
 
 
 def catch_up(case: Case) -> int:
@@ -59,7 +61,15 @@ def catch_up(case: Case) -> int:
 
 def recovery(case: Case) -> int:
     """Samples for which a restart, or a loss, may leave the test less sensitive."""
-    return min(_RECOVERY + _window(case), _LONGEST_RECOVERY)
+    return min(_RECOVERY + _window(case) + _unlearning(case), _LONGEST_RECOVERY)
+
+
+def _unlearning(case: Case) -> int:
+    """A restarted filter for noise alone takes a fault for a state, until the plant's modes fade to 1%."""
+    if not case.model.noisy or len(case.model.bound):
+        return 0
+    radius = max(spectral_radius(case.model.A), _FADED)
+    return math.ceil(min(math.log(0.01) / math.log(radius) if radius < 1 else math.inf, _LONGEST_UNLEARNING))
 
 
 def _window(case: Case) -> int:
@@ -126,8 +136,9 @@ class AlarmLogic:
         """The method starts afresh. If `unproven`, its inputs may be another sample's."""
         state = self._state
         state.quiet[:] = state.disputes[:] = state.pending[:] = state.has_tested[:] = False
-        # An alarm that may have come by chance is kept no longer than it has lasted.
-        state.wary[:] = state.alarm * self._rules.recovery if self._rules.blunted else state.lasted
+        # An alarm that may have come by chance is kept only in proportion to how long it has lasted.
+        earned = state.alarm * self._rules.recovery if self._rules.blunted else _CREDIT * state.lasted
+        state.wary[:] = np.minimum(earned, self._rules.recovery)
         state.catching_up[:], state.unproven[:] = catch_up(self._case), state.unproven | unproven
 
     def advance(

@@ -18,9 +18,12 @@ from tests.support import bundled_design
 STEPS, ONSET = 900, 600
 FAULTS = {
     "battery": {"fault": ["5"]},
+    "cell": {"fault": ["0", "0.01"]},
+    "heat_exchanger": {"fault": ["0", "1"]},
     "ltv_sensors": {"fault": ["0.7", "0"]},
     "race_car": {"fault": ["0.2"]},
     "roll_rate": {"fault": ["3"]},
+    "servo": {"fault": ["0.5", "0", "0"]},
     "three_tank": {"fault": ["0", "0", "0.04", "0", "0", "0", "0"]},
     "tracking": {"fault": ["20", "0"], "input": ["5 * cos(k / 10)", "5 * cos(k / 7)"]},
     "vehicle": {"fault": ["pi/12"], "input": ["pi/15 * sin(0.2*k)"], "disturbance": ["extreme"]},
@@ -72,11 +75,15 @@ class Field:
         changes = {key: tuple(value) for key, value in FAULTS[self.name].items()}
         changes["fault"] = tuple(f"({size}) * (k >= {ONSET})" for size in changes["fault"])
         scenario = self.design.case.tables.scenario[0].model_copy(update={**changes, "steps": STEPS})
-        played, end = play(self.design, scenario, count, seed), self.builds[0].sender
-        stimuli = [Stimulus(y, played.script.u, played.script.signals) for y in played.y]
-        u = as_readings(played.script.u, end.u, end.arithmetic) if len(end.u) else np.zeros((STEPS, 1))
-        inputs = np.hstack([u, self.builds[1].scheduled(stimuli[0])]).astype(u.dtype if len(end.u) else "f4")
-        return [Run(each, as_readings(each.y, end.y, end.arithmetic), inputs) for each in stimuli]
+        played = play(self.design, scenario, count, seed)
+        each = zip(played.y, np.broadcast_to(played.u, (count, *played.u.shape[-2:])), strict=True)
+        return [self.run_of(Stimulus(y, u, played.script.signals)) for y, u in each]
+
+    def run_of(self, given):
+        end = self.builds[0].sender
+        u = as_readings(given.u, end.u, end.arithmetic) if len(end.u) else np.zeros((STEPS, 1), "f4")
+        inputs = np.hstack([u, self.builds[1].scheduled(given)]).astype(u.dtype)
+        return Run(given, as_readings(given.y, end.y, end.arithmetic), inputs)
 
     def sent(self, run, *, restarts=(), updates=(), down=3, counted=False):
         """The packet of each sample, or b"". A node is down for some samples before it restarts."""

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 import synth
+from synth.export.stimulus import Stimulus
 from synth.monitor import Monitor
 from synth.network.alarm import Reason
 from synth.network.packets import Receiver, decode, encode
 from tests.export.field import ONSET, STEPS, Field, radio, relinked
 from tests.export.support import NAMES, STORED, assert_check_passes
+from tests.methods.cross_check.support import block, calibrated
 from tests.support import CASES, bundled_design
 
 LATENCY, RUNS = 3, 20
@@ -25,8 +27,8 @@ def field(tmp_path_factory):
     @cache
     def build(name, number=None, **changes):
         design = bundled_design(name)
-        if name == "tracking":  # Its verdict flickers during a fault, even on a clean link.
-            changes |= {"detector__release": 8}
+        if name in ("cell", "tracking"):  # Their verdicts flicker during a fault, even on a clean link.
+            changes |= {"detector__release": 12 if name == "cell" else 8}
         if changes.get("trigger__kind"):
             keys = {key.replace("__", "."): value for key, value in changes.items()}
             design = synth.design(design.case.replace(keys | {"trigger.max_interval": None}))
@@ -59,7 +61,8 @@ def assert_survives(ends, runs):
         assert not any(each.alarm[HEALTHY].any() for each in seen)
     # Alarms of a windowed test come in bursts, so this many runs pin the rate only to a factor.
     assert watched.mean() <= 2 * max(usual.mean(), 0.001)
-    assert len(watched) > 0.8 * len(usual)
+    starting = ONSET * len(runs) - len(usual)  # Each of the three restarts may cost as much as the start.
+    assert len(watched) > 0.8 * (len(usual) - 3 * starting)
     for each in seen:
         assert each.alarm[FAULTY].all()
 
@@ -67,6 +70,15 @@ def assert_survives(ends, runs):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_case_survives_everything_at_once(field, name):
     assert_survives(*field(name, channel__latency=LATENCY))
+
+
+def test_so_does_a_cross_check_fitted_to_logs(tmp_path):
+    ends, runs = Field("block", tmp_path, relinked(calibrated(), channel__latency=LATENCY)), []
+    for seed in range(RUNS):
+        y, u = block(STEPS, 10 + seed)
+        y[ONSET:, 2] += 2
+        runs.append(ends.run_of(Stimulus(y, u, {})))
+    assert_survives(ends, runs)
 
 
 def test_so_does_fixed_point(field):
@@ -222,7 +234,7 @@ def test_a_stored_design_keeps_its_packets_and_waits_after_a_restart(tmp_path):
 
 @pytest.mark.parametrize(("name", "number"), [("vehicle", None), ("three_tank", "fixed"), ("tracking", None)])
 def test_a_node_that_reports_only_alarms(field, name, number, tmp_path):
-    changes = {"trigger__theta": None} if name == "tracking" else {}
+    changes = {"tracking": {"trigger__theta": None}, "three_tank": {"tolerances": None}}.get(name, {})
     ends, runs = field(name, number, trigger__kind="alarm", channel__latency=LATENCY, **changes)
     assert_check_passes(ends.firmware, tmp_path, "check", "OPTIMISE=")
     assert_survives(ends, runs)

@@ -8,6 +8,8 @@
 
 enum { QUIET = 64 };   /* samples in a row under the threshold that show a test to have caught up */
 enum { DISPUTES = 8 }; /* packets in a row whose flag must be at odds with our own view */
+enum { CREDIT = 4 };   /* samples for which a restart keeps an alarm, for each that it had lasted */
+enum { CHANCES = 3 };  /* exceedances that are put down to chance under the pairing that held before */
 
 /* The far end of compact packets has the node's verdict and nothing else. */
 #define RELAYS (SYNTH_IS_REMOTE && SYNTH_PACKET_IS_COMPACT)
@@ -82,8 +84,11 @@ static void start_method(synth_remote *remote)
     remote->stopped = SYNTH_WATCHING;
     remote->has_tested = remote->pending = remote->contradicted = false;
     remote->quiet = remote->disputes = 0;
-    /* An alarm that may have come by chance is kept no longer than it has lasted. */
-    remote->wary = SYNTH_BLUNTED_BY_LOSS && remote->alarm ? SYNTH_RECOVERY : remote->lasted;
+    /* An alarm that may have come by chance is kept only in proportion to how long it has lasted. */
+    remote->wary = remote->lasted <= SYNTH_RECOVERY / CREDIT ? (SYNTH_COUNT)(CREDIT * remote->lasted) : SYNTH_RECOVERY;
+#if SYNTH_BLUNTED_BY_LOSS
+    if (remote->alarm) remote->wary = SYNTH_RECOVERY;
+#endif
 #ifdef SYNTH_REMOTE_METHOD
     memset(&remote->method, 0, sizeof remote->method);
     synth_remote_method_start(&remote->method, remote->parameters);
@@ -177,6 +182,7 @@ static bool is_catching_up(synth_remote *remote, bool at_rest)
  * Only a fault exceeds under every pairing that the declared latency allows, twice over. */
 static synth_reason prove_pairing(synth_remote *remote, bool exceeded, bool at_rest)
 {
+    const uint32_t most = 2UL * SYNTH_MOMENTS + CHANCES;
     synth_timeline *t = &remote->timeline;
     if (at_rest) t->unproven = SYNTH_WATCHING;
     if (t->unproven != SYNTH_CLOCK) {
@@ -184,10 +190,10 @@ static synth_reason prove_pairing(synth_remote *remote, bool exceeded, bool at_r
         return t->unproven;
     }
     if (exceeded && remote->received.fresh) {
-        try_another_pairing(t);
-        if (remote->failures <= 2UL * SYNTH_MOMENTS) remote->failures++;
+        if (t->trial != t->least_delay || remote->failures >= CHANCES) try_another_pairing(t);
+        if (remote->failures <= most) remote->failures++;
     }
-    return exceeded && remote->failures > 2UL * SYNTH_MOMENTS ? SYNTH_WATCHING : SYNTH_CLOCK;
+    return exceeded && remote->failures > most ? SYNTH_WATCHING : SYNTH_CLOCK;
 }
 
 static void compare_views(synth_remote *remote)
