@@ -95,7 +95,7 @@ def responds_at_zero_frequency(A: Matrix, b: Matrix, C: Matrix, d: Matrix) -> De
     """
     method, shifted = "exact rank of the system matrix at z = 1", A - identity(len(A))
     if block([[shifted, b], [C, d]]).rank() == block([[shifted], [C]]).rank():
-        return holds(False, method).unless("A constant value leaves no lasting trace.")
+        return holds(False, method).unless("A constant fault shows only for a while after its onset.")
     if shifted.rank() == len(A) and _gain_is_rounding(A, b, C, d):
         return Decision("undecided", method, detail="The steady response is no larger than rounding error.")
     return holds(True, method)

@@ -127,7 +127,7 @@ def in_order(needs: Mapping[str, Iterable[str]], key: str, remedy: str) -> list[
     try:
         return [name for name in TopologicalSorter(needs).static_order() if name in needs]
     except CycleError as error:
-        problem = f"{' needs '.join(reversed(error.args[1]))}, which is a circle"
+        problem = f"{' needs '.join(reversed(error.args[1]))}: these are defined by each other"
         raise InputError(problem, key=key, remedy=remedy) from None
 
 

@@ -90,7 +90,7 @@ def _refuse_mixed(case: CaseFile, document: Document) -> None:
     for key, form in needs.items():
         if given(key) and getattr(case.plant, form) is None:
             raise InputError(
-                f"this goes with plant.{form}", key=key, remedy="Remove it, or write the plant so."
+                f"this goes with plant.{form}", key=key, remedy="Remove it, or write the plant in that form."
             )
 
 

@@ -43,7 +43,9 @@ def read_document(path: Path) -> Document:
             document = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             if path.suffix.lower() in (".json", ".csv", ".tsv"):
-                raise InputError("this is no case file", remedy="Name the TOML file of the plant.") from None
+                raise InputError(
+                    "this is not a case file", remedy="Name the TOML file of the plant."
+                ) from None
             raise toml_refusal(error, text) from None
     return {"name": path.stem, **document}
 
@@ -163,7 +165,9 @@ class _Named(CaseFile):
 
 def _check_name(name: str, table: str, taken: Mapping[str, Any]) -> None:
     if name == "k":
-        raise InputError("k is the step", key=f"{table}.k", remedy="Choose another name, such as k1.")
+        raise InputError(
+            "k is the step, in expressions", key=f"{table}.k", remedy="Choose another name, such as k1."
+        )
     if not name.isidentifier() or keyword.iskeyword(name) or name in CONSTANTS or name in taken:
         remedy = "Choose another of letters, digits and underscores."
         raise InputError("this name is reserved, taken or not a word", key=f"{table}.{name}", remedy=remedy)

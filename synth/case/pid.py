@@ -28,7 +28,10 @@ def resolved_pid(table: Controller, plant: Plant) -> dict[str, Any]:
                 remedy = suggestion(name, known)
                 raise InputError(f"there is no {key} {name!r}", key=f"controller.{key}", remedy=remedy)
         if len(names) != loops:
-            problem, remedy = f"{len(names)} for {loops} loops", f"Each loop needs an {key} of its own."
+            problem, remedy = (
+                f"{len(names)} are named for {loops} loops",
+                f"Each loop needs an {key} of its own.",
+            )
             raise InputError(problem, key=f"controller.{key}", remedy=remedy)
         refuse_repeats(names, f"controller.{key}")
     keys |= {key: vector(given.get(key), loops, f"controller.{key}", "loop") for key in GAINS}

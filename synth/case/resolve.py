@@ -203,7 +203,9 @@ def _trigger(table: Trigger, p: int) -> Trigger:
         raise InputError(f'kind "{table.kind}" needs this key', key=f"trigger.{keys[0]}", remedy="Add it.")
     if table.kind == "relative" and table.delta is not None and table.delta >= 1:
         problem = f"{table.delta:g} is outside [0, 1)"
-        raise InputError(problem, key="trigger.delta", remedy="0.01 sends on a change of a tenth.")
+        raise InputError(
+            problem, key="trigger.delta", remedy="Give the square of the relative change: 0.01 for 10%."
+        )
     if "omega" not in keys:
         return table
     omega = np.eye(p) if table.omega is None else table.omega

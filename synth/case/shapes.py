@@ -69,7 +69,9 @@ def named(names: tuple[str, ...] | None, count: int, stem: str, key: str) -> tup
         return tuple(f"{stem}{i + 1}" for i in range(count))
     if len(names) != count:
         raise InputError(
-            f"{len(names)} named where the matrices have {count}", key=key, remedy="Give one name for each."
+            f"there are {len(names)} names, but the matrices have {count}",
+            key=key,
+            remedy="Give one name for each.",
         )
     refuse_repeats(names, key)
     return names

@@ -20,7 +20,7 @@ def plant_table(system: Any, dt: float | None) -> Document:
     )
     if not (hasattr(system, "dt") and (has_matrices or has_polynomials)):
         remedy = "Pass a state-space system or a transfer function of python-control or SciPy, or a dict."
-        raise InputError(f"a {type(system).__name__} is no linear system", key="plant", remedy=remedy)
+        raise InputError(f"a {type(system).__name__} is not a linear system", key="plant", remedy=remedy)
     # To SciPy None means continuous; to python-control it means that nobody has said.
     if system.dt is None and "scipy" not in library:
         remedy = "Make it with dt=0 if it is continuous, and else with its sample time."

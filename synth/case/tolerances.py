@@ -98,7 +98,11 @@ def _refuse_unknown(names: Iterable[str], known: Iterable[str], key: str, proble
 def _range(spread: str | tuple[float, float], nominal: float, key: str) -> tuple[float, float]:
     if isinstance(spread, str):
         if nominal == 0:
-            raise InputError("a share of zero is zero", key=key, remedy="Give a range such as [-0.1, 0.1].")
+            raise InputError(
+                "the nominal value is zero, so a percentage of it allows nothing",
+                key=key,
+                remedy="Give a range such as [-0.1, 0.1].",
+            )
         radius = abs(nominal) * float(spread[:-1]) / 100
         return nominal - radius, nominal + radius
     if not spread[0] <= nominal <= spread[1]:

@@ -153,7 +153,7 @@ class _Reader:
         remedy = "Use + - * /, whole powers and, for a dead time, " + (
             "exp(-T*s)." if self.variable == "s" else "z^-n."
         )
-        raise InputError(f"{ast.unparse(node):.40} is no ratio of polynomials", remedy=remedy)
+        raise InputError(f"{ast.unparse(node):.40} is not a ratio of polynomials", remedy=remedy)
 
     def _names(self, node: ast.expr) -> set[str]:
         return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)} & self.expression.names

@@ -63,7 +63,7 @@ def identify(
 
     target = output or Path("identified.toml" if logs[0] == STANDARD_INPUT else f"{logs[0].stem}.toml")
     if target.exists() and any(log.exists() and target.samefile(log) for log in logs):
-        raise InputError("this is the log", file=target, remedy="Name another file with -o.")
+        raise InputError("this would overwrite the log", file=target, remedy="Name another file with -o.")
     if target.exists() and not force:
         raise InputError("this file exists", file=target, remedy="Name another with -o, or pass --force.")
     how = log_table(

@@ -111,7 +111,9 @@ def run(
 
 def _check_endings(plot: Path | None, tables: Sequence[Path | None]) -> None:
     if plot and plot.suffix.lower() not in _IMAGES:
-        raise InputError("this is no kind of image", file=plot, remedy="End the name in .png, .svg or .pdf.")
+        raise InputError(
+            "this ending is not that of an image", file=plot, remedy="End the name in .png, .svg or .pdf."
+        )
     for path in tables:
         if path and path.suffix.lower() in _NOT_CSV:
             raise InputError("results are written as CSV", file=path, remedy="End the name in .csv.")
@@ -125,7 +127,9 @@ def _check_targets(targets: Sequence[Path | None], sources: Sequence[Path | None
     seen = set()
     for path in filter(None, targets):
         if path.is_file() and any(os.path.samestat(path.stat(), other) for other in read):
-            raise InputError("this file is being read", file=path, remedy="Write to another.")
+            raise InputError(
+                "this is an input, and would be overwritten", file=path, remedy="Choose another name."
+            )
         if path.resolve() in seen:
             raise InputError("this file is named twice", file=path, remedy="Give each output its own.")
         seen.add(path.resolve())

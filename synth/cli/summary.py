@@ -63,12 +63,15 @@ def show_proofs(verification: "Verification") -> None:
     proved = len(required) - len(verification.failures)
     say(f"Proved: {proved} of {len(required)} required claims, under {assumptions}.")
     for claim in claims:
-        if claim.verdict != "proved":
-            label = claim.verdict.upper() if claim.required else f"note, {claim.verdict}"
-            say(
-                f"  {label}: {claim.name}: {claim.statement} {claim.detail}".rstrip(),
-                style="red" if claim.required else None,
-            )
+        if claim.verdict == "proved":
+            continue
+        # What is so comes first: the statement of a claim that failed reads as if it were true.
+        claimed = f"The claim was: {claim.statement}"
+        if claim.required:
+            say(f"  {claim.verdict.upper()}: {claim.name}. {claim.detail}".rstrip(), style="red")
+            say(f"    {claimed}")
+        else:
+            say(f"  note, {claim.verdict}: {claim.name}. {claim.detail or claimed}")
 
 
 def _show_simulation(validation: "Validation") -> None:

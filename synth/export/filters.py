@@ -192,5 +192,6 @@ def _absolute_response(A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats]
 
 def _has_died(power: Floats) -> bool:
     if not np.isfinite(power).all():
-        raise Infeasible("the filter is too ill-conditioned for its rounding errors to be bounded")
+        problem = "the filter is too ill-conditioned for its rounding errors to be bounded"
+        raise Infeasible(problem, remedy="Write the plant in units that give its states similar sizes.")
     return not len(power) or spectral_radius(np.abs(power)) < _NEGLIGIBLE

@@ -23,7 +23,7 @@ def test_shares_follow_the_nominal_value_and_ranges_stay():
         ({"parameters": {"R": 0.1}}, "tolerances.parameters.R: 0.1 is not a tolerance"),
         ({"parameters": {"R": [-0.1, 0.1]}}, "leaves out the nominal value, 2"),
         ({"parameters": {"R": [3, 1]}}, "Swap"),
-        ({"parameters": {"offset": "1%"}}, "a share of zero"),
+        ({"parameters": {"offset": "1%"}}, "nominal value is zero"),
         ({"input_gain": {"i": "1%"}}, "'i' is not an input"),
         ({"resolution": {"v": 1}}, "'v' is not an output"),
         ({"varying": ["R"]}, "no entry in tolerances.parameters"),

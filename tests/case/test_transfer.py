@@ -141,7 +141,7 @@ def test_an_unspecified_time_base_is_refused(system):
         ("z^2 / (z - 1)", {"time": "discrete"}, "improper"),
         ("exp(2*s) / (s + 1)", {}, "negative"),
         ("exp(-s) / (s + 1) + 1 / s", {}, "different dead times"),
-        ("1 / sqrt(s)", {}, "no ratio of polynomials"),
+        ("1 / sqrt(s)", {}, "not a ratio of polynomials"),
         ("1 / (T*s + 1)", {}, "unknown name 'T'"),
         ("1 / (s - s)", {}, "divides by zero"),
         ("1 / (s + 1)^1000", {}, "power 1000"),

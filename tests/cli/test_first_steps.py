@@ -21,7 +21,7 @@ def test_a_case_that_is_nearly_named_is_pointed_to(tmp_path, monkeypatch):
 
 def test_a_log_is_no_case(tmp_path):
     (tmp_path / "log.csv").write_text("t,y1\n0,1\n")
-    assert "no case file" in cli("calibrate", tmp_path / "log.csv", CASES / "vehicle.toml").stderr
+    assert "not a case file" in cli("calibrate", tmp_path / "log.csv", CASES / "vehicle.toml").stderr
 
 
 def test_a_forgotten_continuous_draws_a_warning(tmp_path):

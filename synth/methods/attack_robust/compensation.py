@@ -62,7 +62,7 @@ class Allowance:
 def require_compensable(case: Case) -> None:
     channel, remedy = case.tables.channel, 'or set defence = "gated"'
     if case.tables.trigger.kind == "relative":
-        problem = "the compensated estimator needs a bounded hold error"
+        problem = "the compensated estimator needs a bound on how far a reading can move unsent"
         raise Infeasible(problem, key="trigger.kind", remedy=f'Use "send-on-delta", {remedy}.')
     if channel.attack_probability == 1:
         problem = "every packet is forged, so there is nothing to compensate"

@@ -48,7 +48,7 @@ def require(case: Case) -> None:
         raise Infeasible(problem, key="controller", remedy="Choose a controller that stabilises it.")
     for mode in unstable_modes(model.A) if settings.windowed else ():
         problem = (
-            f"the plant has the unstable mode {describe_mode(mode)}, so the threshold (35) has no gammas"
+            f"the plant has the unstable mode {describe_mode(mode)}, so the paper's threshold has no gammas"
         )
         raise Infeasible(
             problem, key="plant.A", remedy="Use the envelope threshold of the recommended variant."

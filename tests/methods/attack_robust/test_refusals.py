@@ -107,7 +107,7 @@ def test_an_unstable_plant_is_compensated_within_its_sensors_range():
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        ({"trigger": {"kind": "relative", "delta": 0.1}}, "bounded hold error"),
+        ({"trigger": {"kind": "relative", "delta": 0.1}}, "can move unsent"),
         ({"channel": {"attack_probability": 0.1, "attack_signal": ["k"] * 4}}, "channel.attack_bound"),
     ],
 )

@@ -213,7 +213,10 @@ def _rates(exact: Floats, arithmetic: Arithmetic) -> tuple[Field, Floats]:
         field = arithmetic.stored(reals("rates", exact * (1 + 3 * arithmetic.epsilon), about))
     rounded = field.values / 2.0 ** (15 * arithmetic.fixed)
     if (rounded[:2] >= 1).any():
-        raise Infeasible(f"in {arithmetic.name} the envelope would never fade", remedy=arithmetic.more_digits)
+        raise Infeasible(
+            f"in {arithmetic.name} the threshold would never come down from its start",
+            remedy=arithmetic.more_digits,
+        )
     return field, rounded.astype(float)
 
 
