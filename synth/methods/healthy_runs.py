@@ -24,6 +24,7 @@ _SHORTEST_LASTING_RUN = 1000
 _LEAST_SETTLING = 20
 _CORNERS, _FINALISTS, _CLIMBS = 64, 4, 4
 _LOWEST_RANKED_RATE = 0.003
+_WHITE = (("uniform",), ("extreme",))
 _GROWING = 1.5
 """A signal whose range widens so much when its scenario is prolonged is a ramp, and is held instead."""
 
@@ -60,15 +61,17 @@ def healthy_runs(design: Design, most: int, memory: int = 0, *, pushed: bool = F
     """Each way in which the judged scenarios drive the plant, from the start and in lasting operation.
 
     Without such scenarios the plant is let be. `memory` is how long the statistic takes to fill. The plant
-    is at the worst corner of its tolerances, and the link has the case's losses but no attacker. A uniform
-    disturbance takes the corners of its box instead, which gives it the variance that the filter assumes.
-    If `pushed`, there are also runs in which it stays at its bound.
+    is at the worst corner of its tolerances, and the link has the case's losses but no attacker. The
+    disturbance jumps between the corners of its box, which gives it the variance that the filter assumes.
+    In further runs it is as a scenario writes it, and if `pushed`, it stays at its bound.
     """
     if design.case.tables.channel.attack_probability:
         design = replace(design, case=design.case.replace({"channel.attack_probability": 0}))
     case, batch = design.case, min(most, _BATCH_SAMPLES)
     settling, diverging = _time_scales(case.loop_matrix)
     settling = max(settling, memory, _LEAST_SETTLING)
+    # Evidence of a small, steady error may gather for long after the plant has settled.
+    gathering = _SHORTEST_LASTING_RUN if may_be_biased(case) else 0
     longest = min(max(batch // _FEWEST_RUNS, 2 * memory), diverging)
 
     def runs_of(scenario: Scenario, least: int, start_up: float) -> HealthyRuns:
@@ -82,11 +85,37 @@ def healthy_runs(design: Design, most: int, memory: int = 0, *, pushed: bool = F
     for scenario in _conditions(case, pushed=pushed):
         early, lasting = runs_of(scenario, 0, memory), runs_of(scenario, _SHORTEST_LASTING_RUN, settling)
         # A run of ten settling times is lasting operation already, and so is all that a diverging plant has.
-        covered = early.scenario.steps >= min(10 * settling, diverging - 1)
+        covered = early.scenario.steps >= min(max(10 * settling, gathering), diverging - 1)
         # Where the plant does not settle there is no lasting rate, and its first stretch may be the worst.
         settles = not case.tables.scenario and lasting.start_up >= settling - 1
         sources += [early] if covered else [lasting] if settles else [early, lasting]
+    if case.moves_between_samples:  # Jumps within a sample partly cancel, so a held one may be worse.
+        held = replace(design, case=case.replace({"disturbance.held": True}))
+        sources += [replace(it, design=held) for it in sources if it.scenario.disturbance == ("extreme",)]
     return [_at_worst_corner(source) for source in sources] if dimensions(case) else sources
+
+
+def drawn_out(source: HealthyRuns) -> HealthyRuns | None:
+    """As many samples in a few long runs, for a statistic that may take thousands of steps to settle.
+
+    None for runs that only cover the start, or cannot be longer.
+    """
+    case, scenario = source.design.case, source.scenario
+    steps = int(min(source.runs * scenario.steps // _FEWEST_RUNS, _time_scales(case.loop_matrix)[1]))
+    if scenario.steps < _SHORTEST_LASTING_RUN or steps <= scenario.steps:
+        return None
+    return replace(source, scenario=_prolonged(case, scenario, steps), runs=_FEWEST_RUNS, start_up=steps // 4)
+
+
+def may_be_biased(case: Case) -> bool:
+    """Whether a healthy run's innovations may have a lasting mean."""
+    return bool(dimensions(case)) or scripts_disturbance(case)
+
+
+def scripts_disturbance(case: Case) -> bool:
+    """Whether a judged scenario's disturbance may be unlike the white noise that a filter takes it for."""
+    judged = (scenario for scenario in case.tables.scenario if scenario.judged)
+    return bool(case.model.bound.size) and any(scenario.disturbance not in _WHITE for scenario in judged)
 
 
 def _conditions(case: Case, *, pushed: bool) -> list[Scenario]:
@@ -94,8 +123,10 @@ def _conditions(case: Case, *, pushed: bool) -> list[Scenario]:
     distinct: dict[str, Scenario] = {}
     judged = [scenario for scenario in case.tables.scenario if scenario.judged]
     for scenario in judged or [Scenario(steps=_SHORTEST_LASTING_RUN)]:
-        kinds = [("extreme",) if scenario.disturbance == ("uniform",) else scenario.disturbance]
-        if pushed and case.model.bound.any() and kinds[0] == ("extreme",):
+        kinds: list[tuple[str, ...]] = [("extreme",)]
+        if case.model.bound.size and scenario.disturbance not in _WHITE:
+            kinds.append(scenario.disturbance)
+        if case.model.bound.any() and pushed:
             kinds.append(tuple(map(repr, case.model.bound.tolist())))
         for kind in kinds:
             healthy = scenario.without_faults().model_copy(update={"parameters": {}, "disturbance": kind})

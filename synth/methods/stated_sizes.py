@@ -15,7 +15,7 @@ from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 _SEED = 2**31
 """Apart from the seeds of validation, which then tries the same sizes on other noise."""
 _QUADRUPLINGS, _HALVINGS = 20, 3
-_TABLES = ("detector", "fault", "trigger", "channel", "tolerances", "sensor", "requirements")
+_BESIDE_THE_POINT = ("name", "energy")
 
 
 def with_stated_sizes(synthesise: Callable[[Case], Synthesis]) -> Callable[[Case], Synthesis]:
@@ -28,7 +28,8 @@ def _simulated(synthesise: Callable[[Case], Synthesis], case: Case) -> Synthesis
     if table is None or table.size is None:
         return made
     design = Design(case, made.parameters, {})
-    trials = [Trial.of(design, backdrop, _SEED) for backdrop in backdrops(design)]
+    conditions = backdrops(design, most=max(len(case.tables.scenario), 1))
+    trials = [Trial.of(design, each.model_copy(update={"plants": "corners"}), _SEED) for each in conditions]
     wanted = case.tables.requirements.detection_rate or WANTED_RATE
     record = {
         "digest": _digest(design.document()),
@@ -57,6 +58,7 @@ def _findings(trials: list[Trial], fault: int, size: float, wanted: float) -> di
 
 
 def _digest(document: dict[str, Any]) -> str:
-    """Of all that the result depends on but the scenarios, so that it cannot vouch for an edited design."""
-    parts = [document["model"], document["parameters"], *map(document["case"].get, _TABLES)]
+    """Of all that the result depends on, so that it cannot vouch for an edited design."""
+    tables = {key: table for key, table in document["case"].items() if key not in _BESIDE_THE_POINT}
+    parts = [document["model"], document["parameters"], document["formulas"], tables]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -19,7 +19,8 @@ as_kalman_filters = pytest.mark.parametrize(
 
 
 def estimates(detector, y, u=None, **tables):
-    return synth.design(build_case(**tables, detector=detector)).run(y, u).extras["state_estimate"]
+    case = build_case(**tables, detector=detector | {"start": "known"})
+    return synth.design(case).run(y, u).extras["state_estimate"]
 
 
 @pytest.mark.parametrize(("low", "high"), [(-0.5, 2.0), (3.0, np.inf), (-np.inf, 0.0)])

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import verify
 from synth.case.scenarios import script
@@ -47,6 +48,32 @@ def test_uncertain_entries_are_allowed_for_in_every_judged_scenario():
     design = designed(tables, method="kalman", false_alarm_rate=0.002)
     rates = [watched(design, readings(tables, 200, 1000, u=u), u=u).alarm.mean() for u in (0, 5)]
     assert max(rates) == pytest.approx(0.002, rel=0.4)
+
+
+@pytest.mark.parametrize("name", ["kalman, score", "kalman, glr", "tobit, score", "imm"])
+def test_the_rate_holds_for_a_steady_disturbance_that_a_scenario_writes(name):
+    """It enters where the fault does, so the rig's fault can stand in for it."""
+    entry = {"B": [[1], [0]]}
+    tables = PLANTS["two sensors"] | {"disturbance": entry | {"bound": [0.3]}, "fault": entry}
+    y = readings(tables, 20, 6000, fault=0.3)
+    rates = []
+    for judged in (True, False):
+        scenario = {"scenario": [{"steps": 300, "disturbance": ["0.3"], "judged": judged}]}
+        design = designed(tables | scenario, **DETECTORS[name], false_alarm_rate=RATE)
+        assert verify.check(design.document()).verdict == "proved"
+        rates.append(watched(design, y).alarm[:, 3000:].mean())
+    assert rates[0] < 1.5 * RATE < rates[1]
+
+
+@pytest.mark.parametrize("name", ["kalman, cusum", "tobit, glr", "imm"])
+def test_a_disturbance_that_may_move_between_samples_may_also_be_held(name):
+    """It then moves the state most."""
+    lag = {"plant": {"time": "continuous", "dt": 0.1, "A": -1, "B": 1, "C": 1}, "fault": {"B": 1}}
+    lag |= {"disturbance": {"B": 1, "bound": 1}, "noise": {"R": 1e-3}}
+    random, pole = np.random.default_rng(0), np.exp(-0.1)
+    x = lfilter([0, 1 - pole], [1, -pole], random.choice([-1.0, 1.0], (100, 2000, 1)), axis=1)
+    design = designed(lag, **DETECTORS[name], false_alarm_rate=RATE)
+    assert RATE / 2 < watched(design, x + random.normal(0, 1e-3**0.5, x.shape)).alarm.mean() < 1.5 * RATE
 
 
 @pytest.mark.parametrize(

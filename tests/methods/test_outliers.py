@@ -49,10 +49,12 @@ def test_readings_far_from_zero_are_no_dropout_however_lost_the_filter_is():
     assert np.abs(trace.extras["state_estimate"] - run.states)[:, 120:].max() < 30
 
 
-def test_a_huge_reading_that_was_expected_is_taken_in():
+@pytest.mark.parametrize(("start", "spent"), [("known", 0), ("anywhere", 1)])
+def test_a_huge_reading_that_was_expected_is_taken_in(start, spent):
     tables = {"plant": {"A": 1, "C": 1}, "noise": {"Q": 1e-5, "R": 1, "P0": 1e20}}
+    tables["detector"] = {"method": "imm", "start": start}
     trace = synth.design(build_case(**AT_REST | tables)).run(np.full(20, 3e9))
-    assert trace.extras["state_estimate"] == pytest.approx(3e9) and not trace.alarm.any()
+    assert trace.extras["state_estimate"][spent:] == pytest.approx(3e9) and not trace.alarm.any()
 
 
 def test_the_published_imm_does_not_overflow():

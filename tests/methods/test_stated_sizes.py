@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+import synth
 import verify
 from synth.case.case import with_keys
 from tests.methods.rigs import PLANTS, designed, readings, watched
@@ -71,14 +72,43 @@ def test_luck_is_no_detection(method):
     assert claim_of(design.document()).verdict == "refuted"
 
 
+def test_every_judged_scenario_counts():
+    """The third one drives the sensor to its limit, where it shows no fault."""
+    tables = TABLES | {
+        "sensor": {"maximum": [20, 1e3]},
+        "fault": TABLES["fault"] | {"size": [5], "within": 10},
+    }
+    scenarios = [{"steps": 100, "input": [level]} for level in ("0", "1", "100")]
+    for count, verdict in ((2, "proved"), (3, "refuted")):
+        design = designed(tables | {"scenario": scenarios[:count]}, method="tobit", threshold=20)
+        assert claim_of(design.document()).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [{"case.channel.delay": 50}, {"case.channel.restart_interval": 3}, {"case.plant.period": {"y1": 5}}],
+    ids=str,
+)
+def test_the_closed_form_does_not_vouch_for_a_link_or_a_sensor_that_hides_the_fault(edit):
+    assert claim_of(with_keys(json.loads(accepted("kalman")), edit)).verdict == "refuted"
+
+
 @cache
 def accepted(method):
-    return json.dumps(sized(5, method=method).document())
+    checks = {"sensors": {"y1": {"repeats": 5}}} if method == "cross-check" else {}
+    return json.dumps(sized(5, method=method, **checks).document())
+
+
+@pytest.mark.parametrize("method", ["tobit", "cross-check"])
+def test_a_design_that_was_stored_and_opened_keeps_its_record(method, tmp_path):
+    (tmp_path / "design.json").write_text(accepted(method))
+    document = synth.load(tmp_path).document()
+    assert "stated_sizes" in document["certificates"] and claim_of(document).verdict == "proved"
 
 
 def higher_threshold(method):
     """Set in the case as well, so that only the stated size speaks against it."""
-    if method in ("kalman", "tobit"):
+    if method in ("kalman", "tobit", "cross-check"):
         return {"case.detector.threshold": 1e5, "parameters.threshold": {"levels": [1e5], "basis": "given"}}
     level = 1 - 1e-15 if method == "imm" else 1e5
     return {"case.detector.threshold": level, "parameters.threshold": level}
@@ -87,13 +117,15 @@ def higher_threshold(method):
 def longer_start(method):
     if method == "attack-robust":
         return {"case.detector.startup": 1000, "parameters.startup": 1000}
-    return {"parameters.startup": 1000} if method == "kalman" else {"parameters.U0": [[1e200, 0], [0, 1e200]]}
+    if method in ("kalman", "cross-check"):
+        return {"parameters.startup": 1000}
+    return {"parameters.U0": [[1e200, 0], [0, 1e200]]}
 
 
 @pytest.mark.parametrize(
     "edit", [higher_threshold, longer_start, lambda _: {"case.detector.persistence": 12}]
 )
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "cross-check"])
 def test_an_edit_that_blinds_the_detector_is_refuted(method, edit):
     document = json.loads(accepted(method))
     assert verify.check(document).verdict == "proved"

@@ -161,10 +161,11 @@ def _detectable(certificates: Part, model: Model, working: list[int]) -> Decisio
 
 
 def noise_assumptions(model: Model, case: Part, floor: Matrix) -> tuple[str, ...]:
-    most, why = (
-        floor.max(),
-        "For its tolerances, or as R is singular," if "tolerances" in case else "R is singular, so",
-    )
+    most, why = floor.max(), "R is singular, so"
+    if "tolerances" in case:
+        why = "For its tolerances, or as R is singular,"
+    elif model.bound.any() and case["detector"].text("method") == "imm":
+        why = "For the scenarios' disturbances, or as R is singular,"
     statements = {
         "The noise is white and Gaussian with the stated covariances, and the inputs are known.": True,
         "Each disturbance is treated as white Gaussian noise with its bound as the standard deviation. "

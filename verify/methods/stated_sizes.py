@@ -19,11 +19,12 @@ from ..reading import Part
 
 _USUAL_RATE = 0.95
 _MOST_SAMPLES = 20_000
-_TABLES = ("detector", "fault", "trigger", "channel", "tolerances", "sensor", "requirements")
+_BESIDE_THE_POINT = ("name", "energy")
 _METHOD = "the statistic's law, in floating point"
 _SIMULATED = (
-    "How often the stated fault sizes are found in time: {runs} runs of each sign, in the conditions of the "
-    "scenarios. The checker confirms that this record is of this very design, and does not repeat it."
+    "How often the stated fault sizes are found in time: {runs} runs of each sign, in the conditions of "
+    "each judged scenario and at the corners of any tolerances. The checker confirms that this record is of "
+    "this very design, and does not repeat it."
 )
 
 
@@ -64,9 +65,7 @@ def check_stated_sizes(design: Part, law: Law | None = None) -> Verification:
         return Verification(())
     requirements = case["requirements"]
     wanted = float(requirements.content.get("detection_rate") or _USUAL_RATE)
-    channel = case["channel"].content
-    clean = not any(value for key, value in channel.items() if key.endswith("probability"))
-    law = law if clean and "within" in case["fault"] and "tolerances" not in case and wanted < 1 else None
+    law = law if _is_ideal(case) and "within" in case["fault"] and wanted < 1 else None
     found = Verification(())
     for fault, size in enumerate(case["fault"].vector("size", len(names)).floats().ravel()):
         claim = law and _by_law(design, law, fault, size, wanted)
@@ -75,6 +74,14 @@ def check_stated_sizes(design: Part, law: Law | None = None) -> Verification:
         else:
             found += _by_record(design, fault, size, wanted)
     return found
+
+
+def _is_ideal(case: Part) -> bool:
+    """Whether the plant is its model, no reading wraps round to hide a fault, and every packet is on time."""
+    link = case["channel"].content
+    spoilt = any(link.get(key) for key in ("loss_probability", "attack_probability", "restart_interval"))
+    late = (link.get("delay") or 0) > (link.get("latency") or 0)
+    return not (spoilt or late or "tolerances" in case or case["plant"].content.get("period"))
 
 
 def _deadline(design: Part) -> str:
@@ -146,11 +153,8 @@ def _by_record(design: Part, fault: int, size: float, wanted: float) -> Verifica
     if "stated_sizes" in certificates:
         record = certificates["stated_sizes"]
         result, simulated = record.parts("faults")[fault], _SIMULATED.format(runs=record.integer("runs", 1))
-        parts = [
-            design.content["model"],
-            design.content["parameters"],
-            *map(design["case"].content.get, _TABLES),
-        ]
+        tables = {key: table for key, table in design["case"].content.items() if key not in _BESIDE_THE_POINT}
+        parts = [*map(design.content.get, ("model", "parameters", "formulas")), tables]
         digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
         share, remedy = float(result.number("found")), "No size was found in that time."
         if "sufficient" in result:

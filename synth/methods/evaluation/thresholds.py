@@ -1,7 +1,7 @@
 """Thresholds for a stated false-alarm rate: from the chi-square law where it holds, else by simulation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Literal
 
@@ -15,8 +15,12 @@ from synth.methods.evaluation.settings import EvaluationSettings
 
 Healthy = Callable[[int], Floats]
 """From a seed to the statistic of some healthy runs, (runs, steps), with any start-up cut off."""
+Sources = Callable[[float], Sequence[Healthy]]
+"""From a threshold, at which a filter may freeze, to the healthy runs that it must tolerate."""
 
 MOST_SAMPLES = 4_000_000
+LOWEST_TRIAL_RATE = 5e-4
+_TRIAL = 1_000_000
 _WANTED_ALARMS = 4000
 _FEWEST_ALARMS = 400
 _LARGEST_ERROR = 0.2
@@ -82,6 +86,19 @@ def threshold_for(
 
 def chi_square_levels(rate: float, freedom: int) -> Floats:
     return np.asarray(chdtri(np.arange(1, freedom + 1), rate))
+
+
+def chi_square_holds(wanted: float, freedom: int, at_level: Sources, most: int) -> bool:
+    """Whether simulation bears out the chi-square law, at this rate or the lowest that it can count."""
+    rate = max(wanted, LOWEST_TRIAL_RATE)
+    return all(
+        exceeded.mean() <= rate * (1.1 + 2 * min(relative_error(exceeded), 1.0))
+        for exceeded in trial_alarms(at_level, chi_square_levels(rate, freedom)[-1], rate, most)
+    )
+
+
+def trial_alarms(at_level: Sources, level: float, rate: float, most: int) -> Iterator[Flags]:
+    return (gather(rate, source, min(most, _TRIAL)) > level for source in at_level(level))
 
 
 def gather(rate: float, healthy: Healthy, most: int) -> Floats:

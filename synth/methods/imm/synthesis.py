@@ -17,6 +17,7 @@ from synth.methods.filter_model import (
     require_visible,
     starting_anywhere,
 )
+from synth.methods.healthy_runs import scripts_disturbance
 from synth.methods.imm.dropouts import dropout_certificate
 from synth.methods.imm.parameters import Parameters
 from synth.methods.imm.settings import Settings
@@ -36,7 +37,8 @@ def require(case: Case) -> None:
 
 def synthesise(case: Case) -> Synthesis:
     settings = _settings(case)
-    tolerates = case.tables.tolerances and settings.variant != "published"
+    misleading = case.tables.tolerances or (settings.false_alarm_rate and scripts_disturbance(case))
+    tolerates = misleading and settings.variant != "published"
     parameters = tolerant(case, partial(_parameters, case)) if tolerates else _parameters(case)
     certificates = detectability_certificate(case.model)
     certificates |= dropout_certificate(case.model, parameters.Pi_delta)

@@ -1,4 +1,4 @@
-"""The IMM's threshold for a stated rate, and the room that it needs for a plant's tolerances."""
+"""The IMM's threshold for a stated rate, and the room that it needs for lasting errors of its model."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,7 @@ from synth.case import Case
 from synth.designs import Design
 from synth.errors import Infeasible
 from synth.methods.evaluation.thresholds import Healthy, Threshold, highest_threshold
-from synth.methods.healthy_runs import HealthyRuns, affordable_samples, healthy_runs
+from synth.methods.healthy_runs import HealthyRuns, affordable_samples, drawn_out, healthy_runs, may_be_biased
 from synth.methods.imm.modes import NEGLIGIBLE
 from synth.methods.imm.parameters import Parameters
 
@@ -33,9 +33,9 @@ def find_threshold(design: Design, rate: float) -> Threshold:
 
 
 def tolerant(case: Case, with_noise: Callable[[float], Parameters]) -> Parameters:
-    """The filter with the least further measurement noise at which no corner looks like a fault.
+    """The filter with the least further measurement noise at which no healthy run looks like a fault.
 
-    No threshold can do that, since a lasting model error drives a fault's probability to 1.
+    No threshold can do that: a parameter's error or a smooth disturbance drives a fault's probability to 1.
     `with_noise` takes that noise as a multiple of the case's own.
     """
     design = Design(case, with_noise(0), {})
@@ -46,6 +46,9 @@ def tolerant(case: Case, with_noise: Callable[[float], Parameters]) -> Parameter
         parameters = with_noise(4.0**quadruplings - 1)
         if all((source.of(parameters)(0) > level).mean() <= rate for source in sources):
             return parameters
+    if not case.tables.tolerances:
+        problem = "a judged scenario's disturbance cannot be told from a fault"
+        raise Infeasible(problem, key="scenario", remedy='Set judged = false, or use method = "kalman".')
     problem = "at some corner the model's error cannot be told from a fault"
     raise Infeasible(problem, key="tolerances", remedy='Narrow them, or use method = "kalman".')
 
@@ -55,4 +58,6 @@ def _affordable(given: Parameters) -> int:
 
 
 def _sources(design: Design) -> list[HealthyRuns]:
-    return healthy_runs(design, _affordable(design.parameters), design.settings.window - 1)
+    """A slight bias can hide for thousands of samples, until a filter has learnt its size and keeps it."""
+    sources = healthy_runs(design, _affordable(design.parameters), design.settings.window - 1)
+    return [*sources, *filter(None, map(drawn_out, sources))] if may_be_biased(design.case) else sources

@@ -1,26 +1,25 @@
 """The threshold for the stated false-alarm rate."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
 
-from synth.arrays import Flags, Floats
+from synth.arrays import Floats
 from synth.case import Case
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.designs import Design
 from synth.methods.evaluation.thresholds import (
-    Healthy,
+    LOWEST_TRIAL_RATE,
+    Sources,
     Threshold,
-    chi_square_levels,
-    gather,
+    chi_square_holds,
     highest_threshold,
-    relative_error,
     threshold_for,
+    trial_alarms,
 )
-from synth.methods.healthy_runs import healthy_runs
+from synth.methods.healthy_runs import healthy_runs, scripts_disturbance
 from synth.methods.kalman.filter import Filter
 from synth.methods.kalman.moments import is_constant
 from synth.methods.kalman.settings import Parameters, output_order, settings_of
@@ -30,11 +29,6 @@ from synth.numerics.modes import spectral_radius
 from synth.simulation.plant import draw, respond
 
 _BATCH = 200_000
-_TRIAL = 1_000_000
-_LOWEST_TRIAL_RATE = 5e-4
-
-Sources = Callable[[float], Sequence[Healthy]]
-"""From a threshold, at which the filter may freeze, to the healthy runs that it must tolerate."""
 
 
 def find_threshold(case: Case, parameters: Parameters) -> Threshold:
@@ -47,55 +41,46 @@ def find_threshold(case: Case, parameters: Parameters) -> Threshold:
         white=not (settings.watch or case.tables.tolerances),
         most=most,
     )
-    if threshold.basis == "chi-square" and (settings.freeze or case.tables.uncertainty or case.equations):
-        return _after_trial(case, at_level, threshold, most)
+    rate = settings.false_alarm_rate
+    if threshold.basis == "chi-square":
+        if not _may_upset_the_law(case) or chi_square_holds(rate, len(threshold.levels), at_level, most):
+            return threshold
+        if not settings.freeze:
+            return highest_threshold(rate, at_level(math.inf), most=most)
     if settings.freeze and threshold.basis != "given":
-        return _when_freezing(settings.false_alarm_rate, at_level, most)
+        return _when_freezing(rate, at_level, most)
     return threshold
+
+
+def _may_upset_the_law(case: Case) -> bool:
+    """The effects are mostly slight, but none need be.
+
+    Uncertain entries and nonlinear equations make the innovations heavy-tailed, a smooth disturbance
+    shifts them, and a false alarm that freezes the filter invites the next.
+    """
+    heavy_tailed = case.tables.uncertainty or case.equations
+    return bool(heavy_tailed or scripts_disturbance(case) or settings_of(case).freeze)
 
 
 def _sources(case: Case, parameters: Parameters, most: int) -> Sources:
     """An exact, constant plant's innovations depend on neither its inputs nor its start."""
     settings, tables = settings_of(case), case.tables
-    inexact = tables.tolerances or tables.channel.loss_probability or case.moves_between_samples
-    plain = is_constant(case) and not (inexact or case.equations)
+    inexact = tables.tolerances or tables.channel.loses_packets or case.moves_between_samples
+    plain = is_constant(case) and not (inexact or case.equations or scripts_disturbance(case))
     if plain or settings.threshold is not None:
         return lambda level: [partial(_steady_statistics, case, _with_level(parameters.settled(), level))]
     runs = healthy_runs(Design(case, _with_level(parameters, math.inf), {}), most, settings.memory)
     return lambda level: [source.of(_with_level(parameters, level)) for source in runs]
 
 
-def _after_trial(case: Case, at_level: Sources, threshold: Threshold, most: int) -> Threshold:
-    """The chi-square threshold if simulation bears it out, and else a simulated one.
-
-    Uncertain entries and nonlinear equations make the innovations heavy-tailed, and a false alarm that
-    freezes the filter invites the next. All are mostly slight, but none need be.
-    """
-    settings = settings_of(case)
-    rate = max(settings.false_alarm_rate, _LOWEST_TRIAL_RATE)
-    trials = _alarms(at_level, chi_square_levels(rate, len(threshold.levels))[-1], rate, most)
-    if all(
-        exceeded.mean() <= rate * (1.1 + 2 * relative_error(exceeded)) or not exceeded.any()
-        for exceeded in trials
-    ):
-        return threshold
-    if settings.freeze:
-        return _when_freezing(settings.false_alarm_rate, at_level, most)
-    return highest_threshold(settings.false_alarm_rate, at_level(math.inf), most=most)
-
-
 def _when_freezing(wanted: float, at_level: Sources, most: int) -> Threshold:
     """The threshold of a filter that never freezes, for a rate as much lower as freezing raises it."""
-    rate, inflation = max(wanted, _LOWEST_TRIAL_RATE), 1.0
+    rate, inflation = max(wanted, LOWEST_TRIAL_RATE), 1.0
     unfrozen = [cache(partial(source)) for source in at_level(math.inf)]
     for _ in range(2):
         tried = highest_threshold(rate / inflation, unfrozen, most=most).levels[0]
-        inflation *= max(exceeded.mean() for exceeded in _alarms(at_level, tried, rate, most)) / rate
+        inflation *= max(exceeded.mean() for exceeded in trial_alarms(at_level, tried, rate, most)) / rate
     return highest_threshold(wanted / max(inflation, 1.0), unfrozen, most=most)
-
-
-def _alarms(at_level: Sources, level: float, rate: float, most: int) -> Iterator[Flags]:
-    return (gather(rate, source, min(most, _TRIAL)) > level for source in at_level(level))
 
 
 def _with_level(parameters: Parameters, level: float) -> Parameters:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from synth.designs import Design
-from synth.methods.evaluation.thresholds import Threshold, threshold_for
-from synth.methods.healthy_runs import HealthyRuns, affordable_samples, healthy_runs
+from synth.methods.evaluation.thresholds import Threshold, chi_square_holds, threshold_for
+from synth.methods.healthy_runs import HealthyRuns, affordable_samples, healthy_runs, scripts_disturbance
 from synth.methods.tobit.sensor import curve_of
 
 _FEWEST_CHANGES = 0.02
@@ -25,10 +25,12 @@ def find_threshold(design: Design) -> Threshold:
         sources.append(_uncensored(sources[0]))
     channels = len(design.model.outputs)
     threshold = threshold_for(settings, channels, *sources, white=white, most=most)
+    rate = settings.false_alarm_rate
+    doubtful = threshold.basis == "chi-square" and scripts_disturbance(design.case)
+    if doubtful and not chi_square_holds(rate, len(threshold.levels), lambda _: sources, most):
+        return threshold_for(settings, channels, *sources, white=False, most=most)
     if tables.sensor and sources and settings.starts_anywhere and not anywhere_on_the_curve:
-        passing = settings.model_copy(
-            update={"false_alarm_rate": min(_IN_PASSING * settings.false_alarm_rate, 0.5)}
-        )
+        passing = settings.model_copy(update={"false_alarm_rate": min(_IN_PASSING * rate, 0.5)})
         least = threshold_for(passing, channels, _uncensored(sources[0]), white=False, most=most)
         return max(threshold, least, key=lambda each: each.levels[0])
     return threshold

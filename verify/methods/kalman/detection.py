@@ -40,4 +40,6 @@ def detection_law(design: Part, model: Model, steady: SteadyFilter) -> Law | Non
 
     level = abs(float(design["parameters"]["threshold"].vector("levels").floats()[-1, 0]))
     freedom = p if evaluation == "score" else p * window
-    return Law(shifts, chi_square_quiet(level, freedom), independent=window == 1)
+    # The cross-check's further tests may find what this one does not.
+    alone = settings.text("method") == "kalman"
+    return Law(shifts, chi_square_quiet(level, freedom), independent=alone and window == 1)

@@ -3,6 +3,21 @@
 
 #define ORDER SYNTH_DETECTOR_STATES
 
+/* The residual, which is zero for a missing reading, and the next state. */
+static void filter(const synth_real *v, const synth_parameters *p, bool missing, synth_real *residual, synth_real *next)
+{
+    if (missing) {
+        synth_fill(residual, 0, SYNTH_RESIDUALS);
+    } else {
+        SYNTH_APPLY(residual, p, detector_output, v);
+    }
+    if (missing && p->detector_coasts) {
+        SYNTH_APPLY(next, p, detector_skip, v);
+    } else {
+        SYNTH_APPLY(next, p, detector_update, v);
+    }
+}
+
 #ifdef SYNTH_LEARNS_START
 
 #define RESIDUALS SYNTH_RESIDUALS
@@ -15,7 +30,7 @@ static void reopen(synth_node_method *method, const synth_parameters *p)
     method->age = 0;
 }
 
-/* Replaces the residual and the next state of the steady filter. */
+/* The same step with the gains for an unknown start. */
 static void learn(synth_node_method *method, const synth_parameters *p, bool missing, synth_real *residual,
                   synth_real *next)
 {
@@ -58,19 +73,15 @@ bool synth_node_method_step(synth_node_method *method, const synth_parameters *p
     bool missing = synth_any_missing(y, SYNTH_OUTPUTS), exceeded_before = method->exceeded;
 
     synth_copy(v + ORDER + SYNTH_OUTPUTS, known->u, SYNTH_INPUTS);
-    if (missing) {
-        synth_fill(evidence->residual, 0, SYNTH_RESIDUALS);
-    } else {
-        synth_copy(v + ORDER, y, SYNTH_OUTPUTS);
-        SYNTH_APPLY(evidence->residual, p, detector_output, v);
-    }
-    if (missing && p->detector_coasts) {
-        SYNTH_APPLY(next, p, detector_skip, v);
-    } else {
-        SYNTH_APPLY(next, p, detector_update, v);
-    }
+    if (!missing) synth_copy(v + ORDER, y, SYNTH_OUTPUTS);
 #ifdef SYNTH_LEARNS_START
-    if (method->learning) learn(method, p, missing, evidence->residual, next);
+    if (method->learning) {
+        learn(method, p, missing, evidence->residual, next);
+    } else {
+        filter(v, p, missing, evidence->residual, next);
+    }
+#else
+    filter(v, p, missing, evidence->residual, next);
 #endif
     synth_copy(v, next, ORDER);
     if (synth_any_overloaded(y, p) || synth_any_missing(v, ORDER)) start_filter(method, p);
