@@ -28,7 +28,7 @@ from synth.numerics.taylor import Taylor, Unbounded, space_of
 
 LONGEST_LOOK = 512
 _MOST_PATTERNS, _MOST_NAMED = 64, 2
-_SPARE = 1.002
+_SPARE, _GOOD_ENOUGH = 1.002, 1.02
 
 
 def deadline(case: Case) -> int | None:
@@ -76,15 +76,15 @@ class Certainty:
                     self._sizes.append((test, held, exact))
 
     def promise(self) -> Promise:
-        """The least sizes that are found by the case's deadline, or at all if it has none."""
+        """The least sizes that are found by the case's deadline. With none, nearly the least of all."""
         model, allowed, signals = self._case.model, deadline(self._case), self._relations.signals
         sizes = self.by_lag()[: None if allowed is None else max(allowed, 0) + 1]
         if allowed is not None and allowed < self._start_up:
             sizes = np.full_like(sizes, np.inf)
-        lags = np.maximum((sizes <= sizes[-1]).argmax(axis=0), self._start_up)
-        seconds = np.where(
-            np.isfinite(sizes[-1]), (lags + self._case.tables.channel.latency) * model.dt, np.inf
-        )
+        lags = (sizes <= sizes[-1] * (_GOOD_ENOUGH if allowed is None else 1)).argmax(axis=0)
+        least = sizes[lags, np.arange(len(lags))]
+        samples = np.maximum(lags, self._start_up) + self._case.tables.channel.latency
+        seconds = np.where(np.isfinite(least), samples * model.dt, np.inf)
         limits = [f"{name} within ±{size:g}" for name, size in zip(model.inputs, signals.inputs, strict=True)]
         if len(model.outputs) > _MOST_NAMED:
             limits.append("and readings within the limits that the report lists")
@@ -93,7 +93,7 @@ class Certainty:
                 f"{name} within ±{size:g} (steps of {change:g})"
                 for name, size, change in zip(model.outputs, signals.outputs, signals.changes, strict=True)
             ]
-        return Promise(sizes[-1], seconds, f"in every plant within the tolerances, for {', '.join(limits)}")
+        return Promise(least, seconds, f"in every plant within the tolerances, for {', '.join(limits)}")
 
     def by_lag(self, groups: Iterable[int] | None = None) -> Floats:
         """The least sizes that have raised the alarm by each lag, through these groups of tests."""

@@ -9,7 +9,7 @@ import pytest
 import synth
 import verify
 from synth.case.case import with_keys
-from tests.methods.tolerant.plants import CAR, MOTOR, TRIGGERS, random_plant, watch
+from tests.methods.tolerant.plants import CAR, MOTOR, TRIGGERS, designed, random_plant, watch
 
 MARGINS, LEVELS, FITS = "margins cover the tolerances", "levels cover the disturbances", "tests fit the case"
 IN_TIME = "fault f1 found in time"
@@ -85,6 +85,13 @@ def test_tolerances_cannot_be_added_to_an_exact_design():
     exact = SMALL.design(tolerances=None).document()
     with pytest.raises(verify.Malformed, match="relations"):
         verify.check(with_keys(exact, {"case.tolerances": document()["case"]["tolerances"]}))
+
+
+def test_without_a_deadline_the_promise_waits_only_while_that_pays():
+    design = designed("MOTOR")
+    patient = synth.design(design.case.replace({"fault.size": 1, "fault.within": 5}))
+    soon, late = (each.method.promise(each) for each in (design, patient))
+    assert soon.seconds[0] < late.seconds[0] and soon.sizes[0] < 1.1 * late.sizes[0]
 
 
 @pytest.mark.parametrize("plant", [CAR, MOTOR, *map(random_plant, (1, 2, 3, 6))])
