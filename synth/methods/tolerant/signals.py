@@ -81,4 +81,4 @@ def _in_the_loop(case: Case) -> list[Floats]:
 def _rounded_up(sizes: Floats) -> Floats:
     """To three digits, so that the promise can quote them exactly."""
     steps = 10 ** (np.floor(np.log10(np.where(sizes > 0, sizes, 1))) - 2)
-    return np.array([float(f"{size:.3g}") for size in np.ceil(sizes / steps - 1e-9) * steps])
+    return np.array([float(f"{size:.3g}") for size in abs(np.ceil(sizes / steps - 1e-9)) * steps])

@@ -9,6 +9,7 @@ import pytest
 import synth
 import verify
 from synth.case.case import with_keys
+from synth.methods.tolerant.certain import certainty_of
 from tests.methods.tolerant.plants import CAR, MOTOR, TRIGGERS, designed, random_plant, watch
 
 MARGINS, LEVELS, FITS = "margins cover the tolerances", "levels cover the disturbances", "tests fit the case"
@@ -89,9 +90,10 @@ def test_tolerances_cannot_be_added_to_an_exact_design():
 
 def test_without_a_deadline_the_promise_waits_only_while_that_pays():
     design = designed("MOTOR")
-    patient = synth.design(design.case.replace({"fault.size": 1, "fault.within": 5}))
-    soon, late = (each.method.promise(each) for each in (design, patient))
-    assert soon.seconds[0] < late.seconds[0] and soon.sizes[0] < 1.1 * late.sizes[0]
+    promise, sizes = design.method.promise(design), certainty_of(design).by_lag()[:, 0]
+    lag = round(promise.seconds[0] / MOTOR.dt)
+    assert promise.sizes[0] == sizes[lag] <= 1.02 * sizes[-1] < sizes[lag - 1]
+    assert "u1 within ±0," in promise.holds
 
 
 @pytest.mark.parametrize("plant", [CAR, MOTOR, *map(random_plant, (1, 2, 3, 6))])

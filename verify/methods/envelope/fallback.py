@@ -67,4 +67,5 @@ class Fallback:
 
         parts = (self.weights[..., : len(plant.C)], plant.A, B, plant.C, D)
         left, terms = (np.array(list(effects(*each))) for each in (parts, map(abs, parts)))
-        return bool((left <= _IGNORED * terms.sum(axis=0)).all())
+        # A signal that never reaches these outputs leaves only the allowance for underflow, on both sides.
+        return bool((left <= _IGNORED * terms.sum(axis=0) + RUNTIME_UNDERFLOW).all())
