@@ -18,6 +18,7 @@ from synth.case.signals import Log
 from synth.catalogue import load_design
 from synth.checking import verified
 from synth.errors import InputError
+from synth.logs.reading.long_table import is_long_header
 from synth.logs.replay.playing import step_times
 from synth.logs.replay.sources import open_replay
 from synth.network.blocks import joined
@@ -71,7 +72,8 @@ class Design(designs.Design):
         if not has_columns(y):
             return isinstance(y, str | PathLike)
         how = self.case.tables.log
-        return len(y.keys()) != len(self.model.outputs) or bool(how and how.columns)
+        headers = [str(key) for key, _ in y.items()]
+        return len(headers) != len(self.model.outputs) or bool(how and how.columns) or is_long_header(headers)
 
     def _replay(self, log: Any, index: Any) -> Trace:
         with open_replay(self, as_logs(log)[0], self.case.tables.log or Log()) as source:
@@ -82,6 +84,7 @@ class Design(designs.Design):
         ]
         if not all(trace.extras for trace in traces):
             traces = [replace(trace, extras={}) for trace in traces]
+        index = None if source.reader and source.reader.rearranged else index
         return replace(joined(traces, axis=0), faults=self.model.faults, index=index)
 
     def verify(self) -> Proof:

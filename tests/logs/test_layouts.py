@@ -11,6 +11,7 @@ import pyarrow.parquet
 import pytest
 import scipy.io
 
+import synth
 from synth import InputError
 from synth.case.signals import Log
 from synth.logs.identification.reading import read_whole
@@ -18,7 +19,7 @@ from synth.logs.reading import delimited
 from synth.logs.reading.memory import Frame
 from synth.logs.reading.reader import LABEL, open_log
 from synth.logs.samples import Grid
-from tests.logs.support import as_csv, read
+from tests.logs.support import as_csv, read, small_case
 from tests.matlab import Object, save_v5, save_v73
 
 NAMES, DT, STEPS = ["current", "speed", "volts"], 0.1, 120
@@ -94,6 +95,14 @@ def test_long_tables_in_memory_and_in_parquet(tmp_path):
     pyarrow.parquet.write_table(pa.table(columns), tmp_path / "log.parquet")
     assert_reads(Frame(columns))
     assert_reads(tmp_path / "log.parquet")
+
+
+def test_a_long_data_frame_gives_the_trace_of_the_wide_one():
+    wide = pytest.importorskip("pandas").DataFrame(TRUTH, columns=["y1", "y2", "u1"]).assign(time=T)
+    design = synth.design(small_case())
+    with pytest.warns(UserWarning, match="gathered"):
+        long = design.run(wide.melt("time")).to_frame()
+    assert long.equals(design.run(wide).to_frame())
 
 
 def test_stamps_too_coarse_to_tell_samples_apart(tmp_path):

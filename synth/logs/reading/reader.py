@@ -92,6 +92,8 @@ class LogReader:
         mappable: bool,
     ) -> None:
         self.notes, self.place, self.required = notes, sheet.place, tuple(names)
+        self.rearranged = False
+        """Set once it is known that the samples are not the log's rows in their order."""
         self._sheet, self._how = sheet, how
         self._indices = _locate(names, sheet.headers, how, mappable)
         for name in optional:

@@ -81,7 +81,7 @@ def one_row_a_sample(
     head = _Head.of(first, reader, known)
     changes = np.diff(head.rows.times)
     if not (changes > 0).any() and (changes < 0).sum() > 1:
-        reader.notes.append("The newest row comes first, so the log is read from its end.")
+        _announce(reader, "The newest row comes first, so the log is read from its end.")
         rows = Rows.joined([head.rows, *blocks])[::-1]
         start = 0.0 if rows.stamps is None else np.nanmin(rows.times)
         head = replace(head, rows=replace(rows, seconds=rows.times - start))
@@ -111,6 +111,11 @@ def _apart(blocks: Sequence[Rows], dt: float) -> bool:
     return bool(len(intervals) and (intervals > 0.75 * dt).all())
 
 
+def _announce(reader: LogReader, note: str) -> None:
+    reader.rearranged = True
+    reader.notes.append(note)
+
+
 def _arranged(head: _Head, blocks: Iterator[Rows], reader: LogReader, dt: float) -> Iterator[Rows]:
     messages = head.has_messages(dt)
     pace = (head.pace(dt) or head.fastest()) if messages else None
@@ -119,16 +124,17 @@ def _arranged(head: _Head, blocks: Iterator[Rows], reader: LogReader, dt: float)
         typical = typical_step(intervals)
         if _FINEST < typical / dt < _COARSEST:
             low, high = np.quantile(intervals, [0.1, 0.9])
-            reader.notes.append(
+            _announce(
+                reader,
                 f"The steps are uneven, mostly {low:.3g} to {high:.3g} s, so the log is interpolated to steps"
-                f" of {dt:.4g} s. That smooths its noise."
+                f" of {dt:.4g} s. That smooths its noise.",
             )
             return Resampling(reader, dt, head.outputs, reach=4 * max(typical, dt)).merged(blocks)
     if not pace:
         return blocks
     # At another rate than the design's, the log keeps its own, for the clock to refuse.
     step = dt if matches_step(intervals, dt) else sample_time(intervals)[0] or dt
-    reader.notes.append(f"The signals come apart, and are gathered at the times of {reader.headers[pace]!r}.")
+    _announce(reader, f"The signals come apart, and are gathered at the times of {reader.headers[pace]!r}.")
     if tick := resolution(intervals):
         blocks = untied(blocks, head.names, step, tick)
     merged = Gathering(reader, step, head.outputs, pace).merged(blocks)
