@@ -33,7 +33,8 @@ class Labelled:
 
     matrix: Floats
     rows: Sequence[str]
-    columns: Sequence[str]
+    headers: Sequence[Sequence[str]]
+    """Each line above the numbers that has a cell for each column: names, or perhaps units."""
 
 
 def is_reference(value: Any) -> bool:
@@ -182,15 +183,15 @@ def _read_delimited(content: str) -> Labelled:
     text = text or "".join(line for _, line in lines[-1:])  # Every row starts with its name.
     separator = next((mark for mark in ";\t|," if mark in text), " ")
     rows = [(number, _cells(line, separator)) for number, line in lines]
-    header: list[str] = []
+    headers: list[list[str]] = []
     while rows and all(map(_is_heading, rows[0][1])):
-        header = rows.pop(0)[1]  # Or a title.
+        headers.append(rows.pop(0)[1])  # Or a title.
     if not rows:
         raise InputError("the file holds no numbers", remedy="Write one row of the matrix on each line.")
     labels = [cells[0] for _, cells in rows]
-    if header and all(len(cells) > 1 and cells[0] and _is_heading(cells[0]) for _, cells in rows):
+    if headers and all(len(cells) > 1 and cells[0] and _is_heading(cells[0]) for _, cells in rows):
         rows = [(number, cells[1:]) for number, cells in rows]
-        header = header[-len(rows[0][1]) :]
+        headers = [header[-len(rows[0][1]) :] for header in headers]
     else:
         labels = []
     _refuse_column_numbers(rows)
@@ -206,7 +207,9 @@ def _read_delimited(content: str) -> Labelled:
         if None in matrix[-1]:
             problem = f"{cells[matrix[-1].index(None)]!r} is not a number"
             raise InputError(problem, key=f"line {number}", remedy="Keep only plain numbers in the file.")
-    return Labelled(_as_floats(np.array(matrix)), labels, header if len(header) == len(matrix[0]) else [])
+    return Labelled(
+        _as_floats(np.array(matrix)), labels, [each for each in headers if len(each) == len(matrix[0])]
+    )
 
 
 def _refuse_column_numbers(rows: list[tuple[int, list[str]]]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def in_order_of_names(document: Document, folder: Path) -> tuple[Document, list[
             if labelled := read_labels(_entry(document, key), folder):
                 files[key] = labelled
     orders = {
-        key: [_order(document, *axis) for axis in zip(_AXES[key], (file.rows, file.columns), strict=True)]
+        key: [_order(document, *axis) for axis in zip(_AXES[key], ([file.rows], file.headers), strict=True)]
         for key, file in files.items()
     }
     warnings = []
@@ -73,12 +74,12 @@ def _entry(document: Document, key: str) -> Any:
     return document[table].get(name) if isinstance(document.get(table), dict) else None
 
 
-def _order(document: Document, key: str, labels: Sequence[str]) -> list[int] | None:
-    """Where each name is among the labels, if those are the names in another order."""
-    names = _entry(document, key) or [f"{_DEFAULT_LETTERS.get(key)}{i + 1}" for i in range(len(labels))]
-    if not isinstance(names, list | tuple):
-        return None
-    for spelling in (str, _bare):
+def _order(document: Document, key: str, lines: Sequence[Sequence[str]]) -> list[int] | None:
+    """Where each name is in a line of labels, if one has the names in another order."""
+    for labels, spelling in product(lines, (str, _bare)):
+        names = _entry(document, key) or [f"{_DEFAULT_LETTERS.get(key)}{i + 1}" for i in range(len(labels))]
+        if not isinstance(names, list | tuple):
+            return None
         wanted, given = [spelling(str(name)) for name in names], [spelling(label) for label in labels]
         if sorted(set(wanted)) == sorted(given):
             return None if wanted == given else [given.index(name) for name in wanted]

@@ -58,27 +58,40 @@ def is_uneven(intervals: Floats) -> bool:
 
     Even samples under imprecise stamps are different: there a late stamp makes the next interval short.
     """
-    if len(intervals) < _ENOUGH or np.mean(intervals > 0) < 0.9:
+    if len(intervals) < 2 * _ENOUGH or np.mean(intervals > 0) < 0.9:
         return False
     typical = typical_step(intervals)
-    kept = intervals[intervals < 4 * typical]
-    for step in (typical, sample_time(intervals)[0]):
-        ratio = kept / step
-        off = np.abs(ratio - np.maximum(np.round(ratio), 1)) > 0.1
-        if step > typical / 5 and kept[off].sum() < 0.25 * kept.sum():
-            return False
     short = intervals < 1.6 * typical
     pairs = np.array([intervals[:-1], intervals[1:]])[:, short[:-1] & short[1:]]
-    if pairs.shape[1] < _ENOUGH / 2 or not pairs.std(axis=1).all():
+    if pairs.shape[1] < _ENOUGH / 2 or not (pairs.std(axis=1) > 1e-3 * typical).all():
         return False
-    return bool(np.corrcoef(pairs)[0, 1] > -0.2)
+    persistence = np.corrcoef(pairs)[0, 1]
+    if persistence > 0.3 and len(intervals) > 1.03 * intervals.sum() / typical:
+        return True  # Runs of short steps, which do not merely catch up after a late stamp.
+    return bool(persistence > -0.2 and _scatters(intervals, typical) and not _keeps_phase(intervals, typical))
+
+
+def _scatters(intervals: Floats, typical: float) -> bool:
+    """Whether much of the time passes in intervals that are no whole number of steps."""
+    kept = intervals[intervals < 4 * typical]
+    steps = [step for step in (typical, sample_time(intervals)[0]) if step > typical / 5]
+    off = [np.abs(kept / step - np.maximum(np.round(kept / step), 1)) > 0.1 for step in steps]
+    return all(kept[each].sum() > 0.25 * kept.sum() for each in off)
+
+
+def _keeps_phase(intervals: Floats, typical: float) -> bool:
+    """Whether the stamps cluster around the ticks of some steady clock: a line in their spectrum."""
+    times = np.cumsum(np.minimum(intervals[:300] / typical, 1000))
+    rates = np.linspace(0.8, 1.8, min(int(8 * times[-1]), 5000))
+    line = np.abs(np.exp(2j * np.pi * np.outer(rates, times)).mean(axis=1)).max()
+    return bool(line > max(0.35, 3 / math.sqrt(len(times))))
 
 
 def fits_steps(intervals: Floats, dt: float) -> bool:
-    """Whether rows this far apart can be taken as one step each, with hardly a gap."""
+    """Whether rows this far apart can be taken as one step each, with hardly a gap or a row too many."""
     strides = np.ones(len(intervals), dtype=np.int64)
     _follow(np.cumsum(intervals) / dt, 0.0, math.nan, strides)
-    return matches_step(intervals, dt) and bool(np.mean(strides > 1) < 0.01)
+    return matches_step(intervals, dt) and bool(np.mean((strides > 1) | (intervals < dt / 4)) < 0.01)
 
 
 class Clock:

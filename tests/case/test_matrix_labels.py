@@ -10,7 +10,9 @@ def labelled_case(tmp_path, **files):
 
 
 def test_labels_put_a_matrix_in_the_order_of_the_names(tmp_path):
-    case = labelled_case(tmp_path, A=",v,p\nv,0.4,0.3\np,0.2,0.1\n", B="B [V];a\n2;1\n4;3\n", C="v p\n6 5\n")
+    case = labelled_case(
+        tmp_path, A=",v,p\nv,0.4,0.3\np,0.2,0.1\n", B="B [V];a\n2;1\n4;3\n", C="v p\nm/s m\n6 5\n"
+    )
     assert case.model.A.tolist() == [[0.1, 0.2], [0.3, 0.4]]
     assert (case.model.B.tolist(), case.model.C.tolist()) == ([[1, 2], [3, 4]], [[5, 6]])
     assert not case.warnings

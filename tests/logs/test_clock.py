@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from synth import InputError
-from synth.logs.clock import Clock, sample_time
+from synth.logs.clock import Clock, is_uneven, sample_time
 from synth.logs.reading import delimited
 from tests.logs.support import read
 
@@ -55,6 +55,16 @@ def test_another_sample_time_is_refused(period, message, rows):
 
 def test_a_slightly_different_sample_time_is_noted():
     assert "0.103 s but" in strides(0.103 * np.arange(100), 0.1)[1][0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_jitter_with_lost_rows_and_late_bursts_are_not_uneven_steps(seed):
+    random = np.random.default_rng(seed)
+    steps = np.flatnonzero(random.random(1000) > 0.25)
+    assert not is_uneven(np.diff(steps + random.uniform(-0.3, 0.3, len(steps))))
+    stalled = np.maximum.accumulate(np.arange(1000) + 6.0 * (random.random(1000) < 0.03))
+    assert not is_uneven(np.diff(stalled + 1e-3 * np.arange(1000)))
+    assert is_uneven(random.uniform(0.5, 1.5, 1000))
 
 
 def test_time_must_not_go_back():
@@ -117,7 +127,7 @@ def test_stamps_without_colons(form, tmp_path):
         (2**16, 60_000, 1000, {}),
         (2**32, -500, 10, {}),
         (65.536, 60, 0.5, {}),
-        (1000, 0, 50, {"time_wrap": 1000}),
+        (1000, 0, 50, {"time_wrap": "10^3"}),
     ],
 )
 def test_counters_that_wrap(period, start, step, how, chunk, tmp_path, monkeypatch):

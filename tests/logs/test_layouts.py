@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 import scipy.io
+from scipy.integrate import solve_ivp
 
 import synth
 from synth import InputError
@@ -105,6 +106,29 @@ def test_a_long_data_frame_gives_the_trace_of_the_wide_one():
     assert long.equals(design.run(wide).to_frame())
 
 
+@pytest.mark.parametrize("nodes", ["ab", "12"])
+def test_a_row_for_each_node(nodes, tmp_path):
+    rows = [
+        (t, node, row[i], row[2]) for t, row in zip(T, TRUTH, strict=True) for i, node in enumerate(nodes)
+    ]
+    path = table(tmp_path, rows, "time,node,reading_1,supply", "{},{},{},{}")
+    columns = [f"{nodes[0]} reading_1", f"{nodes[1]}_reading_1", f"{nodes[0]} supply"]
+    assert_reads(path, columns=dict(zip(NAMES, columns, strict=True)))
+
+
+@pytest.mark.parametrize("stamp", [str, lambda seconds: str(timedelta(0, (seconds + 7200) % 86400))])
+def test_the_next_tag_of_a_whole_day_is_no_wrap(stamp, tmp_path):
+    rows = [
+        (stamp(720 * k), name, x) for name, xs in zip(NAMES, TRUTH.T, strict=True) for k, x in enumerate(xs)
+    ]
+    np.testing.assert_array_equal(samples(table(tmp_path, rows), 720)[0], TRUTH)
+
+
+def test_a_tag_in_another_spelling_is_pointed_out(tmp_path):
+    notes = read(table(tmp_path, [*messages(), (12, "Speed.", 1)]), NAMES)[2]
+    assert "Rows tagged 'Speed.' are skipped" in notes[0]
+
+
 def test_stamps_too_coarse_to_tell_samples_apart(tmp_path):
     rows = [(int(t + 1e-6), name, value) for t, name, value in messages(SLOW_SPEED)]
     np.testing.assert_array_equal(samples(table(tmp_path, rows), DT)[0], SLOW_SPEED)
@@ -184,6 +208,20 @@ def test_uneven_steps_are_resampled(chunk, tmp_path, monkeypatch):
         even = dt * np.arange(int(t[-1] / dt) + 1)
         # A chord of length h leaves a sine by at most h^2 / 8.
         np.testing.assert_allclose(values, np.transpose([np.sin(even), even, -even]), atol=0.17**2 / 8)
+
+
+def test_the_steps_of_a_solver_that_shortens_them_at_each_event(tmp_path):
+    solved = [
+        solve_ivp(lambda t, x: -40 * x, (k, k + 1), [1], max_step=DT, first_step=1e-5).t for k in range(9)
+    ]
+    calm = [
+        solve_ivp(lambda t, x: -x, (9 * k, 9 * k + 9), [1], max_step=DT, first_step=1e-5).t for k in range(5)
+    ]
+    for t in (np.unique(np.concatenate(times)) for times in (solved, calm)):
+        (tmp_path / "log.csv").write_text(as_csv(t=t, current=t, speed=t, volts=t))
+        for stated in (None, DT):
+            values, dt = samples(tmp_path / "log.csv", stated)
+            np.testing.assert_allclose(values[:, 0], dt * np.arange(int(t[-1] / dt + 1e-6) + 1), atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -20,12 +20,18 @@ class Counter:
     def __init__(self, period: float | None, notes: list[str]) -> None:
         self._period, self._stated, self._notes = period, period is not None, notes
         self._recent: Floats = np.zeros(0)
-        self._wraps = 0
+        self._first, self._wraps = np.nan, 0
 
-    def unwrapped(self, counts: Floats) -> Floats:
+    def unwrapped(self, counts: Floats, new_signal: bool = False) -> Floats:
+        """With a `new_signal`, the time may start again, as it does in a table that is sorted by tag."""
         present = ~np.isnan(counts)
         if not present.any():
             return counts
+        start = counts[present][0]
+        if not len(self._recent):
+            self._first = start
+        elif new_signal and abs(start - self._first) < abs(start - self._recent[-1]):
+            self._recent, self._wraps = np.zeros(0), 0
         known = np.append(self._recent, counts[present])
         changes, new, self._recent = np.diff(known, prepend=known[0]), int(present.sum()), known[-100:]
         if not self._period and not (changes < 0).any():

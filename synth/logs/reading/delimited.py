@@ -176,10 +176,16 @@ def _as_long_table(read: list[str], names: Sequence[str]) -> tuple[_Layout, list
     for mark in _SEPARATORS:
         rows = [_split(line, mark) for line in read[:100]]
         data = [i for i, cells in enumerate(rows) if sum(bool(_NUMERIC.fullmatch(c)) for c in cells) > 1]
-        if any(candidates(name, rows[i]) for i in data for name in names):
-            width = len(rows[data[0]])
-            above = [tuple(cells) for cells in rows[: data[0]] if len(cells) == width and any(cells)]
-            headers = above[0] if above else tuple(str(i + 1) for i in range(width))
+        if not data:
+            continue
+        width = len(rows[data[0]])
+        above = [tuple(cells) for cells in rows[: data[0]] if len(cells) == width and any(cells)]
+        headers = above[0] if above else tuple(str(i + 1) for i in range(width))
+        tags = list(
+            {cell for i in data for cell in rows[i] if cell.isdigit() or not _NUMERIC.fullmatch(cell)}
+        )
+        tags += [f"{tag} {header}" for tag in tags[:200] for header in headers[:30]]
+        if any(candidates(name, tags) for name in names):
             return _Layout(mark, headers, headers if above else (), width), read[data[0] :]
     return None
 

@@ -20,15 +20,15 @@ from synth.case.signals import Column, Log
 from synth.errors import InputError, blaming
 from synth.files import check_readable
 from synth.logs.reading.binary import OPENERS, open_binary
-from synth.logs.reading.counters import Counter
 from synth.logs.reading.delimited import open_delimited
-from synth.logs.reading.headers import SECONDS, candidates, find_column, find_time, time_unit
+from synth.logs.reading.headers import candidates, find_column, find_time
 from synth.logs.reading.long_table import widened
 from synth.logs.reading.memory import Frame
 from synth.logs.reading.numbers import Decimals, to_labels, to_numbers
 from synth.logs.reading.sheet import BadCell, Cells, Sheet
 from synth.logs.reading.spreadsheet import is_workbook, open_workbook
-from synth.logs.reading.stamps import Calendar, are_stamps, is_stamp
+from synth.logs.reading.stamps import is_stamp
+from synth.logs.reading.time_column import TimeColumn
 
 LogSource = Path | Frame
 STANDARD_INPUT = Path("-")
@@ -109,10 +109,7 @@ class LogReader:
         self.headers = {name: sheet.headers[index] for name, index in self._indices.items()}
         self.time_header = " and ".join(sheet.headers[index] or "1" for index in self._time) * self.timed
         self._decimals = Decimals(how.decimal, sheet.separator)
-        self._calendar, self._dated = Calendar(notes, how.timezone), cast(bool | None, None)
-        self._counter = Counter(how.time_wrap, notes)
-        unit = time_unit(sheet.headers[self._time[-1]]) if self._time else ""
-        self._unit = SECONDS.get(how.time_unit or unit)
+        self._column = TimeColumn(self._time, sheet.headers, how, self._decimals, notes)
 
     def _look_for_actuator(self, name: Reference) -> None:
         """Read the applied input beside its reference if that helps, and say what else its column means."""
@@ -164,44 +161,29 @@ class LogReader:
     def _rows(self, cells: Cells) -> Rows:
         values = {}
         for (name, index), column in zip(self._indices.items(), cells.columns, strict=False):
-            mapping = _mapping_of(name, self._how)
-            with self._blaming_cell(cells, self.headers[name]):
-                read = to_labels if name == LABEL else to_numbers
-                filled = column.fill_null("") if pa.types.is_string(column.type) else column
-                values[name] = read(filled, index, self._decimals) * mapping.scale + mapping.offset
-            if cells.scattered and name == LABEL:
-                values[name][column.is_null().to_numpy(zero_copy_only=False)] = np.nan
+            mapping, read = _mapping_of(name, self._how), to_labels if name == LABEL else to_numbers
+            present: slice | Integers = slice(None)
+            if cells.scattered:
+                present = np.flatnonzero(column.is_valid().to_numpy(zero_copy_only=False))
+                column = column.drop_null()
+            values[name] = np.full(len(cells.places), np.nan)
+            with self._blaming_cell(cells.places[present], self.headers[name]):
+                values[name][present] = read(column, index, self._decimals) * mapping.scale + mapping.offset
         if not self._time or not (self.timed or cells.scattered):
             return Rows(values, None, None, cells.places)
         *date, time = cells.columns[len(self._indices) :]
-        with self._blaming_cell(cells, self.time_header):
+        with self._blaming_cell(cells.places, self.time_header):
             if date:
                 time = pc.utf8_trim_whitespace(pc.binary_join_element_wise(date[0], time, " "))
-            return Rows(values, *self._times(time), cells.places, cells.scattered)
-
-    def _times(self, cells: pa.Array) -> tuple[Floats, pa.Array | None]:
-        if self._dated is None:
-            texts = cells[:100].to_pylist() if pa.types.is_string(cells.type) else []
-            self._dated = pa.types.is_temporal(cells.type) or (
-                any(map(is_stamp, texts)) if self._unit else are_stamps(texts)
-            )
-        if self._dated:
-            return self._calendar.seconds(cells), cells.cast(pa.string())
-        numbers = self._counter.unwrapped(to_numbers(cells, self._time[-1], self._decimals))
-        if self._unit is None:
-            # Counts since 1970 show their unit by their size.
-            units = [unit for unit in (1e-3, 1e-6, 1e-9) if 1e9 < numbers[0] * unit < 4e9]
-            # A spreadsheet's date is the days since 1900.
-            serial = "date" in self.time_header.casefold() and 2e4 < numbers[0] < 8e4
-            self._unit = SECONDS["d"] if serial else units[0] if units else 1.0
-        return (numbers / round(1 / self._unit) if self._unit < 1 else numbers * self._unit), None
+            times = self._column.read(time, values if cells.scattered else {})
+        return Rows(values, *times, cells.places, cells.scattered)
 
     @contextmanager
-    def _blaming_cell(self, cells: Cells, header: str) -> Iterator[None]:
+    def _blaming_cell(self, places: Integers, header: str) -> Iterator[None]:
         try:
             yield
         except BadCell as error:
-            key = f"{self.place} {cells.places[error.index]}, column {header!r}"
+            key = f"{self.place} {places[error.index]}, column {header!r}"
             raise InputError(error.problem, key=key, remedy=error.remedy) from None
 
 
@@ -246,14 +228,14 @@ def open_log(
         if isinstance(path, Path) and path != STANDARD_INPUT:
             check_readable(path)
         if isinstance(path, Frame):
-            sheet = widened(path.sheet(), headers)
+            sheet = widened(path.sheet(), headers, notes)
         elif path.suffix.lower() in OPENERS:
-            sheet = widened(resources.enter_context(open_binary(path, headers)), headers)
+            sheet = widened(resources.enter_context(open_binary(path, headers)), headers, notes)
         elif is_workbook(path):
             sheet = open_workbook(path, headers, how.sheet, notes)
         else:
             stream = resources.enter_context(open_bytes(path))
-            sheet = widened(open_delimited(stream, headers, how.encoding, notes), headers)
+            sheet = widened(open_delimited(stream, headers, how.encoding, notes), headers, notes)
         yield LogReader(sheet, names, optional, how, notes, mappable)
 
 

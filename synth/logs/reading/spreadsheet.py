@@ -51,7 +51,7 @@ def _likeliest(texts: dict[str, bytes], names: Sequence[str], notes: list[str]) 
     for title, text in reversed(texts.items()):
         try:
             sheet = open_delimited(io.BytesIO(text), names, "utf-8", notes, f"sheet {title!r}, row")
-            sheets = {title: widened(sheet, names)} | sheets
+            sheets = {title: widened(sheet, names, notes)} | sheets
         except InputError as error:
             refusal = error
     if not sheets:

@@ -56,10 +56,12 @@ class Calendar:
         self._notes, self._local_time = notes, LocalTime(zone, notes)
         self._formats = [*_NUMERIC_DATES, *_NAMED_DATES]
         self._origin: float | None = None
-        self._first_fraction = 0.0
+        self._first_fraction, self._new_signal = 0.0, False
         self._date, self._days, self._last = "", 0.0, -np.inf
 
-    def seconds(self, cells: pa.Array) -> Floats:
+    def seconds(self, cells: pa.Array, new_signal: bool = False) -> Floats:
+        """With a `new_signal`, the time may start again, as it does in a table that is sorted by tag."""
+        self._new_signal = new_signal
         present = cells.is_valid()
         if pa.types.is_string(cells.type):
             present = pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(MISSING)))
@@ -107,6 +109,8 @@ class Calendar:
         # Spreadsheets show a time with fractions as 14:33.5, which is minutes and seconds.
         short = pc.any(pc.match_substring_regex(parts.field("minute"), "[.,]")).as_py()
         clock, period = (clock / 60, 3600.0) if short else (clock, DAY)
+        if self._new_signal and abs(clock[0] - self._first_fraction) < abs(clock[0] - self._last):
+            self._days, self._last = 0.0, -np.inf
         wraps = self._days + np.cumsum(np.diff(clock, prepend=self._last) < -period / 2)
         self._days, self._last = wraps[-1], clock[-1]
         return period * wraps, clock, False

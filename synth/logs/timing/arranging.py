@@ -53,10 +53,9 @@ class _Head:
         others = ~(filled[:, 1:] & filled[:, :-1]).any(axis=0)
         if not others.any() or (matches_step(self.intervals(), dt) and not self.pace(dt)):
             return False
-        coarse = resolution(self.intervals(self.fastest()))
-        return bool(
-            np.mean(others & (apart < 0.6)) > 0.3 or (not coarse and np.mean(others & (apart < 0.25)) > 0.005)
-        )
+        if resolution(self.intervals(self.fastest())):
+            return bool(np.mean(others & (apart < 0.6)) > 0.6)  # Under coarse stamps all rows are close.
+        return bool(np.mean(others & (apart < 0.6)) > 0.3 or np.mean(others & (apart < 0.25)) > 0.005)
 
 
 def own_intervals(blocks: Sequence[Rows], reader: LogReader, known: Collection[str]) -> Floats:
@@ -133,7 +132,8 @@ def _arranged(head: _Head, blocks: Iterator[Rows], reader: LogReader, dt: float)
     if not pace:
         return blocks
     # At another rate than the design's, the log keeps its own, for the clock to refuse.
-    step = dt if matches_step(intervals, dt) else sample_time(intervals)[0] or dt
+    fits = matches_step(intervals, dt) or matches_step(np.diff(np.unique(head.rows.times)), dt)
+    step = dt if fits else sample_time(intervals)[0] or dt
     _announce(reader, f"The signals come apart, and are gathered at the times of {reader.headers[pace]!r}.")
     if tick := resolution(intervals):
         blocks = untied(blocks, head.names, step, tick)
