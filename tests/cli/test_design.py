@@ -35,7 +35,7 @@ def test_the_main_job_is_reproducible(tmp_path, monkeypatch):
     [
         ("delta = 0.01", "delta = 2", 2, "trigger.delta"),
         ("T = [[1, 1], [1, 0], [0, 1]]", "T = [[1, 1], [2, 2], [3, 3]]", 2, "detector.T"),
-        ("A = [[0.6333, -0.0672], [2.0570, 0.6082]]", "A = [[1.25, 0], [0, 0.5]]", 1, "1.25"),
+        ("[fault]", "[fault]\nsize = 1e-9\nwithin = 1", 1, "found in time"),
         ("detection_delay = 10", "send_rate = 0.01", 1, "MISSED: send_rate"),
     ],
 )

@@ -74,6 +74,7 @@ def test_a_fault_that_leaves_no_lasting_trace_is_named(tmp_path):
     """An offset of an integrator's sensor is just another state."""
     integrator = GAUGE.replace("SIZE", "1").replace("A = 0, B = 0, C = 0, D = 1", "A = 1, B = 0.1, C = 1")
     _, terminal, page = designed(tmp_path, integrator)
+    assert "leaves a lasting trace" not in terminal
     assert "A slow drift of bias" in terminal and "A slow drift of bias" in page.partition("<svg")[0]
 
 
