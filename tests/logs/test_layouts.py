@@ -129,6 +129,13 @@ def test_a_tag_in_another_spelling_is_pointed_out(tmp_path):
     assert "Rows tagged 'Speed.' are skipped" in notes[0]
 
 
+@pytest.mark.parametrize(("lag", "noted"), [(0.1, False), (0.4, True)])
+def test_readings_that_are_far_from_their_samples_draw_a_warning(lag, noted, tmp_path):
+    with open_log(table(tmp_path, messages(lags=(0, lag, 0))), NAMES, Log()) as reader:
+        read_whole(reader, ["volts"], DT)
+    assert any("'speed' are moved by 0.04 s" in note for note in reader.notes) == noted
+
+
 def test_stamps_too_coarse_to_tell_samples_apart(tmp_path):
     rows = [(int(t + 1e-6), name, value) for t, name, value in messages(SLOW_SPEED)]
     np.testing.assert_array_equal(samples(table(tmp_path, rows), DT)[0], SLOW_SPEED)

@@ -61,7 +61,7 @@ def _chunks(stream: BufferedIOBase, encoding: str | None) -> Iterator[str]:
     while 0 < len(raw) < 4 and (more := stream.read1(CHUNK_BYTES)):
         raw += more
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b", b"MATLAB ", b"\x89HDF")):
-        remedy = "Save a spreadsheet as CSV; give any other file by its name, with its usual ending."
+        remedy = "Give the file by its name, with its usual ending, such as .xlsx or .parquet."
         raise InputError("this is not text", remedy=remedy)
     try:
         "".encode(encoding or "utf-8")  # Also refuses codecs that are not for text.

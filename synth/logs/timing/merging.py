@@ -14,6 +14,7 @@ from synth.logs.reading.reader import LABEL, LogReader, Rows
 
 _OVERTAKING = 10
 """A message may come so many steps behind a later one of the same signal."""
+_NOTED_SKEW = 0.2
 
 
 class _Merging(ABC):
@@ -112,6 +113,17 @@ class Gathering(_Merging):
     def __init__(self, reader: LogReader, dt: float, outputs: Collection[str], pace: str) -> None:
         super().__init__(reader, dt, outputs, reach=2 * dt)
         self._pace = pace
+        self._skews = {name: np.zeros(2) for name in outputs}
+        """For each output, the sum of its readings' distances from their steps, and their number."""
+
+    def merged(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
+        yield from super().merged(blocks)
+        for name, (total, count) in self._skews.items():
+            if total > _NOTED_SKEW * self._dt * count:
+                self._reader.notes.append(
+                    f"The readings of {self._reader.headers[name]!r} are moved by {total / count:.2g} s"
+                    " on average to meet the samples, which can cause alarms where they change fast."
+                )
 
     def _steps(self, rows: Rows) -> Floats:
         paced = np.unique(rows.times[~np.isnan(rows.values[self._pace])])
@@ -136,6 +148,8 @@ class Gathering(_Merging):
         best = best[distances[best] < self._dt]
         values = np.full(len(steps), np.nan)
         values[homes[best]] = readings[best]
+        if name in self._skews:
+            self._skews[name] += distances[best].sum(), len(best)
         return values
 
 
