@@ -58,10 +58,18 @@ class StateBound:
         """|x| is at most this times [y; u; 1], with y and u at their fading peaks."""
 
     def from_first(self, first: Floats) -> Floats:
-        """What a first state within each column adds to |x|, before it fades."""
-        n = len(self._A)
-        energies = (Energy(self._A, np.diag(box * math.sqrt(n)), self.memory**1.5) for box in first.T)
-        return 1.01 * np.column_stack([energy.of(np.eye(n)) for energy in energies])
+        """What a first state within each column adds to |x|, before it fades.
+
+        A slow signal's peak is far below its energy: its square is at most twice the product of
+        that and its differences' (Agmon's inequality). Three leaves room for the checker's rounding.
+        """
+        n, rate = len(self._A), self.memory**1.5
+        energies = [Energy(self._A, np.diag(box * math.sqrt(n)), rate) for box in first.T]
+        whole, steps = (
+            np.column_stack([energy.of(rows) for energy in energies])
+            for rows in (np.eye(n), np.eye(n) - self._A / rate)
+        )
+        return np.asarray(1.01 * np.minimum(whole, np.sqrt(3 * whole) * np.sqrt(steps + 1e-6 * whole)))
 
 
 def state_bound(model: Model, least_memory: float) -> StateBound:

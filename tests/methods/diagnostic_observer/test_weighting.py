@@ -7,6 +7,7 @@ import synth
 import verify
 from synth import build_case
 from tests.methods.residuals.support import hostile_runs, random_case, watch
+from tests.support import cli
 
 
 def heater(size=None, folded=False, reading=1.0):
@@ -84,3 +85,10 @@ def test_the_paper_s_threshold_needs_a_stable_plant():
                 detector={"method": "diagnostic-observer", "threshold": "lmi"},
             )
         )
+
+
+def test_the_summary_gives_the_advice(tmp_path):
+    design = synth.design(heater())
+    design.save(tmp_path)
+    said = " ".join(cli("simulate", tmp_path, "--runs", 0).output.split())
+    assert f"Advice (computed): {design.method.advice(design)[0]}" in said

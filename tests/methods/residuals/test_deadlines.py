@@ -1,6 +1,7 @@
 """A fault of the stated size is proved to raise the alarm in time, and it does."""
 
 import copy
+import json
 from functools import cache
 
 import numpy as np
@@ -10,6 +11,7 @@ import synth
 import verify
 from synth import build_case
 from tests.methods.residuals.support import generator_of, impulse, outputs, random_case, watch
+from tests.support import cli
 
 
 def sensor(persistence=1, **fault):
@@ -151,3 +153,13 @@ def test_a_figure_under_a_relative_trigger_says_for_which_inputs_it_holds():
     k, u = np.arange(400)[:, None], np.full((400, 1), 12.0)
     y = outputs(case.model, u, np.zeros((1, 400, 1)), f=driven.sizes * (k >= 300))
     assert watch(designs[1], y, u).alarm[0, 300 : 301 + int(driven.seconds[0])].any()
+
+
+@pytest.mark.parametrize("method", ["diagnostic-observer", "residual-bank"])
+def test_synth_verify_exits_1_for_a_blinded_design(method, tmp_path):
+    document = synth.design(sensor(size=0.5, within=1).replace({"detector.method": method})).document()
+    for status in (0, 1):
+        (tmp_path / "design.json").write_text(json.dumps(document))
+        result = cli("verify", tmp_path)
+        assert (result.exit_code, "found in time" in result.output) == (status, bool(status))
+        blind_levels(document)

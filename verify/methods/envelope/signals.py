@@ -101,7 +101,7 @@ class Signals:
             self.first = first_state_bound(plant, start, true_y, self.u + self.u_error, self.one)
             A, n = _injected(plant, K), len(K)
             energies = (Energy(A, np.diag(box * math.sqrt(n)), memory**1.5) for box in self.first.T)
-            self.x = self.x + np.column_stack([energy.of(np.eye(n)) for energy in energies])
+            self.x = self.x + np.column_stack([energy.peak() for energy in energies])
 
 
 def _injected(plant: Plant, K: Floats) -> Ball | Floats:

@@ -153,7 +153,8 @@ class Energy:
 
     def __init__(self, F: Ball | Floats, G: Ball | Floats, rate: float) -> None:
         F, G, n = ball(F), ball(G), len(abs(F))
-        root, padding = _gramian_root(F * (1 / rate), G)
+        self._step = F * (1 / rate)
+        root, padding = _gramian_root(self._step, G)
         self._roots = [] if root is None else [ball(root)]
         if not padding <= _LITTLE_PADDING and n <= _MOST_SCHUR_STATES and np.isfinite(abs(F)).all():
             basis, inverse, triangle = _nearly_triangular(F)
@@ -164,6 +165,12 @@ class Energy:
 
     def of(self, rows: Ball | Floats) -> Floats:
         return np.asarray(np.min([lengths(ball(rows) @ root) for root in self._roots], axis=0))
+
+    def peak(self) -> Floats:
+        """For each state, the largest term of its sum. As x fades, x(t)^2 <= 2 |x| |differences of x|."""
+        states = ball(np.eye(len(self._step.middle)))
+        whole = self.of(states)
+        return np.minimum(whole, INFLATION * np.sqrt(2 * whole) * np.sqrt(self.of(states - self._step)))
 
 
 def _nearly_triangular(F: Ball) -> tuple[Floats, Ball, Ball]:
