@@ -44,8 +44,8 @@ def promise(case: Case, generator: Generator, envelope: Envelope) -> Promise:
         sizes = np.full_like(sizes, np.inf)
     lags = np.argmax(by_lag <= by_lag[-1] * (1 + _PROVABLE) / 2, axis=0) + case.tables.channel.latency
     seconds = np.where(np.isfinite(sizes), lags * case.model.dt, np.inf)
-    warm_up = _warm_up(case, envelope, growth)
-    since = f", from {(warm_up + envelope.start_up) * case.model.dt:.3g} s after the start" if warm_up else ""
+    blunt = (_warm_up(case, envelope, growth) + envelope.start_up) * case.model.dt
+    since = f", if it begins {blunt:.3g} s or more after the start" if blunt else ""
     return Promise(sizes, seconds, _described(case, growth.range) + since)
 
 

@@ -55,7 +55,9 @@ def test_a_zero_on_the_unit_circle_gets_a_design(dt):
     design = synth.design(case)
     assert proved(design)
     # The residual is nearly d itself, less what a high-pass filter takes from it.
-    assert 1 < design.parameters.envelope.level[0] < 3
+    assert 1 < synth.design(case.replace({"detector.start": "known"})).parameters.envelope.level[0] < 3
+    # Two readings 0.1 ms apart bound the first state poorly, and rounding errors multiply that bound.
+    assert design.parameters.envelope.level[0] < 4
 
 
 def test_the_papers_parameters():

@@ -161,5 +161,8 @@ def test_synth_verify_exits_1_for_a_blinded_design(method, tmp_path):
     for status in (0, 1):
         (tmp_path / "design.json").write_text(json.dumps(document))
         result = cli("verify", tmp_path)
-        assert (result.exit_code, "found in time" in result.output) == (status, bool(status))
+        assert (result.exit_code, "REFUTED: fault f1 found in time" in result.output) == (
+            status,
+            bool(status),
+        )
         blind_levels(document)

@@ -16,6 +16,7 @@ from tests.export.support import assert_check_passes
 from tests.methods.residuals.support import envelope_verdict, outputs, random_case, vehicle, watch
 from tests.methods.residuals.test_firmware import compiled
 from tests.support import exact_design
+from verify.methods.envelope.sums import Energy
 
 
 @cache
@@ -56,9 +57,16 @@ def test_no_first_state_raises_an_alarm(seed, method):
 
 
 def test_few_samples_are_suspended():
-    """Two would do for the drive, but the speed from two noisy positions would blunt its test for long."""
-    assert [design.parameters.envelope.start.samples for design in (vehicle(), drive())] == [1, 3]
+    """The drive's speed takes two positions."""
+    assert [design.parameters.envelope.start.samples for design in (vehicle(), drive())] == [1, 2]
     assert vehicle(detector__variant="published").parameters.envelope.start is None
+
+
+@pytest.mark.parametrize("turn", [1e-3, 0.1, 2])
+def test_the_peak_of_a_first_state_s_response_is_bounded_closely_however_slow(turn):
+    """The response is a damped cosine, whose peak is its first value."""
+    rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    assert 1 <= Energy(np.exp(-turn) * rotation, np.eye(2, 1), 1.0).peak()[0] < 1.2
 
 
 def test_the_first_tests_are_nearly_as_sharp_as_they_can_be():
@@ -79,7 +87,7 @@ def test_the_count_begins_at_a_complete_packet_and_again_after_a_loss():
     y[0, [0, 3]] = np.nan
     y[0, 1] += 5  # Held from before the restart.
     trace = Monitor(drive("periodic")).receive(Received(y, fresh, np.zeros_like(gap), gap), u)
-    assert np.flatnonzero(~trace.suspended).tolist() == [7, 11] and not trace.alarm.any()
+    assert np.flatnonzero(~trace.suspended).tolist() == [6, 7, 10, 11] and not trace.alarm.any()
 
 
 def test_a_fault_that_is_present_from_the_start_is_found():
