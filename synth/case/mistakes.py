@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from synth.case.fields import UNKNOWN_KEY, Methods, Rejected, Scope, Table
 from synth.case.model import SOURCES
-from synth.case.schema import CaseFile
+from synth.case.schema import CaseFile, Document
+from synth.case.systems import ratio_text
 from synth.errors import InputError, suggestion
 
 Validated = TypeVar("Validated", bound=BaseModel)
@@ -26,9 +28,7 @@ _HABITS = {
 }
 _SYMBOLS = SOURCES | {"Ts": "plant.dt"}
 _OTHER_FORMS = {
-    **dict.fromkeys(
-        ("num", "den", "tf"), 'Write the plant as transfer = "2 / (60*s^2 + 23*s + 1)" in [plant].'
-    ),
+    **dict.fromkeys(("num", "den", "tf"), 'Write the plant as transfer = "K / (T*s + 1)" in [plant].'),
     **dict.fromkeys(("delay", "dead_time"), "Write it as input_delay in [plant], in seconds."),
 }
 
@@ -81,7 +81,32 @@ def validated(kind: type[Validated], value: Any, scope: Scope | None = None, key
         )
         problem = f"{given!r:.40} is not allowed"
         remedy = wanted.removeprefix("Value error, ").replace("Input should", "It must")
+    if path[:1] == ["plant"] and isinstance(value, dict) and isinstance(value.get("plant"), dict):
+        remedy = _as_transfer(value["plant"], path[-1]) or _as_equations(value["plant"], problem) or remedy
     raise InputError(problem, key=".".join(filter(None, path)), remedy=remedy)
+
+
+def _as_transfer(plant: Document, key: str) -> str | None:
+    """The line that says what MATLAB's lists `num` and `den` do."""
+    if key not in ("num", "den"):
+        return None
+    try:
+        sides = (np.atleast_1d(np.asarray(plant[side], dtype=float)) for side in ("num", "den"))
+        text = ratio_text(*sides, "s" if plant.get("time") == "continuous" else "z")
+    except (InputError, KeyError, OverflowError, TypeError, ValueError):
+        return None
+    return f'Write the plant as transfer = "{text}" in place of num and den.'
+
+
+def _as_equations(plant: Document, problem: str) -> str | None:
+    """For a matrix whose entry names a state."""
+    found, states = re.match(r"unknown name '(\w+)'", problem), plant.get("states")
+    if found and isinstance(states, list | tuple) and found[1] in states:
+        return (
+            "A matrix cannot depend on a state. Give the plant as plant.equations and plant.measurements; "
+            "`synth new cell` shows how."
+        )
+    return None
 
 
 def _where_it_belongs(key: str, methods: Methods) -> str | None:

@@ -37,14 +37,24 @@ def plant_table(system: Any, dt: float | None) -> Document:
     if "scipy" in library:
         above, below = [[row] for row in np.atleast_2d(above)], [[below]] * len(np.atleast_2d(above))
     transfer = [
-        [f"({_text(a, variable)}) / ({_text(b, variable)})" for a, b in zip(*row, strict=True)]
+        [ratio_text(a, b, variable) for a, b in zip(*row, strict=True)]
         for row in zip(above, below, strict=True)
     ]
     return table | {"transfer": transfer}
+
+
+def ratio_text(numerator: Any, denominator: Any, variable: str) -> str:
+    """From coefficients by falling power."""
+    return f"({_text(numerator, variable)}) / ({_text(denominator, variable)})"
 
 
 def _text(coefficients: Any, variable: str) -> str:
     if np.iscomplexobj(coefficients) or not np.isfinite(coefficients).all():
         raise InputError("a coefficient is not a finite real number", key="plant", remedy="Check the system.")
     rising = enumerate(np.asarray(coefficients, dtype=float)[::-1].tolist())
-    return " + ".join([f"{value!r} * {variable}^{power}" for power, value in rising if value][::-1]) or "0"
+    terms = [
+        repr(value).removesuffix(".0") + {0: "", 1: f"*{variable}"}.get(power, f"*{variable}^{power}")
+        for power, value in rising
+        if value
+    ]
+    return " + ".join(terms[::-1]).replace("+ -", "- ") or "0"

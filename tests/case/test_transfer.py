@@ -150,6 +150,8 @@ def test_an_unspecified_time_base_is_refused(system):
         ("1 / s", {"input_delay": -1}, "plant.input_delay: it is negative"),
         ("1 / z / (z - 1)", {"time": "discrete", "input_delay": 0.5}, "multiple of plant.dt"),
         (None, {"num": [2]}, "plant.num: unknown key. Write the plant as transfer"),
+        (None, {"num": 0.8, "den": [213, -31.3, 1]}, r'transfer = "\(0.8\) / \(213\*s\^2 - 31.3\*s \+ 1\)"'),
+        (None, {"states": ["h"], "A": "-1 / sqrt(h)", "C": 1}, "plant.A: unknown name 'h'.*plant.equations"),
     ],
 )
 def test_mistakes_name_their_key_and_remedy(transfer, plant, message):

@@ -56,6 +56,16 @@ def test_any_number_of_turns_is_healthy_and_a_slip_is_found(torque, trigger):
     assert trace.suspended.mean() < 0.1
 
 
+@pytest.mark.parametrize("method", ["diagnostic-observer", "kalman", "tobit", "imm"])
+def test_every_method_follows_the_turns(method):
+    angle, u = turning(10, 400)
+    angle[350:] += 0.05
+    rate = {} if method == "diagnostic-observer" else {"false_alarm_rate": 1e-4}
+    design = synth.design(shaft(detector={"method": method, **rate}, scenario=[]))
+    trace = design.run(angle % (2 * np.pi), u)
+    assert not trace.alarm[:350].any() and trace.alarm[350:353].any()
+
+
 def test_the_count_stays_small_and_does_not_depend_on_the_blocks():
     angle, u = turning(25, 600)
     y = (angle % (2 * np.pi))[None, :, None]
