@@ -6,6 +6,7 @@ import pytest
 import synth
 from synth.errors import Infeasible
 from synth.monitor import Monitor
+from tests.support import cli
 
 PLANT = {"time": "continuous", "dt": 1, "A": -0.05, "B": 0.1, "C": 1, "input_delay": 7.5}
 NOISE, BOUNDED = {"noise": {"Q": 1e-5, "R": 1e-4}}, {"disturbance": {"D": 1, "bound": 0.03}}
@@ -43,6 +44,17 @@ def test_a_detector_that_starts_mid_run_is_quiet_until_the_fault(method):
     assert not trace.alarm[:150].any() and trace.alarm[150:155].any()
 
 
+def test_the_summary_does_not_advise_the_tolerances_that_would_be_refused(tmp_path):
+    (tmp_path / "late.toml").write_text("""
+        plant = {time = "continuous", dt = 1, transfer = "exp(-1.5*s) / (s + 1)"}
+        disturbance = {D = 1, bound = 0.03}
+        fault = {D = 1}
+        detector = {method = "diagnostic-observer"}
+        scenario = [{steps = 60, input = 1, fault = "k > 30"}]""")
+    summary = " ".join(cli("design", tmp_path / "late.toml", "-o", tmp_path, "--runs", 5).stdout.split())
+    assert "Cover it with a disturbance" in summary and "sensor_gain" not in summary
+
+
 def test_a_known_start_is_tested_at_once():
     trace = designed("kalman", detector={"start": "known"}).run(*recording(0))
     assert not trace.suspended.any() and trace.alarm.argmax() == 250
@@ -67,10 +79,10 @@ def test_the_result_does_not_depend_on_where_blocks_are_cut():
 def test_a_guarantee_under_tolerances_is_refused_where_it_would_not_hold(plant):
     tables = {
         "fault": {"D": [1] * len(plant.get("transfer", "1"))},
-        "disturbance": {"D": [1] * len(plant.get("transfer", "1"))},
+        "disturbance": {"D": [1] * len(plant.get("transfer", "1")), "bound": 1},
     }
     if "equations" in plant:
-        tables = {"fault": {"names": ["f"]}, "disturbance": {"names": ["d"]}}
+        tables = {"fault": {"names": ["f"]}, "disturbance": {"names": ["d"], "bound": 1}}
     case = synth.build_case(
         plant, tolerances={"input_lag": 1}, detector={"method": "diagnostic-observer"}, **tables
     )

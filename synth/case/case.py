@@ -80,6 +80,12 @@ class Case:
     def delays(self) -> Delays:
         return delays_of(self.tables.plant)
 
+    @property
+    def is_its_matrices(self) -> bool:
+        """Whether the plant is linear, with for each input one dead time of whole samples."""
+        plant, delays = self.tables.plant, self.delays
+        return not (plant.equations or delays.leads.any() or len(delays.sources) > len(plant.inputs or ()))
+
     @cached_property
     def varying(self) -> frozenset[str]:
         """The keys whose formulas depend on the step, the time or a signal."""

@@ -213,7 +213,12 @@ def _advice(design: Design) -> Iterator[Statement]:
 
 
 def _needs_tolerances(design: Design, weaknesses: Sequence[Weakness]) -> bool:
-    return bool(weaknesses) and (bool(weaknesses[0].error) or _stays_at_rest(design))
+    delicate = bool(weaknesses) and (bool(weaknesses[0].error) or _stays_at_rest(design))
+    return delicate and _takes_tolerances(design)
+
+
+def _takes_tolerances(design: Design) -> bool:
+    return design.case.is_its_matrices or design.method.certain_amplitudes is None
 
 
 def _stays_at_rest(design: Design) -> bool:
@@ -233,6 +238,8 @@ def _fragility(design: Design, weaknesses: Sequence[Weakness]) -> Iterator[State
         text += " But no [[scenario]] gives an input, and a moving plant may bear far less."
     if _needs_tolerances(design, weaknesses):
         text += " Add this to the case, with your own figures:"
+    elif worst.error and not _takes_tolerances(design):
+        text += ' Cover it with a disturbance, or use method = "kalman", which takes [tolerances] here.'
     yield Statement(label="Model error", basis="simulated", text=text)
 
 

@@ -56,8 +56,8 @@ def test_any_number_of_turns_is_healthy_and_a_slip_is_found(torque, trigger):
     assert trace.suspended.mean() < 0.1
 
 
-@pytest.mark.parametrize("method", ["diagnostic-observer", "kalman", "tobit", "imm"])
-def test_every_method_follows_the_turns(method):
+@pytest.mark.parametrize("method", ["diagnostic-observer", "kalman", "tobit"])
+def test_other_methods_follow_the_turns(method):
     angle, u = turning(10, 400)
     angle[350:] += 0.05
     rate = {} if method == "diagnostic-observer" else {"false_alarm_rate": 1e-4}

@@ -89,7 +89,8 @@ def _with_level(parameters: Parameters, level: float) -> Parameters:
 
 def _affordable(case: Case) -> int:
     """A number of samples that takes seconds, not hours, for a plant of this size."""
-    return max(int(5e9 / len(case.model.A) ** 2), _BATCH)
+    work = 2e7 if case.equations else 5e9  # The extended filter moves a covariance in every run.
+    return max(int(work / len(case.model.A) ** 2), _BATCH)
 
 
 def experiment(case: Case) -> Scenario:

@@ -102,8 +102,7 @@ class Unknowns:
     def require(self) -> None:
         """Raise unless all that is unknown acts on the matrices alone, and within known limits."""
         tables = self.case.tables
-        delays, inputs = self.case.delays, tables.plant.inputs or ()
-        if tables.plant.equations or delays.leads.any() or len(delays.sources) > len(inputs):
+        if not self.case.is_its_matrices:
             problem = (
                 "a guarantee under tolerances needs a linear plant, "
                 "with for each input one dead time of whole samples"

@@ -61,7 +61,8 @@ def test_every_function_and_a_name_that_c_reserves(tmp_path):
         "equations": {"int": "0.5 * int + 0.25 + u"},
         "measurements": {"plain": "int + f", "all": f"0.1 * ({' + '.join(terms)})"},
     }
-    tables = {"noise": {"Q": 1e-5, "R": 1e-4}, "fault": {"names": ["f"]}, "detector": {"method": "kalman"}}
+    tables = {"noise": {"Q": 1e-5, "R": 1e-4}, "fault": {"names": ["f"]}}
+    tables["detector"] = {"method": "kalman", "threshold": 14}
     case = synth.build_case(plant, scenario=[{"input": "0.1 * sin(k)", "fault": "0.1 * (k > 99)"}], **tables)
     assert_check_passes(export(synth.design(case), Options("float64")), tmp_path, "check", "OPTIMISE=", FLAGS)
 

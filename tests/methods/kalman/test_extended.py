@@ -43,7 +43,9 @@ def test_it_agrees_with_filterpy_on_a_discrete_plant():
     measurements = {"y": "a + 0.2 * a^3 + f", "z": "tanh(b)"}
     Q, R, P0 = np.diag([1e-4, 4e-4]), np.array([[1e-3, 2e-4], [2e-4, 2e-3]]), np.diag([0.1, 0.2])
     plant = {"inputs": ["u"], "equations": equations, "measurements": measurements, "x0": [1, 0]}
-    design = designed(plant, {"start": "known"}, noise={"Q": Q, "R": R, "P0": P0}, fault={"names": ["f"]})
+    design = designed(
+        plant, {"start": "known", "threshold": 14}, noise={"Q": Q, "R": R, "P0": P0}, fault={"names": ["f"]}
+    )
 
     def step(x, u):
         return np.array([x[0] + 0.1 * x[1], 0.95 * x[1] - 0.4 * np.sin(x[0]) + 0.1 * u * np.cos(x[0])])
@@ -73,7 +75,10 @@ def test_on_linear_equations_it_is_the_linear_filter():
     """With a disturbance in state and reading alike, a stiff mode, a dead time and a missing reading."""
     common = {"time": "continuous", "dt": 0.5, "inputs": ["u"], "input_delay": 0.7}
     equations = {"a": "b - 0.3*a + d", "b": "40 * (u - b - a) + f"}
-    tables = {"noise": {"Q": 1e-3, "R": 1e-2}, "detector": {"start": "known", "evaluation": "score"}}
+    tables = {
+        "noise": {"Q": 1e-3, "R": 1e-2},
+        "detector": {"start": "known", "evaluation": "score", "threshold": 14},
+    }
     extended = designed(
         common | {"equations": equations, "measurements": {"y": "a + 0.5*d", "z": "b + g"}},
         disturbance={"names": ["d"], "bound": 0.2, "held": True},
