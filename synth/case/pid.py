@@ -53,8 +53,8 @@ def pid_matrices(table: Controller, plant: Plant) -> dict[str, Floats]:
 
     The integral is a forward sum, and the derivative a backward difference through its filter.
     """
-    assert plant.dt and plant.D is not None
-    dt, (p, m) = plant.dt, plant.D.shape
+    assert plant.dt and plant.inputs and plant.outputs
+    dt, p, m = plant.dt, len(plant.outputs), len(plant.inputs)
     Dr, error_from_y = np.eye(m), np.zeros((m, p))
     states = []  # Each has an input, a pole, a gain on the error, and one on what the limits take off.
     for loop, (j, i) in enumerate(pid_loops(table, plant)):

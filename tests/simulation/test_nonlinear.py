@@ -56,6 +56,16 @@ def test_every_form_feels_its_input_a_fractional_dead_time_late(form):
     np.testing.assert_allclose(y, 4 * (1 - np.exp(-0.5 * since)), atol=1e-8)
 
 
+def test_two_pid_loops_hold_a_plant_whose_input_has_two_dead_times():
+    transfer = [["exp(-s) / (5*s + 1)", 0], ["0.5 * exp(-3.5*s) / (4*s + 1)", "exp(-2*s) / (3*s + 1)"]]
+    case = synth.build_case(
+        {"time": "continuous", "dt": 1, "transfer": transfer},
+        controller={"kind": "pid", "Kp": [0.5, 0.3], "Ki": 0.1, "limits": [-5, 5]},
+        scenario=[{"steps": 300, "input": [1, 2]}],
+    )
+    np.testing.assert_allclose(played(case)[0, -1], [1, 2], atol=1e-6)
+
+
 TANK = {"level": "pump - (drain + leak) * sqrt(level)"}
 TABLES = {"parameters": {"drain": 0.4}, "fault": {"names": ["leak"]}}
 
