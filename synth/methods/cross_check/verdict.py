@@ -10,7 +10,7 @@ from synth.case import Case, Model
 from synth.jit import kernel
 from synth.methods.cross_check.forms import WIDTH
 from synth.methods.cross_check.residuals import CHANGE, Relations
-from synth.methods.cross_check.settings import TESTS, Checks, settings_of
+from synth.methods.cross_check.settings import LEVEL_FORMS, TESTS, Checks, settings_of
 
 SMOOTHING = 16.0
 """The time constant of the running mean and variance, in samples."""
@@ -31,6 +31,8 @@ class Rules(NamedTuple):
     """(outputs, 2): the mean less y0, and the standard deviation or zero."""
     uses: Flags
     """(outputs, 2, outputs): the sensors in each level's residual and in each change's."""
+    gains: Floats
+    """(outputs, outputs): how far a lasting offset of the second moves the first one's predicted level."""
     faults: Integers
     """The fault that each sensor stands for, or -1."""
 
@@ -49,7 +51,16 @@ def rules_of(case: Case, relations: Relations, limits: Floats) -> Rules:
     checks = [sensors.get(name, Checks()) for name in case.model.outputs]
     deviations = np.array([each.change.deviation if each.change else 1.0 for each in checks])
     usual = np.array([each.usual or (0.0, 0.0) for each in checks]) - np.outer(case.model.y0, [1, 0])
-    return Rules(limits, deviations, usual, np.ascontiguousarray(uses[..., :p]), sensor_faults(case.model))
+    uses, gains = map(np.ascontiguousarray, (uses[..., :p], _gains(relations)[:, :p]))
+    return Rules(limits, deviations, usual, uses, gains, sensor_faults(case.model))
+
+
+def _gains(relations: Relations) -> Floats:
+    which = np.searchsorted(relations.ends, np.arange(len(relations.forms)), side="right")
+    lasting = (which % 3 != CHANGE) & (relations.forms % WIDTH < len(LEVEL_FORMS))
+    gains = np.zeros((len(relations.lags), len(relations.middle)))
+    np.add.at(gains, (which // 3, relations.forms // WIDTH), relations.weights * lasting)
+    return np.abs(gains)
 
 
 class _Memory(NamedTuple):
@@ -157,11 +168,26 @@ def _name(rules: Rules, shares: Floats, y: Floats) -> int:
             if steady:
                 oddest = _ranked(oddest, i, ((y[i] - rules.usual[i, 0]) / rules.usual[i, 1]) ** 2)
     # Without a test of its level, a sensor's own quiet says nothing for it.
-    if loudest[1] > max(1, LEAD * loudest[2]) and (tested or suspects == 1):
+    if loudest[1] > 1 and (tested or suspects == 1) and loudest[1] > LEAD * _rival(rules, shares, loudest[0]):
         return int(rules.faults[loudest[0]])
     if steady and oddest[1] > oddest[2] + SURPRISE and _largest(shares[oddest[0]]) > 1:
         return int(rules.faults[oddest[0]])
     return -1
+
+
+@kernel
+def _rival(rules: Rules, shares: Floats, leader: int) -> float:
+    """The most evidence against another suspect.
+
+    The leader's level may answer a sensor's bias more strongly than that sensor's own does. Its evidence is
+    then scaled up by as much, or the sensor with the sharper test would take the blame.
+    """
+    most, limit = 0.0, rules.limits[leader, LEVEL]
+    for i in range(len(shares)):
+        if i != leader and _is_suspect(rules, shares, i):
+            echo = rules.gains[leader, i] * rules.limits[i, LEVEL] / limit if limit > 0 else 0.0
+            most = max(most, _largest(shares[i]) * max(echo, 1.0))
+    return most
 
 
 @kernel

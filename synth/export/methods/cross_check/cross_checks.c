@@ -80,6 +80,22 @@ static bool is_suspect(const synth_cross_checks *checks, const synth_parameters 
     return true;
 }
 
+/* The most evidence against another suspect. The leader's level may answer a sensor's bias more strongly than that
+ * sensor's own does; its evidence is then scaled up by as much. */
+static synth_real rival(const synth_cross_checks *checks, const synth_parameters *p, int leader)
+{
+    synth_real most = 0.0f, limit = p->check_limits[leader * SYNTH_CHECKS + SYNTH_CHECK_LEVEL];
+    for (int i = 0; i < SYNTH_OUTPUTS; i++) {
+        synth_real echo = 0.0f;
+        if (i == leader || !is_suspect(checks, p, i)) continue;
+        if (limit > 0.0f) {
+            echo = synth_relations_gain(p, leader, i) * p->check_limits[i * SYNTH_CHECKS + SYNTH_CHECK_LEVEL] / limit;
+        }
+        most = larger(most, largest(&checks->sensors[i]) * larger(echo, 1.0f));
+    }
+    return most;
+}
+
 void synth_cross_checks_start(synth_cross_checks *checks, const synth_parameters *p)
 {
     synth_kalman_start(&checks->filter, p);
@@ -123,7 +139,7 @@ int synth_cross_checks_name(const synth_cross_checks *checks, const synth_parame
         }
     }
     /* Without a test of its level, a sensor's own quiet says nothing for it. */
-    if (loudest.best > larger(1.0f, p->check_lead * loudest.second) && (tested || suspects == 1)) {
+    if (loudest.best > larger(1.0f, p->check_lead * rival(checks, p, loudest.leader)) && (tested || suspects == 1)) {
         return (int)p->sensor_faults[loudest.leader];
     }
     if (steady && oddest.best > oddest.second + p->surprise && largest(&checks->sensors[oddest.leader]) > 1.0f) {

@@ -143,3 +143,14 @@ bool synth_relations_use(const synth_parameters *p, int first, int last, int out
     }
     return false;
 }
+
+synth_real synth_relations_gain(const synth_parameters *p, int predicted, int output)
+{
+    int sums = SYNTH_SUMS * predicted;
+    synth_real gain = 0.0f;
+    for (int32_t term = first_term(p, sums); term < p->sum_ends[sums + SYNTH_SUM_LAGGED]; term++) {
+        int32_t form = p->term_forms[term];
+        if (form / SYNTH_FORMS == output && form % SYNTH_FORMS < CHANGES) gain += p->term_weights[term];
+    }
+    return synth_abs(gain);
+}

@@ -38,4 +38,7 @@ void synth_relations_step(synth_relations *relations, const synth_parameters *p,
 /* Whether an output is among the terms of the sums from `first` to `last`. */
 bool synth_relations_use(const synth_parameters *p, int first, int last, int output);
 
+/* How far a lasting offset of one output moves the predicted level of another. */
+synth_real synth_relations_gain(const synth_parameters *p, int predicted, int output);
+
 #endif
