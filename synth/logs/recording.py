@@ -103,6 +103,10 @@ def joined(logs: Sequence[Recording]) -> Recording:
     return Recording({name: np.concatenate(parts) for name, *parts in columns}, starts)
 
 
+def varies(readings: Floats) -> bool:
+    return bool(np.fmax.reduce(readings) > np.fmin.reduce(readings))
+
+
 def bridged(signals: Floats) -> Floats:
     """With missing readings interpolated."""
     steps = np.arange(len(signals))

@@ -11,7 +11,7 @@ from synth.case import Case
 from synth.case.matrix_text import entries_of
 from synth.case.signals import Calibrate
 from synth.logs.calibration.innovations import latent_readings, state_sizes
-from synth.logs.recording import Recording
+from synth.logs.recording import Recording, varies
 from synth.methods.gaussian import with_disturbance
 
 NOISE_KEYS = ("noise.Q", "noise.R", "disturbance.bound")
@@ -96,16 +96,19 @@ def free_noise(case: Case, log: Recording) -> tuple[Case, list[Level]]:
         ):
             return case, [COMMON_LEVEL]
     case = case.replace(_missing_noise(case, log))
-    return case, _levels(case)
+    return case, _levels(case, log)
 
 
-def _levels(case: Case) -> list[Level]:
+def _levels(case: Case, log: Recording) -> list[Level]:
     """One for each noise source, or for each key if they are many."""
     levels = []
     for key in NOISE_KEYS:
         if (sizes := written(case, key)) is not None:
             sources = np.flatnonzero(np.diag(sizes) if sizes.ndim == 2 else sizes)
             apart = key not in case.varying and (len(sources) <= _MOST_LEVELS or key == "noise.R")
+            if key == "noise.R" and any(moving := [varies(y) for y in log.columns(case.model.outputs).T]):
+                # The likelihood of a reading that rests would grow without end as its noise shrinks.
+                sources = sources[np.array(moving)[sources]]
             spans = [slice(i, i + 1) for i in sources] if apart else [slice(None)] * bool(len(sources))
             levels += [Level({key: span}) for span in spans]
     return levels

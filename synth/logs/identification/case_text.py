@@ -69,7 +69,8 @@ def case_text(found: Identified, sources: Iterable[str], how: Log) -> str:
 
 def _checks(name: str, checks: Checks) -> Iterator[str]:
     yield f"[detector.sensors.{_text(name)}]"
-    yield f"repeats = {checks.repeats}"
+    if checks.repeats:
+        yield f"repeats = {checks.repeats}"
     if checks.usual:
         yield f"usual = {list(checks.usual)}"
     for relation, table in checks.model_dump(exclude_defaults=True, include={"level", "change"}).items():

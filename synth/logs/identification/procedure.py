@@ -19,7 +19,8 @@ from synth.logs.feedback import fed_back, regulated
 from synth.logs.identification.dead_time import dead_times
 from synth.logs.identification.doubts import Doubts, tones
 from synth.logs.identification.selection import PRICE, Data, Selection, select
-from synth.logs.recording import Recording, bridged, glitch_warning
+from synth.logs.recording import Recording, bridged, glitch_warning, varies
+from synth.logs.wording import listed
 from synth.simulation.validation import Progress, silently
 
 _MOST_STEPS, _MOST_READINGS = 50_000, 250_000
@@ -30,6 +31,8 @@ _MOST_SCENARIOS = 8
 class Identified:
     case: Case
     chosen: Selection
+    modelled: Sequence[str]
+    """The outputs of `chosen`: those that vary."""
     samples: int
     logged: int
     """The samples that there were, of which `samples` gave the model."""
@@ -58,11 +61,10 @@ class Identified:
 
     def fits(self) -> list[tuple[str, str, str]]:
         """Each output's 100 (1 - |error| / |y - mean|) when held out: one step ahead, and simulated."""
-        model, chosen = self.case.model, self.chosen
         return [
             (name, _fit(ahead), _fit(simulated) if math.isfinite(simulated) else "-")
             for name, ahead, simulated in zip(
-                model.outputs, chosen.prediction, chosen.simulation, strict=True
+                self.modelled, self.chosen.prediction, self.chosen.simulation, strict=True
             )
         ]
 
@@ -85,11 +87,6 @@ def identify(
     whole, glitches = log.without_glitches(outputs)
     log = whole.rows(whole.sampled(min(_MOST_STEPS, _MOST_READINGS // (len(outputs) + len(inputs)))))
     check_readings(log, outputs, max(FEWEST_READINGS, 6 * (len(outputs) + 2 * len(inputs))))
-    for output in outputs:
-        if np.nanmin(log.values[output]) == np.nanmax(log.values[output]):
-            raise InputError(
-                f"the output {output!r} never changes, so it has no model", remedy="Leave it out."
-            )
     units = _Units(log, inputs, outputs)
     data = units.standard(log)
     y, u = bridged(data.y), data.u[:, :-1]
@@ -112,11 +109,20 @@ def identify(
     if any(delays.values()):
         changes["plant.input_delay"] = [delay * dt for delay in delays.values()]
     if len(outputs) > _MOST_SCENARIOS:
-        changes["scenario"] = _few_scenarios(case.model, np.nanstd(log.columns(outputs), axis=0))
+        changes["scenario"] = _few_scenarios(case.model, log, units.moving)
     case = case.replace(changes)
     case = case.replace(relate(case, whole, DEFAULT_RATE, progress).changes())
-    doubts = tuple(Doubts(y, u, outputs, inputs, chosen))
-    return Identified(case, chosen, len(log), len(whole), glitches, data.feedback, doubts)
+    doubts = (*Doubts(y, u, units.moving, inputs, chosen), *_resting_warning(whole, outputs))
+    return Identified(case, chosen, units.moving, len(log), len(whole), glitches, data.feedback, doubts)
+
+
+def _resting_warning(log: Recording, outputs: Sequence[str]) -> list[str]:
+    names = [name for name in outputs if not varies(log.values[name])]
+    warning = (
+        f"The log shows one value only of {listed(names)}, so any other will raise an alarm. If others are "
+        "healthy too, add a log that has them, or leave that column out."
+    )
+    return [warning] * bool(names)
 
 
 def _delays_to_try(data: Data) -> list[tuple[int, ...]]:
@@ -129,13 +135,13 @@ def _delays_to_try(data: Data) -> list[tuple[int, ...]]:
     return [(0,) * len(found), *(tuple(np.where(each > 1, each, 0).tolist()) for each in shorter)]
 
 
-def _few_scenarios(model: Model, deviations: Floats) -> list[dict[str, Any]]:
+def _few_scenarios(model: Model, log: Recording, moving: Sequence[str]) -> list[dict[str, Any]]:
     """Offsets of three sensors. The default, a scenario for every fault, would take long to simulate."""
-    p, scenarios = len(model.outputs), []
-    for i in (0, p // 2, p - 1):
-        size = f"{10 * deviations[i]:.2g}"
-        fault = [f"{size} * (k >= 100)" if j == i else "0" for j in range(p)]
-        scenarios.append({"name": f"{model.faults[i]} = {size}", "fault": fault})
+    scenarios = []
+    for name in dict.fromkeys(moving[i] for i in (0, len(moving) // 2, -1)):
+        size = f"{10 * np.nanstd(log.values[name]):.2g}"
+        fault = [f"{size} * (k >= 100)" if output == name else "0" for output in model.outputs]
+        scenarios.append({"name": f"{model.faults[model.outputs.index(name)]} = {size}", "fault": fault})
     return scenarios
 
 
@@ -151,17 +157,28 @@ class _Units:
 
     def __init__(self, log: Recording, inputs: Sequence[str], outputs: Sequence[str]) -> None:
         self._inputs, self._outputs = list(inputs), list(outputs)
-        y, u = log.columns(outputs), log.columns(inputs)
+        self.moving = [name for name in outputs if varies(log.values[name])]
+        if not self.moving:
+            problem = f"the output {outputs[0]!r} never changes, so it has no model"
+            raise InputError(problem, remedy="Name one that does, or record while the plant runs.")
+        self._rests = np.array(
+            [0 if name in self.moving else np.nanmax(log.values[name]) for name in outputs]
+        )
+        y, u = log.columns(self.moving), log.columns(inputs)
         self._y0, self._y_scale, self._u0 = np.nanmean(y, axis=0), np.nanstd(y, axis=0), u.mean(axis=0)
         self._u_scale: Floats = np.where(np.ptp(u, axis=0) > 0, u.std(axis=0), np.inf)
 
     def standard(self, log: Recording) -> Data:
-        y = (log.columns(self._outputs) - self._y0) / self._y_scale
+        y = (log.columns(self.moving) - self._y0) / self._y_scale
         u = (log.columns(self._inputs) - self._u0) / self._u_scale
         return Data(y, np.column_stack([u, np.ones(len(y))]), log.starts, feedback=False)
 
     def case(self, chosen: Selection, dt: float, name: str) -> Case:
-        model, y_scale = chosen.model, self._y_scale
+        model, moves = chosen.model, np.isin(self._outputs, self.moving)
+        place = np.eye(len(moves))[:, moves]
+        scale = place * self._y_scale
+        # An output that rests has no noise to go by. The filter gives it much, and leaves it to its check.
+        loose = np.diag(~moves * np.where(self._rests, self._rests**2, 1.0))
         rest = np.linalg.solve(np.eye(len(model.A)) - model.A, model.B[:, -1])
         plant = {
             "dt": dt,
@@ -169,16 +186,16 @@ class _Units:
             "outputs": self._outputs,
             "A": model.A,
             "B": model.B[:, :-1] / self._u_scale,
-            "C": y_scale[:, None] * model.C,
-            "D": y_scale[:, None] * model.D[:, :-1] / self._u_scale,
+            "C": scale @ model.C,
+            "D": scale @ model.D[:, :-1] / self._u_scale,
             "u0": self._u0,
-            "y0": self._y0 + y_scale * (model.C @ rest + model.D[:, -1]),
+            "y0": self._rests + place @ self._y0 + scale @ (model.C @ rest + model.D[:, -1]),
             "x0": -rest,
         }
         return build_case(
             plant,
             name=name,
-            noise={"Q": model.Q, "R": model.R * np.outer(y_scale, y_scale)},
-            fault={"names": [f"{output} sensor" for output in self._outputs], "D": np.eye(len(y_scale))},
+            noise={"Q": model.Q, "R": scale @ model.R @ scale.T + loose},
+            fault={"names": [f"{output} sensor" for output in self._outputs], "D": np.eye(len(moves))},
             detector={"method": "kalman", "false_alarm_rate": DEFAULT_RATE},
         )

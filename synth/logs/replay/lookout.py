@@ -80,6 +80,8 @@ class Lookout:
         noise = () if design.case.tables.sensor else zip(model.outputs, np.diag(model.R), strict=True)
         self._lines = {name: _FlatLine(np.sqrt(variance)) for name, variance in noise if variance > 0}
         self._told: set[str] = set()
+        unchecked = design.settings.method != "cross-check"
+        self._stuck_remedy = ' For an alarm on that, calibrate with method = "cross-check".' * unchecked
 
     def advance(self, values: Mapping[str, Floats]) -> Flags | None:
         """The steps at which some signal is out of its range; None if the design knows no ranges."""
@@ -101,7 +103,7 @@ class Lookout:
             if line.stuck:
                 yield (
                     f"The sensor {name!r} looks stuck: it repeats one value {line.longest:,} times in a row, "
-                    f"although its noise has a deviation of {line.deviation:.2g}."
+                    f"although its noise has a deviation of {line.deviation:.2g}.{self._stuck_remedy}"
                 )
         if left := self._left():
             yield self._range_warning(left)
@@ -117,7 +119,7 @@ class Lookout:
         cause = (
             "An input is among them, so this may be a new operating point."
             if inputs
-            else "No input did, so the cause is a fault, or a change that the log does not record."
+            else "No input did: this is a fault, or a state that the healthy logs did not reach."
         )
         return (
             f"Signals left the range that the calibration saw: {'; '.join(details)}. {cause} "

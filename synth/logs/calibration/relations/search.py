@@ -53,7 +53,7 @@ class Search:
         z = log.columns(self._names)
         self._mean, self._scale = np.nanmean(z, axis=0), np.nanstd(z, axis=0)
         self._varies = np.nanmax(z, axis=0) > np.nanmin(z, axis=0)
-        self._scale[~self._varies] = 1.0
+        self._scale[~self._varies], self._mean[~self._varies] = 1.0, np.nanmax(z, axis=0)[~self._varies]
         # No lag describes an unstable plant. It would describe the controller and its set-point.
         self._lags = _LAGS if self._varies[self._p :].any() and spectral_radius(model.A) <= 1 else ()
         z = (z - self._mean) / self._scale
@@ -74,6 +74,10 @@ class Search:
         static = _Table(Regression(table, self._used, self._blocks), columns)
         tables = [static, *(self._lagged(lag) for lag in self._lags)]
         found: list[dict[str, Checks]] = [{} for _ in range(len(self._blocks) + 1)]
+        for i in np.flatnonzero(~self._varies[: self._p]).tolist():
+            resting = Checks(level=Level(constant=float(self._mean[i]), spread=1.0, mean_spread=1.0))
+            for checks in found:
+                checks[self._names[i]] = resting
         for i in np.flatnonzero(self._varies[: self._p]).tolist():
             progress("Relating the sensors", i / self._p)
             best, levels = self._best_level(i, tables)

@@ -10,6 +10,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.jit import kernel
+from synth.logs.recording import varies
 from synth.methods.cross_check.settings import Change, Checks, Level
 from synth.methods.cross_check.synthesis import deviations_for, share_of
 from synth.methods.cross_check.verdict import SMOOTHING
@@ -18,8 +19,10 @@ WANDERS, _DRIFTS = 0.5, 0.7
 """Slow shares: beyond the first a sensor is a doubtful predictor; beyond the second a level has no limit."""
 _EXPLAINED = 0.2
 """A relation that leaves less than this share of a sensor's deviation does not depend on its wandering."""
-_GAUSSIAN_MARGIN, _OBSERVED_MARGIN, _NOISE_MARGIN = 1.1, 1.5, 2.0
+_OBSERVED_MARGIN, _NOISE_MARGIN = 1.5, 2.0
 _FEWEST_RESIDUALS = 30
+_LONGEST_REST = 0.25
+"""A reading that stays the same for a larger share of the log is a switch or a set-point: it cannot stick."""
 _RESOLUTION = 1e-5
 """The least residual, as a share of the sensor's deviation. Below it a relation holds but for rounding."""
 
@@ -27,7 +30,7 @@ _RESOLUTION = 1e-5
 def slow_share(series: Floats) -> float:
     """The variance of ten block means over that of the series: near 0 for noise, and near 1 for a drift."""
     series = series[~np.isnan(series)]
-    if len(series) < 10 or not series.var() > 0:
+    if len(series) < 10 or not varies(series) or not series.var() > 0:
         return 0.0
     return min(float(np.var([block.mean() for block in np.array_split(series, 10)]) / series.var()), 0.95)
 
@@ -48,9 +51,13 @@ def _low_pass(series: Floats, samples: float) -> None:
             series[k, j] = before + (series[k, j] - before) / samples
 
 
-def longest_repeat(readings: Floats) -> int:
-    changes = np.flatnonzero(np.diff(readings[~np.isnan(readings)], prepend=np.nan, append=np.nan) != 0)
-    return int(np.diff(changes).max(initial=1)) - 1
+def longest_rest(readings: Floats) -> int | None:
+    """The most equal readings in a row; None if the log is too short to show how long a rest may last."""
+    readings = readings[~np.isnan(readings)]
+    longest = int(
+        np.diff(np.flatnonzero(np.diff(readings, prepend=np.nan, append=np.nan) != 0)).max(initial=1)
+    )
+    return longest if longest <= _LONGEST_REST * len(readings) else None
 
 
 class Spreads:
@@ -67,11 +74,12 @@ class Spreads:
             level = self._level(checks.level, readings, residuals[:, 0], known)
         if checks.change and enough[1]:
             change = self._change(checks.change, readings, residuals[:, 1], known)
-        repeats = math.ceil(self._margin * (3 * (longest_repeat(readings) + 1) + 5))
+        rest = longest_rest(readings)
+        repeats = math.ceil(self._margin * (3 * rest + 5)) if rest else 0
         usual = (float(np.nanmean(readings)), _rounded(_size(readings - np.nanmean(readings), readings)))
         steady = slow_share(readings) < WANDERS
         if known:
-            repeats = max(checks.repeats, repeats) if checks.repeats else 0
+            repeats = max(checks.repeats, repeats) if checks.repeats and repeats else 0
             steady = steady and checks.usual is not None and abs(usual[0] - checks.usual[0]) < checks.usual[1]
         return Checks(level=level, change=change, repeats=repeats or None, usual=usual if steady else None)
 
@@ -97,13 +105,14 @@ class Spreads:
         return Change.model_validate(dict(change) | spreads)
 
     def _spread(self, statistic: Floats, slow: float) -> float:
-        gaussian = _GAUSSIAN_MARGIN * _rms(statistic) / (1 - slow)
+        gaussian = _rms(statistic) / (1 - slow)
         observed = _OBSERVED_MARGIN * np.nanquantile(np.abs(statistic), 1 - self._share) / self._z
         return float(self._margin * max(gaussian, observed))
 
 
 def _size(residual: Floats, readings: Floats) -> float:
-    return max(_rms(residual), _RESOLUTION * float(np.nanstd(readings)), 1e-150)
+    scale = np.nanstd(readings) if varies(readings) else abs(np.nanmax(readings)) or 1.0
+    return max(_rms(residual), _RESOLUTION * float(scale), 1e-150)
 
 
 def _rms(series: Floats) -> float:
