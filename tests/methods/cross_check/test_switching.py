@@ -35,7 +35,7 @@ def recording(y):
 
 @cache
 def identified():
-    return identify(recording(station(1000, 0)), [], NAMES, 3600.0, "station")
+    return identify(recording(station(1000, 0)), [], NAMES, 3600.0, "station", order=2)
 
 
 def calibrated_on(y):
