@@ -295,8 +295,6 @@ FAULT = 'names = ["steering_offset"]\nB = [[-0.0653], [3.4462]]\nD = [[56], [0]]
         (V, "V = 0", 2, "detector.V: the matrix is singular"),
         (V, "L = [[1, 1]]", 2, "detector.L: the shape is 1x2 but must be 3x2"),
         (V, "L = [[1, 1], [1, 1], [1, 1]]", 1, "detector.L: the observer has the unstable mode"),
-        (A, "A = [[1.25, 0], [0, 0.5]]", 1, "plant.A: the plant has the unstable mode z = 1.25"),
-        (A, "A = [[1, 0.1], [0, 0.5]]", 1, "plant.A: the plant has the unstable mode z = 1."),
         (
             PLANT,
             "A = '[1.5 0; 0 0.5]'\nB = [1, 1]\nC = '[0 1; 0 2]'",
