@@ -57,7 +57,7 @@ VEHICLE = (CASES / "vehicle.toml").read_text()
         ("D = [[0, 0, 1], [0, 0, 0]]", "Dd = [[0, 0, 1], [0, 0, 0]]", r"as D in \[disturbance\]"),
         ("window = 20", "x0 = [1, 1]", r"detector\.x0.*belongs in \[plant\]"),
         ("window = 20", "steps = 20", r"belongs in \[\[scenario\]\]"),
-        ("window = 20", 'evaluation = "cusum"', "with the method kalman or tobit"),
+        ("window = 20", 'evaluation = "cusum"', "with the method kalman or .*tobit"),
         ("window = 20", "window = 2.5", "must be a whole number"),
         ("[plant]", 'method = "kalman"\n[plant]', r"belongs in \[detector\]\."),
         ("names =", "name =", "Did you mean 'names'"),
@@ -68,7 +68,7 @@ VEHICLE = (CASES / "vehicle.toml").read_text()
         ('input = ["0"]', 'input = ["1/k"]', r"scenario\.1\.input.*not finite"),
         ('"slalom"', '"straight"', "used twice"),
         ("[plant]", "[parameters]\nk = 3\n[plant]", r"parameters\.k: k is the step"),
-        ("[plant]", '[parameters]\na = "b"\nb = "a"\n[plant]', "circle"),
+        ("[plant]", '[parameters]\na = "b"\nb = "a"\n[plant]', "a needs b needs a"),
         ("[plant]", "format = 2\n[plant]", "format"),
     ],
 )

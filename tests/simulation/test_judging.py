@@ -61,10 +61,10 @@ def test_a_fault_that_the_tool_sized_meets_no_requirement():
 
 def test_false_alarms_beyond_the_promise_draw_a_warning():
     def warnings(level):
-        scenario = {"name": "rough", "steps": 100, "disturbance": [f"{level} * sin(k)"]}
-        return judged(20, disturbance={"D": 1, "bound": 0.01}, scenario=[scenario]).caveats
+        scenario = {"name": "rough", "steps": 100, "parameters": {"r": level}}
+        return judged(20, parameters={"r": 0.04}, noise={"Q": 0.01, "R": "r"}, scenario=[scenario]).caveats
 
-    assert not warnings(0.01)
+    assert not warnings(0.04)
     assert "In rough the healthy plant alarms on" in warnings(2)[0] and "1% promised" in warnings(2)[0]
 
 
