@@ -36,10 +36,11 @@ def test_a_fixed_point_node_agrees_with_python(name, tmp_path):
     assert_check_passes(export(DESIGNS[name](), Options("fixed")), tmp_path, "check")
 
 
-def test_the_c_forgets_a_wild_reading_and_drops_an_alarm_whose_end_is_lost(tmp_path):
+def test_the_c_forgets_a_wild_reading_and_suspends_an_alarm_whose_end_is_lost(tmp_path):
     plant = {"plant": {"A": 1, "B": 1, "C": 1}, "noise": {"R": 1}, "fault": {"B": 1}}
     design = designed(plant | {"trigger": {"kind": "send-on-delta", "delta": 5}})
     y, lost = np.zeros((200, 1)), np.zeros(200)
     y[50], y[100], lost[101] = 1e38, 4.5, 1
-    alarm = Link(design, export(design), tmp_path).piped(y, np.zeros((200, 1)), lost).alarm
-    assert np.flatnonzero(alarm).tolist() == [50, 100]
+    said = Link(design, export(design), tmp_path).piped(y, np.zeros((200, 1)), lost)
+    assert np.flatnonzero(np.logical_and(said.alarm, said.suspended == 0)).tolist() == [50, 100]
+    assert said.alarm[101:].all() and said.suspended[101:].all()

@@ -89,12 +89,13 @@ def test_a_slow_filter_forgets_a_wild_reading_at_once(size):
     assert not trace.fault_estimate[:190].any()
 
 
-def test_a_lost_all_clear_does_not_prolong_a_false_alarm():
+def test_an_alarm_whose_all_clear_is_lost_is_suspended_until_the_next_packet():
     changes = {"trigger.delta": 8, "trigger.max_interval": 50, "channel.loss_probability": 0.3}
     design = synth.design(battery().case.replace(changes))
     trace = play(design, Scenario(steps=2000, input=("1", "1", "3")), runs=100, seed=0).trace
     assert 0.0005 < trace.alarm[~trace.suspended].mean() < 0.001
-    assert not (trace.alarm & (trace.statistic <= trace.threshold)).any()
+    outlived = trace.alarm & (trace.statistic <= trace.threshold)
+    assert outlived.any() and trace.suspended[outlived].all()
 
 
 def test_the_estimator_does_not_take_the_last_packet_for_a_lost_one():
