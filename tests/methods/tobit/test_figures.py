@@ -64,7 +64,8 @@ def test_the_table(changes, rmse, threshold, missed, delay, tail, per_run):
     alarm = full.trace.statistic > levels[0]
     delays = np.mean([alarm[:, k:].argmax(axis=1) for k in ONSETS])
     tails = np.mean([alarm[:, k + 1 : k + 201].sum(axis=1) for k in ENDS])
-    found = np.sqrt(np.mean(np.sum(error**2, axis=2)))
+    # With `rms` the filter learns an uncertain start, and has no estimate meanwhile.
+    found = np.sqrt(np.mean(np.sum(error**2, axis=2)[~healthy.trace.suspended]))
     print(changes, *(np.round(value, 3) for value in (found, levels, misses[0], delays, tails, misses[1])))
     assert found == pytest.approx(rmse, rel=0.04)
     assert levels == pytest.approx((threshold, per_run[2]), rel=0.06)
