@@ -13,7 +13,7 @@ typedef struct {
 static void whiten(lesson *now, const synth_real *U, const synth_real *A, const synth_real *C, const synth_real *G,
                    synth_real *r)
 {
-    synth_real W[RESIDUALS * RESIDUALS], shared[RESIDUALS + ORDER];
+    synth_real W[RESIDUALS * RESIDUALS], shared[RESIDUALS + ORDER] = {0};
     for (int i = 0; i < RESIDUALS * RESIDUALS; i++) W[i] = i % (RESIDUALS + 1) == 0 ? 1.0f : 0.0f;
     synth_copy(now->G, G, RESIDUALS * ORDER);
     start_widen(U, A, C, W, now->G, ORDER, RESIDUALS, RESIDUALS, now->rows, shared);
