@@ -53,9 +53,9 @@ class _Excursions:
 
 
 class _FlatLine:
-    def __init__(self, deviation: float) -> None:
+    def __init__(self, deviation: float, rest: float) -> None:
         self.deviation, self._streak, self._last, self._resolution = deviation, _Streak(), np.nan, np.inf
-        self.longest = 0
+        self.longest, self._suspicious = 0, max(_FLAT, rest)
 
     def advance(self, column: Floats) -> None:
         readings = np.append(self._last, column[~np.isnan(column)])
@@ -66,7 +66,7 @@ class _FlatLine:
     @property
     def stuck(self) -> bool:
         """A sensor whose steps are coarser than its noise may well rest on one value."""
-        return self.longest >= _FLAT and not self.deviation < self._resolution < np.inf
+        return self.longest >= self._suspicious and not self.deviation < self._resolution < np.inf
 
 
 class Lookout:
@@ -78,7 +78,13 @@ class Lookout:
         self._outputs, self._ranges = model.outputs, {name: _Excursions(*ranges[name]) for name in ranges}
         # A sensor that saturates or has a dead zone rests on one value by its nature.
         noise = () if design.case.tables.sensor else zip(model.outputs, np.diag(model.R), strict=True)
-        self._lines = {name: _FlatLine(np.sqrt(variance)) for name, variance in noise if variance > 0}
+        # A cross-check knows from the healthy log how long each reading may rest.
+        rests = {
+            name: each.repeats or np.inf for name, each in getattr(design.settings, "sensors", {}).items()
+        }
+        self._lines = {
+            name: _FlatLine(np.sqrt(variance), rests.get(name, 0)) for name, variance in noise if variance > 0
+        }
         self._told: set[str] = set()
         unchecked = design.settings.method != "cross-check"
         self._stuck_remedy = ' For an alarm on that, calibrate with method = "cross-check".' * unchecked

@@ -14,6 +14,7 @@ from synth.logs.calibration.procedure import calibrate
 from synth.logs.identification.case_text import case_text
 from synth.logs.identification.procedure import identify
 from synth.logs.recording import Recording
+from synth.logs.replay.lookout import Lookout
 from tests.methods.cross_check.support import played
 
 NAMES = ["level", "spare", "running", "flow", "pressure", "copy", "set-point", "summer"]
@@ -54,7 +55,10 @@ def trace_of(y, design=None):
 
 def test_columns_that_rest_are_named_and_never_count_as_stuck():
     assert "one value only of 'spare', 'set-point'" in " ".join(identified().warnings())
-    assert trace_of(station(5000, 2)).alarm.mean() <= 0.015
+    y, lookout = station(5000, 2), Lookout(calibrated())
+    lookout.advance(recording(y).values)
+    assert trace_of(y).alarm.mean() <= 0.015
+    assert "stuck" not in " ".join(lookout.warnings())
 
 
 @pytest.mark.parametrize(("name", "offset"), [("spare", 1), ("set-point", 0.01), ("flow", 20)])

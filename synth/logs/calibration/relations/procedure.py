@@ -112,6 +112,6 @@ def unwatched_warning(case: Case) -> list[str]:
     names = [name for name, checks in sensors.items() if not checks.level]
     warning = (
         f"A slow drift of {listed(names)} will go unseen: the healthy readings drift too, and no other "
-        "signal explains that. Jumps, noise and a stuck reading are still tested."
+        "signal explains that. Jumps and noise are still tested."
     )
     return [warning] * bool(names)
