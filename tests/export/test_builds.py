@@ -67,8 +67,8 @@ def test_the_header_never_takes_the_name_of_one_of_the_runtime_s():
     assert b'"tobit_remote_side.h"' in files["remote/README.md"] and "remote/tobit_remote_side.h" in files
 
 
-def test_the_vehicle_s_node_is_an_uno_sketch_with_updates(tmp_path):
-    write_files(tmp_path, exported("vehicle", "float32").packaged(["arduino"]))
+def test_the_vehicle_s_fixed_point_node_is_an_uno_sketch_with_updates(tmp_path):
+    write_files(tmp_path, exported("vehicle", "fixed").packaged(["arduino"]))
     libraries, share = tmp_path / "packages/arduino", "/usr/share/arduino"
     (tmp_path / "out").mkdir()
     printed = run(
@@ -80,18 +80,19 @@ def test_the_vehicle_s_node_is_an_uno_sketch_with_updates(tmp_path):
     )
     (spare,) = re.findall(rb"leaving (\d+) bytes for local variables", printed)
     # Beside the runtime's own stack, the sketch holds a piece and a packet, and the serial port interrupts.
-    assert int(spare) >= budget(exported("vehicle", "float32"), "node", "avr").stack + 120
+    assert int(spare) >= budget(exported("vehicle", "fixed"), "node", "avr").stack + 120
 
 
-@pytest.mark.parametrize("number", ["float32", "fixed"])
-def test_the_vehicle_s_node_passes_its_vectors_on_the_uno_s_own_processor(number):
+@pytest.mark.parametrize(("number", "part"), [("float32", "atmega1284p"), ("fixed", "atmega328p")])
+def test_the_vehicle_s_node_passes_its_vectors_on_an_avr(number, part):
+    """The check holds the parameters twice, and in float32 the Uno's own part has no room for that."""
     need_tool("avr-gcc"), need_tool("simavr")
     files = exported("vehicle", number).files
     node = {
         path.removeprefix("node/"): content for path, content in files.items() if path.startswith("node/")
     }
     with bench(node) as prepared:
-        cycles, _ = avr.simulate(prepared, "atmega328p")
+        cycles, _ = avr.simulate(prepared, part)
     assert len(cycles) == node["vectors.h"].count(b"    /* ") and 1000 < max(cycles) < 100_000
 
 

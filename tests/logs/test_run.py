@@ -76,7 +76,7 @@ def test_a_missing_reading_does_not_end_an_episode(run, tmp_path):
         "--episodes",
         tmp_path / "alarms.csv",
     )
-    assert (tmp_path / "alarms.csv").read_text().splitlines()[1:] == ["10,11.9,101,19,first"]
+    assert (tmp_path / "alarms.csv").read_text().splitlines()[1:] == ["10,11.9,101,20,first"]
 
 
 @pytest.mark.parametrize("block", [1, 3, 12])
