@@ -42,7 +42,8 @@ class _Entries:
         self._stem = f"{self._module.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
 
     def load(self, key: Any) -> Any:
-        with suppress(OSError):
+        # An entry may name a class that an upgrade has moved.
+        with suppress(OSError, ImportError, AttributeError):
             content = self._path(key).read_bytes()
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
@@ -67,7 +68,13 @@ class _Entries:
                 path.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._stem}.{_stamp(self._module)}.{_digest(repr(key))}.nbc"
+        signature = _digest(repr((key, _fields(key[0]))))
+        return self._folder / f"{self._stem}.{_stamp(self._module)}.{signature}.nbc"
+
+
+def _fields(types: Any) -> list[Any]:
+    """The fields of the named tuples among these types. Compiled code finds them by their places alone."""
+    return [(getattr(each, "fields", ()), _fields(getattr(each, "types", ()))) for each in types]
 
 
 @cache
