@@ -15,8 +15,8 @@ from synth.catalogue import METHODS
 
 HEAD = """# Case reference
 
-Every key of a case file. [Writing a case](cases.md) explains matrices, expressions and limits.
-`python docs/generate.py` writes this page and [case.schema.json](case.schema.json) from the code.
+Every key of a case file. [Writing a case](../guide/cases.md) explains matrices, expressions and limits.
+`python docs/generate.py` writes this page and [case.schema.json](../case.schema.json) from the code.
 """
 
 
@@ -99,7 +99,7 @@ def schema() -> str:
     return json.dumps(whole, indent=1) + "\n"
 
 
-GENERATED = {"case-reference.md": reference, "case.schema.json": schema}
+GENERATED = {"reference/case.md": reference, "case.schema.json": schema}
 
 if __name__ == "__main__":
     for file, write in GENERATED.items():

@@ -12,6 +12,7 @@ import pytest
 
 from synth.case.expressions import FUNCTIONS
 from tests.support import CASES, ROOT, cli
+from tests.tutorials import TUTORIALS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -20,6 +21,7 @@ def blocks(language, containing=""):
     return [
         pytest.param(text, id=f"{page.stem}-{number}")
         for page in PAGES
+        if page not in TUTORIALS
         for number, text in enumerate(
             re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S), 1
         )
@@ -68,7 +70,7 @@ def test_links_and_named_files_exist(page):
 def test_the_reference_and_the_schema_are_current():
     for name, write in runpy.run_path(str(ROOT / "docs/generate.py"))["GENERATED"].items():
         assert (ROOT / "docs" / name).read_text("utf-8") == write(), "run: python docs/generate.py"
-    listed = re.search(r"`(sin cos .*)`", (ROOT / "docs/cases.md").read_text("utf-8"))
+    listed = re.search(r"`(sin cos .*)`", (ROOT / "docs/guide/cases.md").read_text("utf-8"))
     assert set(listed[1].split()) == set(FUNCTIONS)
 
 

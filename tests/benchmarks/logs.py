@@ -1,4 +1,4 @@
-"""The table of docs/methods/cross-check.md: `python -m tests.benchmarks.logs [WORDS OF A ROW]`.
+"""The table of docs/theory/cross-check.md: `python -m tests.benchmarks.logs [WORDS OF A ROW]`.
 
 It needs the recordings in SYNTH_REFERENCE_DATA.
 """

@@ -1,4 +1,4 @@
-"""The table of docs/tolerances.md: `python -m tests.benchmarks.tolerances`."""
+"""The table of docs/guide/tolerances.md: `python -m tests.benchmarks.tolerances`."""
 
 import time
 

@@ -1,6 +1,6 @@
 """Frama-C's Eva and cppcheck on the exported C: `pytest tests/export/static_analysis.py`.
 
-`.ci/run` runs this after the other tests. docs/checked-c.md says what it shows.
+`.ci/run` runs this after the other tests. docs/reference/checked-c.md says what it shows.
 """
 
 import re
@@ -59,7 +59,7 @@ def test_eva_finds_an_error_that_is_put_in(entry, name, old, new, remote):
 
 
 def test_cppcheck_finds_only_the_listed_deviations(tmp_path):
-    page = (ROOT / "docs/checked-c.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/checked-c.md").read_text("utf-8")
     rules = re.findall(r"\d+\.\d+", " ".join(re.findall(r"^\| ([\d., ]+) \|", page, re.MULTILINE)))
     allowed, seen, findings = {f"misra-c2012-{rule}" for rule in rules}, set(), set()
     for name, number in [*((name, "float32") for name in NAMES), ("vehicle", "fixed")]:

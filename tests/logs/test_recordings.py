@@ -1,4 +1,4 @@
-"""The figures of docs/logs.md, on recordings of real hardware. `pytest -s` prints them."""
+"""The figures of docs/guide/logs.md, on recordings of real hardware. `pytest -s` prints them."""
 
 import numpy as np
 import pytest

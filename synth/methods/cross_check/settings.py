@@ -69,7 +69,7 @@ class Settings(kalman.Settings):
     """
 
     sensors: dict[str, Checks] = Field(default_factory=dict)
-    """For each output, its [`level`, `change` and `repeats`](methods/cross-check.md#in-the-case-file)."""
+    """For each output, its [`level`, `change` and `repeats`](../theory/cross-check.md#in-the-case-file)."""
     ranges: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
     """The least and the largest value of each input and output in the healthy logs."""
 

@@ -1,1 +1,1 @@
-"""Tests that no plant within the tolerances can fail, from any state. docs/tolerances.md explains them."""
+"""Tests that no plant within the tolerances can fail, from any state: docs/theory/tolerant-relations.md."""
