@@ -32,8 +32,12 @@ nav:
       - reference/glossary.md
       - reference/case.md
       - reference/commands.md
+      - reference/simulation.md
       - reference/log-formats.md
+      - reference/export.md
+      - reference/protocol.md
       - reference/checked-c.md
+      - reference/limits.md
       - reference/performance.md
   - Theory:
       - theory/verification.md
@@ -47,4 +51,6 @@ nav:
       - theory/attack-robust.md
       - theory/tobit.md
       - theory/imm.md
-  - Contributing: extending.md
+  - Contributing:
+      - extending.md
+      - extending-c.md

@@ -1,6 +1,6 @@
 """The packets that a node sends: the Python twin of export/runtime/packet.c.
 
-docs/guide/link.md gives the three formats. Version 2 is version 1 with a boot count and the inputs
+docs/reference/protocol.md gives the three formats. Version 2 is version 1 with a boot count and the inputs
 ahead of the CRC. The compact packet of `trigger.kind = "alarm"` has only the verdict.
 """
 

@@ -1,4 +1,4 @@
-"""The tables of docs/guide/firmware.md: `python -m tests.benchmarks.budgets`."""
+"""The tables of docs/reference/export.md: `python -m tests.benchmarks.budgets`."""
 
 from synth.cli.console import show_table
 from synth.export import Options, export
