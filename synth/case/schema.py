@@ -35,10 +35,10 @@ UNKNOWN_INPUTS = ("disturbance", "fault")
 
 
 class Plant(Table):
-    """x+ = A x + B u, y = C x + D u, in deviations from (u0, y0); or `transfer`; or `equations`."""
+    """The healthy plant: x+ = A x + B u, y = C x + D u about (u0, y0), or `transfer`, or `equations`."""
 
     time: Literal["discrete", "continuous"] = "discrete"
-    """A continuous plant is sampled at `dt` with u, d and f held."""
+    """A continuous plant is sampled every `dt`, with a zero-order hold on the inputs and faults."""
     dt: Positive | None = None
     """Sample time in seconds. A continuous plant needs it; a discrete one defaults to 1."""
     A: Matrix = Field(default_factory=lambda: np.zeros(0))
@@ -50,7 +50,7 @@ class Plant(Table):
     D: Matrix | None = None
     """Outputs x inputs."""
     transfer: FormulaRows | None = None
-    """In place of the matrices: a transfer function in s or z, or rows of outputs by inputs."""
+    """In place of the matrices: a transfer function in s or z, or a row of them for each output."""
     equations: dict[str, Formula] | None = None
     """In place of the matrices: each state's derivative or, if discrete, its next value."""
     measurements: dict[str, Formula] | None = None
@@ -68,24 +68,26 @@ class Plant(Table):
     x0_bound: Matrix | None = None
     """How far each component of the true initial state may be from `x0`."""
     u0: Matrix | None = None
-    """Offset subtracted from the inputs. With `equations`, the inputs at the equilibrium."""
+    """The inputs at the operating point, which are subtracted from u. With `equations`, the inputs for which
+    the equilibrium is found."""
     y0: Matrix | None = None
-    """Offset subtracted from the measurements."""
+    """The outputs at the operating point, which are subtracted from the readings."""
     period: dict[str, Positive] | None = None
     """For each output that wraps, its period, such as `{ angle = "2*pi" }`."""
     units: dict[str, str] | None = None
     """Labels for any named signal or fault, such as `{ yaw_rate = "rad/s" }`. Nothing is converted."""
     equilibrium: Matrix | None = None
-    """Only in design.json: the state about which `equations` were linearised."""
+    """Written by the tool, in design.json: the state about which `equations` were linearised."""
     taps: Matrix | None = None
-    """Only in design.json: for each column of B, its input (from 1) and its dead time in `transfer`."""
+    """Written by the tool, in design.json: for each column of B, the input that drives it (counted from 1)
+    and the dead time that `transfer` gives it."""
 
 
 class Disturbance(Table):
-    """Unknown inputs d with a known peak."""
+    """Unknown inputs d of a healthy plant, such as a load or a sensor's error, each within a bound."""
 
     names: tuple[str, ...] | None = None
-    """One for each. They enter a plant's `equations` by these."""
+    """A name for each disturbance. A plant's `equations` use these names."""
     transfer: FormulaRows | None = None
     """With `plant.transfer`, in place of B and D: outputs x disturbances."""
     B: Matrix | None = None
@@ -93,24 +95,25 @@ class Disturbance(Table):
     D: Matrix | None = None
     """Outputs x disturbances."""
     bound: Matrix | None = None
-    """Peak of each component; 1 if absent."""
+    """The largest magnitude that each disturbance ever has; 1 if absent."""
     held: bool = False
-    """Constant between samples. Otherwise a continuous plant's may do anything within its bound."""
+    """Whether the disturbances are constant between samples. If not, those of a continuous plant may change
+    at any moment."""
 
 
 class Noise(Table):
     """Gaussian white noise. A number or a flat list stands for a diagonal matrix."""
 
     Q: Matrix | None = None
-    """Process covariance; a spectral density if the plant is continuous."""
+    """Covariance of the process noise; a spectral density if the plant is continuous."""
     R: Matrix | None = None
-    """Covariance of each sampled measurement."""
+    """Covariance of the measurement noise in one sample."""
     P0: Matrix | None = None
     """Covariance of the initial state about `x0`."""
 
 
 class Uncertainty(Table):
-    """White, zero-mean errors in the entries of a discrete plant's matrices."""
+    """Multiplicative noise: white, zero-mean errors in the entries of a discrete plant's matrices."""
 
     A: Matrix | None = None
     """Covariance of A's entries, stacked row by row; a flat list gives their variances."""
@@ -121,14 +124,14 @@ class Uncertainty(Table):
 
 
 class Sensor(Table):
-    """A dead zone and saturation between C x + D u + v and the reading, per output."""
+    """A dead zone and saturation that turn C x + D u + v into the reading. Give a value for each output."""
 
     dead_zone_left: Limits | None = None
-    """Left break point; 0 if absent."""
+    """The lower end of the dead zone; 0 if absent."""
     dead_zone_right: Limits | None = None
-    """Right break point; 0 if absent."""
+    """The upper end of the dead zone; 0 if absent."""
     slope_left: Matrix | None = None
-    """Slope below the dead zone; 1 if absent. 0 censors that side."""
+    """Slope below the dead zone; 1 if absent. With 0 the sensor shows nothing on that side."""
     slope_right: Matrix | None = None
     """Slope above the dead zone, likewise."""
     minimum: Limits | None = None
@@ -141,7 +144,7 @@ class Fault(Table):
     """The additive faults f to be detected."""
 
     names: tuple[str, ...] | None = None
-    """One for each column. They enter a plant's `equations` by these."""
+    """A name for each fault. A plant's `equations` use these names."""
     transfer: FormulaRows | None = None
     """With `plant.transfer`, in place of B and D: outputs x faults."""
     B: Matrix | None = None
@@ -155,14 +158,14 @@ class Fault(Table):
 
 
 class Controller(Table):
-    """Closes the loop on the node's side of the link. A scenario's `input` is then the reference r."""
+    """The feedback controller, which sits beside the plant. A scenario's `input` is then the reference r."""
 
     kind: Literal["state-feedback", "output-feedback", "state-space", "lqr", "lqg", "pid"]
-    """u = r - K x; u = r - K y; a system from r - y to u; u = r - K x with K, or K and x, computed; PID."""
+    """The [control law](../guide/cases.md#closed-loop)."""
     K: Matrix | None = None
     """The gain of state or output feedback."""
     A: Matrix | None = None
-    """State-space controller, in the plant's `time`."""
+    """Controller states x controller states, for `state-space`. It is continuous if the plant is."""
     B: Matrix | None = None
     """Controller states x outputs."""
     C: Matrix | None = None
@@ -188,19 +191,21 @@ class Controller(Table):
     limits: Limits | None = None
     """The lowest and highest input that can be applied, or a row of the two for each input."""
     detector_input: Literal["applied", "reference"] | None = None
-    """What the detector is given. If absent, `applied` for a PID or with limits or [tolerances]."""
+    """Whether the detector's input is what the actuator receives, or the reference. If absent, `applied` for
+    a PID or with `limits`, [tolerances], dead time or equations; otherwise `reference`."""
 
 
 class Trigger(Table):
-    """When the node sends. With e the change since the last packet and |v|^2 = v' omega v:"""
+    """Which samples the node sends. Below, e is the change since the last packet, and |v|^2 = v' omega v."""
 
     kind: Literal["periodic", "relative", "send-on-delta", "innovation", "alarm"] = "periodic"
-    """Always; if |e|^2 > delta |y|^2; if |e| > delta; if y is far from a shared prediction; or only at
-    alarms, from a node that runs the whole detector."""
+    """`periodic` sends every sample; `relative` if |e|^2 > delta |y|^2; `send-on-delta` if |e| > delta;
+    `innovation` if y is far from a prediction that both sides compute. With `alarm` the node runs the whole
+    detector, and sends only its verdict."""
     delta: NonNegative | None = None
-    """The level of the relative (below 1) and send-on-delta triggers."""
+    """The level of the `relative` and `send-on-delta` triggers; more sends less. Below 1 for `relative`."""
     omega: Matrix | None = None
-    """Positive definite weight; the identity if absent."""
+    """Positive definite weight on the outputs; the identity if absent."""
     theta: NonNegative | None = None
     """The innovation trigger's level, in standard deviations of the measurement noise."""
     max_interval: Count | None = None
@@ -210,7 +215,7 @@ class Trigger(Table):
 
 
 class Channel(Table):
-    """What happens to packets on their way. The remote side is built for `latency`; the rest is simulated."""
+    """The radio link. `latency` is built into the remote side; the other keys say what is simulated."""
 
     loss_probability: Probability = 0.0
     """Chance that a packet never arrives."""
@@ -219,15 +224,15 @@ class Channel(Table):
     latency: Samples = added(0)
     """Packets may come up to so many samples late, in any order. Alarms come that much later."""
     delay: Samples | None = None
-    """Each packet takes up to so many samples, all equally likely; `latency` if absent."""
+    """The simulated delay of each packet is uniform from 0 to so many samples; `latency` if absent."""
     restart_interval: Count | None = None
-    """Samples between restarts, of the node and of the remote side by turns."""
+    """Samples between simulated restarts, which strike the node and the remote side in turn."""
     attack_probability: Probability = 0.0
     """Chance that a packet's measurement is replaced by the attacker's."""
     attack_bound: NonNegative = 0.0
     """Largest Euclidean norm of a forged measurement."""
     attack_signal: Formulas | None = None
-    """One expression per output; a random point within the bound if absent."""
+    """The forged measurement, as one expression per output; a random point within the bound if absent."""
 
     @property
     def loses_packets(self) -> bool:
@@ -255,12 +260,12 @@ class DetectorSettings(Table):
     """The keys of [detector] that every method has. Each method adds its own."""
 
     method: str
-    """Which design to make."""
+    """The [detection method](../guide/methods.md)."""
     variant: Literal["recommended", "published"] = "recommended"
     """`published` runs the paper's own algorithm, for comparison."""
     start: Literal["anywhere", "known"] | None = added()
-    """Take the state from the first readings, or trust `x0`, `x0_bound` and `P0`. `anywhere` if absent,
-    except in a published variant."""
+    """`anywhere` estimates the initial state from the first readings. `known` trusts `x0`, `x0_bound` and
+    `P0`. If absent, `anywhere`, except in a published variant."""
     persistence: Count = 1
     """Consecutive samples over the threshold that raise the alarm."""
     release: Count = 1
@@ -279,7 +284,8 @@ class Scenario(Table):
     steps: Count = Field(default=200, le=MAX_STEPS)
     """Samples in a run, from k = 0."""
     run_up: Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(whole)] = added(0)
-    """Healthy steps of the scenario that the plant runs first, so that the detector starts in mid-motion."""
+    """The plant first runs so many steps of the scenario without faults, so that the detector starts on a
+    moving plant."""
     plants: Literal["uniform", "corners", "nominal"] = added("uniform")
     """How each run's plant is drawn from [tolerances]."""
     input: ByName | None = None
@@ -291,13 +297,15 @@ class Scenario(Table):
     stuck: ByName | None = None
     """One expression per output. While it is nonzero, the sensor repeats its last reading."""
     disturbance: Formulas = ("uniform",)
-    """`uniform`, `uniform-common`, `extreme`, or one expression per component."""
+    """How the [disturbances are drawn](../guide/simulation.md#disturbances): `uniform`, `uniform-common`,
+    `extreme`, or one expression for each."""
     signals: dict[str, Formulas] = Field(default_factory=dict)
-    """An expression for each of [signals] that leaves its nominal value."""
+    """Expressions for the logged [signals], by name. The others keep their nominal values."""
     parameters: dict[str, Setting] = Field(default_factory=dict)
     """Values of [parameters] for the simulated plant alone. One that uses k, t or `rand()` is a fault."""
     settled: Formulas | None = None
-    """An expression, nonzero where a fault estimate is scored; from 10 steps after the onset if absent."""
+    """An expression that is nonzero at the samples where the fault estimate's error is measured. If absent,
+    that starts 10 steps after the onset."""
     judged: bool = True
     """Whether [requirements] apply to this scenario."""
 
@@ -321,13 +329,13 @@ class Requirements(Table):
     """Limits that every judged scenario must meet in simulation."""
 
     false_alarm_rate: Probability | None = None
-    """Most alarms per healthy sample."""
+    """The largest share of healthy samples that may alarm."""
     detection_rate: Probability | None = None
-    """Least share of faulty runs that alarm."""
+    """The smallest share of faulty runs that must find the fault."""
     detection_delay: NonNegative | None = None
-    """Longest mean delay, in samples."""
+    """The longest mean delay from a fault's onset to the alarm, in samples."""
     send_rate: Probability | None = None
-    """Most packets per healthy sample."""
+    """The largest share of healthy samples that may be sent."""
 
 
 class CaseFile(Table):

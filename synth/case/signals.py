@@ -22,11 +22,13 @@ class Signal(Table):
     expression: str | None = None
     """Derives this signal from other signals and [parameters]."""
     low_pass: Positive | None = None
-    """Time constant, in seconds, of a first-order filter on the expression. It starts as a running mean."""
+    """Time constant, in seconds, of a first-order low-pass filter on the expression. At the start the filter
+    gives the mean of the samples so far."""
     range: tuple[Number, Number] | None = None
-    """A logged signal's lowest and highest value. A guarantee on a plant that depends on it needs them."""
+    """A logged signal's lowest and highest value. A guaranteed method needs them if the plant depends on the
+    signal."""
     rate: NonNegative | None = None
-    """Its largest change in a second, likewise."""
+    """The most that it changes in a second. A guaranteed method needs that too."""
     error: NonNegative | None = None
     """How far its readings may be from the truth; 0 if absent."""
 
@@ -82,7 +84,7 @@ class Log(Table):
     time: str | None = None
     """Header of the time column, found by its name if absent. With "none", each row is one sample."""
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
-    """Unit of a time column of numbers; that in its header, or else seconds, if absent."""
+    """The unit of a numeric time column. If absent, the unit in its header, or else seconds."""
     timezone: str | None = added()
     """Zone of dates in local time, such as "Europe/Berlin"; "UTC" for a clock without daylight saving."""
     time_wrap: Positive | None = added()
@@ -90,22 +92,24 @@ class Log(Table):
     sheet: str | None = added()
     """The sheet of a workbook; the first that has the columns if absent."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, for logs whose numbers leave it open."""
+    """The decimal mark, for a log whose numbers could be read either way."""
     encoding: str | None = None
     """Code page of a log that is neither Unicode nor Windows-1252, such as "cp1251"."""
 
 
 class Calibrate(Table):
-    """What `synth calibrate` may change, and how much room it leaves."""
+    """What `synth calibrate` may change, and its safety margin."""
 
     fit: tuple[str, ...] = ()
     """Names in [parameters] to fit to the log, starting from their values there."""
     keep: tuple[Literal["offsets", "noise"], ...] = ()
-    """Leave u0 and y0 as written; or leave the proportions of the noises and disturbance bounds."""
+    """What not to fit. `offsets` leaves u0 and y0 as written. `noise` keeps the noises and disturbance bounds
+    in proportion, and scales them all by one factor."""
     margin: Number = Field(default=1.0, ge=1)
-    """Factor on the threshold that the log asks for, where later operation may be harsher than the log."""
+    """A safety factor on the calibrated threshold, in case later operation is harsher than the log."""
     optimism: Number = added(1.0)
-    """Factor on a filter's threshold for the noise that its model has learnt. `identify` sets it."""
+    """A factor on a filter's threshold that makes up for a model fitted to the log's own noise. `synth
+    identify` sets it."""
 
 
 def derived_in_order(signals: Mapping[str, Signal]) -> list[str]:

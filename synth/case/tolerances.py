@@ -32,18 +32,18 @@ Spread = Annotated[Any, PlainValidator(_spread), WithJsonSchema({"type": ["strin
 
 
 class Tolerances(Table):
-    """Every plant within these is healthy. Each is a share such as "10%", or a range such as [0.9, 1.3]."""
+    """How far a healthy plant may be from its model: a share such as "10%" or a range such as [0.9, 1.3]."""
 
     parameters: dict[str, Spread] = Field(default_factory=dict)
-    """By their names in [parameters]."""
+    """The tolerance of each parameter, by its name in [parameters]."""
     sensor_gain: dict[str, Spread] = Field(default_factory=dict)
-    """By output. The nominal gain is 1."""
+    """The tolerance of each sensor's gain, by the output's name. The nominal gain is 1."""
     input_gain: dict[str, Spread] = Field(default_factory=dict)
-    """By input. The nominal gain is 1."""
+    """The tolerance of each actuator's gain, by the input's name. The nominal gain is 1."""
     resolution: dict[str, NonNegative] = Field(default_factory=dict)
-    """By output: the step to which its readings are rounded."""
+    """The step to which each sensor's readings are rounded, by the output's name."""
     input_lag: Annotated[int, Field(ge=0, le=MAX_INPUT_LAG), BeforeValidator(whole)] = 0
-    """The plant may feel an input up to so many samples late."""
+    """An input may act on the plant up to so many samples late."""
     varying: tuple[str, ...] = ()
     """The parameters that may change at every sample. The others are unknown but constant."""
 

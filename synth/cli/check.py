@@ -25,7 +25,7 @@ def check(
         float, typer.Option(metavar="SECONDS", help="The longest that each of the searches may take.")
     ] = 10,
 ) -> None:
-    """Say what a plant allows, before any design."""
+    """Say which faults of a plant can be detected and told apart."""
     import json
 
     from synth.survey import survey

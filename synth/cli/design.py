@@ -9,7 +9,7 @@ def design(
     seed: Seed = 0,
     compare: Compare = False,
 ) -> None:
-    """Synthesise, verify, simulate, export and report."""
+    """Design, prove and simulate a detector; write its C and a report."""
     from synth import pipeline
     from synth.cli.summary import finish
     from synth.designs import synthesise

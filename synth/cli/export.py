@@ -37,7 +37,8 @@ class Package(StrEnum):
 def export(
     folder: FolderArgument,
     target: Annotated[
-        Target | None, typer.Option(help="Run the test vectors there, and measure flash, RAM and cost.")
+        Target | None,
+        typer.Option(help="Test the C on this processor, emulated; measure flash, RAM and time."),
     ] = None,
     number: Annotated[
         Number | None,
@@ -57,7 +58,7 @@ def export(
         str | None,
         typer.Option(
             metavar="WORD",
-            help="Starts linker symbols and the header's name. [default: the case's name]",
+            help="The prefix of linker symbols and of the header's name. [default: the case's name]",
         ),
     ] = None,
     packages: Annotated[
@@ -68,7 +69,7 @@ def export(
         list[Path] | None,
         typer.Option(
             metavar="DIR",
-            help="Refuse unless firmware built from this earlier export can load the new blocks.",
+            help="Refuse unless firmware built from this earlier export can load the new parameters.",
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Export a design that was rejected.")] = False,

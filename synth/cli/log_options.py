@@ -21,25 +21,32 @@ Map = Annotated[
     typer.Option("--map", metavar="NAME=COLUMN", help="Read an input, output or signal from this column."),
 ]
 Scale = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=FACTOR", help="Multiply its cells, as in yaw_rate=pi/180.")
+    list[str] | None,
+    typer.Option(metavar="NAME=FACTOR", help="Convert a column's unit, as in yaw_rate=pi/180."),
 ]
-Offset = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Add this after scaling.")]
+Offset = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Add this to a column after scaling.")
+]
 Time = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="The time column, or none to take each row as one sample."),
 ]
-TimeUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="Its unit: ns, us, ms, s, min, h or d.")]
+TimeUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="The time column's unit: ns, us, ms, s, min, h or d.")
+]
 Timezone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of local dates, such as Europe/Berlin.")
 ]
 TimeWrap = Annotated[
-    str | None, typer.Option(metavar="COUNT", help="Where the time's counter starts again, such as 2^20.")
+    str | None, typer.Option(metavar="COUNT", help="The count at which the time column wraps, such as 2^20.")
 ]
-SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook to read.")]
 Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark (. or ,), if the log leaves it open.")
+    str | None, typer.Option(metavar="MARK", help="The decimal mark (. or ,), if the log is ambiguous.")
 ]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1251.")]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The log's text encoding, such as cp1251.")
+]
 
 
 def log_table(

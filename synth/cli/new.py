@@ -16,7 +16,7 @@ def new(
         typer.Option("--output", "-o", metavar="CASE", help="Where to write. [default: <example>.toml]"),
     ] = None,
 ) -> None:
-    """List the bundled cases, or write a commented copy of one."""
+    """List the example cases, or write a commented copy of one."""
     examples = bundled_cases()
     if example is None:
         rows = [

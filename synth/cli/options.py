@@ -28,7 +28,7 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
 ]
 Compare = Annotated[
-    bool, typer.Option("--compare", help="Set the paper's variant beside this one in the report.")
+    bool, typer.Option("--compare", help="Compare with the paper's own algorithm in the report.")
 ]
 
 

@@ -50,17 +50,20 @@ def run(
     episodes: Annotated[
         Path | None, _file("Write every alarm episode to this CSV file.", "--episodes")
     ] = None,
-    plot: Annotated[Path | None, _file("Draw the statistic as .png, .svg or .pdf.", "--plot")] = None,
+    plot: Annotated[Path | None, _file("Plot the test statistic as .png, .svg or .pdf.", "--plot")] = None,
     html: Annotated[Path | None, _file("Write a page with the plot and the episodes.", "--html")] = None,
     label: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="Score against this column, which is 0 while healthy."),
+        typer.Option(
+            metavar="COLUMN", help="Score the alarms against this column, which is 0 while healthy."
+        ),
     ] = None,
     packets: Annotated[
-        bool, typer.Option("--packets", help="LOG holds only what the node sent: play the remote side alone.")
+        bool,
+        typer.Option("--packets", help="LOG holds the packets that a node sent: act as its remote side."),
     ] = False,
     known: Annotated[
-        Path | None, _file("A log of the inputs and signals, for binary packets.", "--known")
+        Path | None, _file("With binary packets: a log of the plant's inputs and signals.", "--known")
     ] = None,
     column: Map = None,
     scale: Scale = None,
@@ -73,7 +76,7 @@ def run(
     decimal: Decimal = None,
     encoding: Encoding = None,
 ) -> None:
-    """Replay a recorded log, or stream one from standard input."""
+    """Run a design on a recorded log, or live on standard input."""
     from synth.case.derived import logged_quantities
     from synth.case.signals import Column
     from synth.catalogue import load_design

@@ -10,7 +10,7 @@ def simulate(
     scheduler: Scheduler = None,
     compare: Compare = False,
 ) -> None:
-    """Run a design's scenarios again and renew its report."""
+    """Simulate a saved design's scenarios again, and renew its report."""
     from synth import pipeline
     from synth.catalogue import load_design
     from synth.cli.summary import finish

@@ -13,7 +13,8 @@ def sweep(
     vary: Annotated[
         list[str],
         typer.Option(
-            metavar="KEY=VALUES", help="Such as trigger.delta=0.01,0.05 or 0:0.02:0.1. Repeat it for a grid."
+            metavar="KEY=VALUES",
+            help="A key and its values, such as trigger.delta=0.01,0.05 or 0:0.02:0.1. Repeat it for a grid.",
         ),
     ],
     output: Annotated[
@@ -21,7 +22,8 @@ def sweep(
         typer.Option("--output", "-o", metavar="DIR", help="Where to write. [default: build/<name>-sweep]"),
     ] = None,
     pick: Annotated[
-        bool, typer.Option("--pick", help="Write picked.toml: the least traffic that meets [requirements].")
+        bool,
+        typer.Option("--pick", help="Write picked.toml, the case that sends least and meets [requirements]."),
     ] = False,
     runs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Runs per scenario. [default: up to 1000]")
@@ -30,7 +32,7 @@ def sweep(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Trade-off curves, such as traffic against sensitivity."""
+    """Compare a grid of settings, as for traffic against sensitivity."""
     import tomli_w
 
     from synth.apart import number

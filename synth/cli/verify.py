@@ -16,7 +16,7 @@ def verify(
         ),
     ] = None,
 ) -> None:
-    """Judge a design again from design.json, and check that the firmware beside it is its own."""
+    """Prove a saved design again, and check that its firmware matches."""
     from synth.audit import audit
     from synth.checking import verification_files
     from synth.cli.summary import show_proofs

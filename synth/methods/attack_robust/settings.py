@@ -40,8 +40,8 @@ class Settings(DetectorSettings):
     threshold: Positive | None = None
     """Limit on the chi-square statistic, in place of the one that `false_alarm_rate` gives."""
     startup: Annotated[int, Field(ge=0, le=MAX_STARTUP, strict=True)] | None = None
-    """Samples without alarms after k = 0. If absent, those that it takes to learn the state; from a
-    known start 10, or as many as `x0_bound` and `P0` need."""
+    """Samples at the start in which no alarm is raised. If absent, as many as it takes to estimate the state.
+    With `start = "known"` that is 10, or more if `x0_bound` and `P0` need it."""
     noise_floor: Matrix | None = None
     """Standard deviation added to each output's noise. If absent: none, unless the case has too little
     noise for a filter; then a thousandth of each output's excursion."""
@@ -50,27 +50,31 @@ class Settings(DetectorSettings):
     S: Matrix | None = None
     """Output transform that makes S C T^-1 block diagonal. Give it together with `T`."""
     estimator: Literal["auto", "decoupled", "noise", "none"] = "auto"
-    """Whether the estimator ignores the disturbance or takes it for noise. `auto`: the first that exists."""
+    """`decoupled` makes the fault estimate blind to the disturbance, `noise` treats the disturbance as noise,
+    and `none` estimates nothing. `auto` takes the first of these that the plant allows."""
     defence: Literal["auto", "gated", "compensated", "none"] = "auto"
-    """Skip implausible packets, or correct for the mean attack with a proved error bound. `auto` gates,
-    unless [channel] has no attacks and a skipped packet would let the disturbance into the estimate."""
+    """The estimator's defence against forged packets. `gated` skips implausible ones. `compensated` corrects
+    for the mean attack, with a proved bound on the error. `auto` is `gated`, unless [channel] has no attacks
+    and a skipped packet would let the disturbance into the estimate."""
     gate_probability: Rate = 0.999
     """Share of genuine packets that pass the gate."""
     gate_patience: Annotated[Count, Field(le=250)] = 2
     """Implausible samples in a row that are skipped before the estimator believes them."""
     fault_step: Matrix | None = None
-    """Largest change of each fault per sample. If absent, the size that moves the residual by one sigma."""
+    """Largest change of each fault per sample. If absent, the size that moves the residual by one standard
+    deviation."""
     fault_variance: Matrix | None = None
-    """Variance per sample of the random walk that models each fault; `fault_step` squared if absent.
-    More is faster and noisier."""
+    """Variance per sample of the random walk that models each fault; `fault_step` squared if absent. A larger
+    one makes the estimate faster and noisier."""
     fault_bound: Matrix | None = None
     """Peak of each fault, for the compensated estimator; ten times `fault_step` if absent."""
     output_bound: Matrix | None = None
     """Peak of each raw measurement, for the compensated estimator. An unstable plant needs it."""
     tau: YoungScalars | None = None
-    """Published variant: tau 1 to 15, one number for all, or "auto". The paper's 1 if absent."""
+    """Published variant: the paper's scalars tau 1 to 15, as a list, one number for all, or "auto". If
+    absent, 1, as in the paper."""
     rho: YoungScalars | None = None
-    """Published variant: rho 1 to 12, one number for all, or "auto". The paper's 0.15 if absent."""
+    """Published variant: the paper's scalars rho 1 to 12, likewise. If absent, 0.15, as in the paper."""
     b1: Positive | None = None
     """Published variant: largest change of [f; d] per sample. If absent, from `fault_step` and the bounds."""
     initial_bounds: Matrix | None = None

@@ -12,13 +12,15 @@ class Settings(DetectorSettings):
     """An observer with a constant gain, whose threshold covers disturbances and unsent samples."""
 
     T: Matrix | None = None
-    """The observer estimates T x. It needs full column rank; the identity if absent."""
+    """The observer estimates T x. T needs full column rank; the identity if absent."""
     V: Matrix | None = None
-    """Invertible mixing of the outputs; the identity if absent."""
+    """An invertible matrix that mixes the outputs in the residual; the identity if absent."""
     L: Matrix | None = None
-    """A gain of your own, which a post-filter then makes optimal; the optimal gain if absent."""
+    """An observer gain of your own; the optimal gain if absent. A post-filter on the residual makes up the
+    difference."""
     threshold: Literal["envelope", "lmi"] = "envelope"
-    """A bound that holds at every sample, or the paper's threshold (35) on a window's RMS."""
+    """`envelope` bounds the healthy residual at every sample. `lmi` is the paper's threshold, its equation
+    (35), on the residual's RMS over a window."""
     window: Count = Field(default=20, le=100_000)
     """Samples in the RMS of the `lmi` threshold."""
     disturbance_energy: NonNegative | None = None
@@ -26,9 +28,10 @@ class Settings(DetectorSettings):
     false_alarm_rate: Rate = 1e-6
     """Chance per sample that [noise] raises an alarm."""
     parity: bool = True
-    """Whether the envelope also tests parity relations between packets."""
+    """Whether parity relations between successive packets are tested as well as the envelope."""
     solver: Literal["auto", "riccati", "clarabel", "scs"] = "auto"
-    """How the LMIs are solved. `auto` is the Riccati route, then Clarabel if that fails on a small plant."""
+    """How the linear matrix inequalities are solved. `auto` uses Riccati equations, and Clarabel if that
+    fails on a small plant."""
 
     @property
     def windowed(self) -> bool:

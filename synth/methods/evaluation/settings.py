@@ -12,22 +12,24 @@ Evaluation = Literal["chi-square", "score", "rms", "cusum", "glr"]
 
 class EvaluationSettings(DetectorSettings):
     evaluation: Evaluation = "chi-square"
-    """What is tested: the innovations' normalised energy, their mean, their plain RMS, their
-    cumulative sum, or their match with a step in each fault."""
+    """The test on the innovations: their normalised energy (`chi-square`), their mean (`score`), their plain
+    RMS (`rms`), their cumulative sum (`cusum`), or the generalised likelihood ratio of a step in each fault
+    (`glr`)."""
     window: Count | None = Field(default=None, le=10_000)
-    """Samples that `chi-square` (1 if absent), `score` and `rms` (20 if absent) look back over."""
+    """The test's window, in samples. If absent, 1 for `chi-square`, and 20 for `score` and `rms`."""
     false_alarm_rate: Rate = 0.001
     """Share of healthy samples over the threshold, before `persistence` and `release`."""
     threshold: Positive | None = None
-    """A number to use as it is, in place of the one that the rate gives."""
+    """A threshold of your own, in place of the one that `false_alarm_rate` gives."""
     drift: Positive = 0.25
-    """What `cusum` subtracts at each step, in standard deviations: half the shift it is best at."""
+    """What `cusum` subtracts at each step, in standard deviations. Set it to half the shift of the mean that
+    you want found soonest."""
     ceiling: Positive = 30.0
     """The most that `cusum` accumulates, which limits how long an alarm outlasts its fault."""
     candidates: Count = Field(default=10, le=1000)
-    """Onset times that `glr` keeps for each fault."""
+    """How many possible onset times `glr` tests for each fault."""
     spacing: Count = 10
-    """Samples from one of those onsets to the next."""
+    """Samples from one of those onset times to the next."""
 
     @property
     def span(self) -> int:

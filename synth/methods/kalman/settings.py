@@ -15,10 +15,11 @@ class Settings(EvaluationSettings):
     """A Kalman filter whose innovations are tested at a stated false-alarm rate."""
 
     freeze: StrictBool = False
-    """Skip the update while the test fails. The filter then cannot absorb a fault, and the alarm
-    clears with it; but a true jump of the state stays alarmed for long."""
+    """Skip the measurement update while the statistic is over the threshold. The filter then cannot absorb a
+    fault, and the alarm clears when the fault ends. But a real jump of the state alarms for a long time."""
     watch: tuple[str, ...] = ()
-    """Outputs that never update the filter, so that it cannot absorb their bias. Only they are tested."""
+    """Outputs that are predicted but never correct the filter, so that it cannot absorb their bias. If any
+    are given, only they are tested."""
 
     @property
     def published(self) -> bool:

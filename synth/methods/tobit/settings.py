@@ -8,9 +8,9 @@ class Settings(EvaluationSettings):
     """A Kalman filter for readings that [sensor] distorts or censors."""
 
     evaluation: Evaluation = "score"
-    """What is tested: the mean of the readings' scores, their match with a step in each fault (`glr`),
-    their cumulative sum, their energy (`chi-square`), or the residual's plain `rms`, which the published
-    variant always uses."""
+    """The test on the readings' scores, which take the place of innovations: their mean (`score`), their
+    energy (`chi-square`), their cumulative sum (`cusum`), or their match with a step in each fault (`glr`).
+    `rms` tests the plain residual, as the published variant always does."""
 
     @property
     def handed_over(self) -> float:
