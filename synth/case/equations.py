@@ -50,6 +50,13 @@ class Equations:
         run(tape, values)
         return values[tape.results[:count]], values[tape.results[count:]].reshape(count, len(v))
 
+    @property
+    def has_constant_dynamics(self) -> bool:
+        """Whether the slopes of the rates by the states are the same everywhere."""
+        n, width, tape = self.counts[0], len(self.variables), self.rate_slopes
+        places = tape.results[n:].reshape(n, width)[:, :n]
+        return not ((places < width) | np.isin(places, tape.code[:, 1])).any()
+
     def undefined(self, values: Floats) -> tuple[str, str] | None:
         """The key of the first expression that has no finite value here, and which part of it is to blame."""
         named = dict(zip([*self.variables, *self.parameters], values.tolist(), strict=False))

@@ -30,9 +30,21 @@ def machine_of(case: Case) -> Machine:
     assert equations and plant.equilibrium is not None
     origin = np.concatenate([plant.equilibrium, model.u0, np.zeros(sum(equations.counts[2:]))])
     units = state_units(model.A, np.hstack([model.B, model.Bd, model.Bf]), model.C)
-    flow = flow_of(equations.values(origin), equations.rates, equations.rate_slopes, units)
+    flow = flow_of(equations.values(origin), equations.rates, equations.rate_slopes, units, _density(case))
     tapes, switches = (equations.readings, equations.reading_slopes), model.dt - case.delays.leads
     return Machine(flow, *tapes, origin, model.y0.copy(), switches, model.dt, plant.time == "continuous")
+
+
+def _density(case: Case) -> Floats | None:
+    """That of the process noise, if what a sample makes of it depends on where the plant is.
+
+    A shaft that sticks at rest absorbs noise which it would sum up while it turns.
+    """
+    noise, equations = case.tables.noise, case.equations
+    assert equations
+    if case.tables.plant.time == "discrete" or equations.has_constant_dynamics:
+        return None
+    return np.asarray(noise.Q, dtype=float) if noise and np.any(noise.Q) else None
 
 
 @kernel

@@ -10,8 +10,12 @@ from synth.jit import kernel, seldom_kernel
 from synth.numerics.tape import Tape, run
 
 DONE, UNDEFINED, TOO_STIFF = 0, 1, 2
+DENSITY, ADDED, GATHERED = 0, 1, 2
+"""The places in `Flow.noise`."""
 MOST_STEPS = 3000
 _EXPLICIT_STEPS = 40
+_STIFF = 100.0
+"""A mode that is so many times faster than the rest of the sample would use up the explicit steps."""
 _EXPLICIT_TOLERANCE, _STIFF_TOLERANCE = 1e-8, 1e-6
 _SERIES_TERMS, _MOST_DOUBLINGS = 7, 40
 
@@ -51,12 +55,18 @@ class Flow(NamedTuple):
     integral: Floats
     """The integral of exp(J t) over it."""
     product: Floats
+    noise: Floats
+    """The process noise: its density, the covariance that the last step adds, and that of the steps taken.
+
+    Empty where the noise is not followed.
+    """
 
 
-def flow_of(values: Floats, rates: Tape, slopes: Tape, units: Floats) -> Flow:
+def flow_of(values: Floats, rates: Tape, slopes: Tape, units: Floats, density: Floats | None) -> Flow:
     n = len(units)
     shapes: tuple[Any, ...] = (n, n, (7, n), (n, len(slopes.results) // n - 1), (n, n), (n, n), (n, n))
-    return Flow(values, rates, slopes, units, *map(np.zeros, shapes))
+    noise = np.zeros((0, n, n)) if density is None else np.stack([density, *np.zeros((2, n, n))])
+    return Flow(values, rates, slopes, units, *map(np.zeros, (*shapes, 0)))._replace(noise=noise)
 
 
 @kernel
@@ -80,13 +90,13 @@ def linearise(tape: Tape, values: Floats, x: Floats, out: Floats, J: Floats) -> 
 
 @kernel
 def integrate(flow: Flow, x: Floats, duration: float) -> int:
-    """Move x on. Explicit steps come first, and if they make no headway, exponential ones take over.
+    """Move x on. Explicit steps come first, and exponential ones take over where the plant is stiff.
 
     After UNDEFINED, `flow.values` begin with a point at which a rate has no value.
     """
-    left, step, undefined = duration, duration, False
+    left, step, undefined, stiff = duration, duration, False, False
     for attempt in range(MOST_STEPS):
-        explicit = attempt < _EXPLICIT_STEPS or undefined
+        explicit = undefined or not (stiff or attempt >= _EXPLICIT_STEPS)
         h = left if step > 0.999 * left else step
         if explicit:
             _explicit_step(flow, x, h)
@@ -96,7 +106,16 @@ def integrate(flow: Flow, x: Floats, duration: float) -> int:
         undefined = not math.isfinite(excess)
         if undefined and h < 1e-9 * duration:
             return UNDEFINED
+        if explicit and not undefined and (len(flow.noise) or excess > 1):
+            linearise(flow.slopes, flow.values, x, flow.stages[0], flow.J)
+            stiff = _speed(flow) * left > _STIFF
+            if stiff and excess > 1:
+                continue
         if excess <= 1:
+            if len(flow.noise):
+                if explicit:
+                    _exponential(flow, h)
+                gather_noise(flow)
             for i in range(len(x)):
                 x[i] = flow.to[i]
             if h == left:
@@ -164,16 +183,23 @@ def exponential_step(flow: Flow, x: Floats, h: float) -> None:
 
 
 @kernel
-def _exponential(flow: Flow, h: float) -> None:
-    """A series over a step short enough for |J| times it to be at most 1/4, which is then doubled."""
-    n, J, E, integral, product = len(flow.to), flow.J, flow.transition, flow.integral, flow.product
-    speed, doublings = 0.0, 0
+def _speed(flow: Flow) -> float:
+    """A bound on the fastest mode of J."""
+    n, speed = len(flow.to), 0.0
     for i in range(n):
         total = 0.0
         for j in range(n):
-            total += abs(J[i, j]) * flow.units[j]
-            integral[i, j] = 0.0
+            total += abs(flow.J[i, j]) * flow.units[j]
         speed = max(speed, total / flow.units[i])
+    return speed
+
+
+@seldom_kernel
+def _exponential(flow: Flow, h: float) -> None:
+    """A series over a step short enough for |J| times it to be at most 1/4, which is then doubled."""
+    n, J, E, integral, product = len(flow.to), flow.J, flow.transition, flow.integral, flow.product
+    speed, doublings, noise = _speed(flow), 0, flow.noise
+    clear(integral)
     while speed * h > 0.25 and doublings < _MOST_DOUBLINGS:
         h, doublings = h / 2, doublings + 1
     for term in range(_SERIES_TERMS, -1, -1):
@@ -182,7 +208,16 @@ def _exponential(flow: Flow, h: float) -> None:
             E[i, i] += 1.0
             for j in range(n if term else 0):
                 integral[i, j] = E[i, j] * (h / term)
+    if len(noise):
+        clear(noise[ADDED])
+        for term in range(_SERIES_TERMS, 0, -1):
+            multiply(J, noise[ADDED], product)
+            for i in range(n):
+                for j in range(n):
+                    noise[ADDED, i, j] = (noise[DENSITY, i, j] + product[i, j] + product[j, i]) * (h / term)
     for _ in range(doublings):
+        if len(noise):
+            _carry(E, noise[ADDED], noise[ADDED], product)
         multiply(E, integral, product)
         for i in range(n):
             for j in range(n):
@@ -191,6 +226,31 @@ def _exponential(flow: Flow, h: float) -> None:
         for i in range(n):
             for j in range(n):
                 E[i, j] = product[i, j]
+
+
+@kernel
+def gather_noise(flow: Flow) -> None:
+    """Carry the covariance of the noise so far through the last step, and add that step's own."""
+    _carry(flow.transition, flow.noise[GATHERED], flow.noise[ADDED], flow.product)
+
+
+@kernel
+def _carry(E: Floats, covariance: Floats, added: Floats, product: Floats) -> None:
+    """covariance = E covariance E' + added, which may be the same array."""
+    multiply(E, covariance, product)
+    for i in range(len(E)):
+        for j in range(len(E)):
+            total = added[i, j]
+            for a in range(len(E)):
+                total += product[i, a] * E[j, a]
+            covariance[i, j] = total
+
+
+@kernel
+def clear(matrix: Floats) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0
 
 
 @kernel

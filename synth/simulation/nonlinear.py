@@ -11,7 +11,16 @@ from synth.errors import InputError
 from synth.jit import kernel
 from synth.numerics import tape
 from synth.numerics.covariance import factor
-from synth.numerics.integration import DONE, MOST_STEPS, TOO_STIFF, UNDEFINED, evaluate, integrate
+from synth.numerics.integration import (
+    DONE,
+    GATHERED,
+    MOST_STEPS,
+    TOO_STIFF,
+    UNDEFINED,
+    clear,
+    evaluate,
+    integrate,
+)
 from synth.simulation.block import Block
 from synth.simulation.rig import Rig, wants_reading
 
@@ -21,13 +30,15 @@ class OutOfBounds(InputError):
 
 
 class Nonlinear:
-    """The process noise of a sample is that of the linearisation, and is added at the sample's end."""
+    """The process noise of a sample is added at its end, with the covariance that builds up on the way."""
 
     def __init__(self, case: Case, scenario: str | None) -> None:
         assert case.equations
         self._case, self._equations, self._machine = case, case.equations, machine_of(case)
         self._where = f" of scenario {scenario!r}" if scenario else ""
         self._noise = np.ascontiguousarray(factor(case.model.Q)), np.ascontiguousarray(factor(case.model.R))
+        if len(self._machine.flow.noise):
+            self._noise = self._machine.flow.noise[GATHERED], self._noise[1]
 
     def respond(self, rig: Rig, block: Block, x: Floats) -> None:
         """Step through the block, moving `x` on."""
@@ -71,9 +82,12 @@ def _step(
     x: Floats,
     point: Floats,
 ) -> tuple[int, int]:
-    """Returns how it ended, and at which step. `point` is room for the state in absolute values."""
+    """Returns how it ended, and at which step. `point` is room for the state in absolute values.
+
+    Where the machine follows the noise, `process_root` is the array in which it gathers the covariance.
+    """
     values, n, noisy = machine.flow.values, x.shape[1], noise.shape[2] > 0
-    first_fault = len(machine.origin) - len(rig.fault)
+    first_fault, followed = len(machine.origin) - len(rig.fault), len(machine.flow.noise) > 0
     for run in range(len(x)):
         own = parameters[min(run, len(parameters) - 1)]
         for k in range(rig.y.shape[1]):
@@ -96,9 +110,13 @@ def _step(
                     rig.signal[i], rig.error[i] = rig.signal[i] - machine.y0[i], 0.0
                     for j in range(sensor_root.shape[1] * noisy):
                         rig.error[i] += sensor_root[i, j] * noise[run, k, n + j]
+            if followed:
+                clear(process_root)
             status = _advance(machine, point, rig.felt, rig.newer, pieces[1:])
             if status != DONE:
                 return status, k
+            if followed:
+                _take_root(process_root)
             for i in range(n):
                 x[run, i] = point[i] - machine.origin[i]
                 for j in range(process_root.shape[1] * noisy):
@@ -128,6 +146,19 @@ def _advance(machine: Machine, point: Floats, older: Floats, newer: Floats, piec
             return status
         time, piece = until, following if until == change else piece
     return DONE
+
+
+@kernel
+def _take_root(M: Floats) -> None:
+    """Replace a covariance, which may be singular, by its lower Cholesky factor."""
+    for j in range(len(M)):
+        variance = M[j, j]
+        for i in range(j, len(M)):
+            for a in range(j):
+                M[i, j] -= M[i, a] * M[j, a]
+        scale = 1 / math.sqrt(M[j, j]) if M[j, j] > 1e-12 * abs(variance) else 0.0
+        for i in range(len(M)):
+            M[i, j] = M[i, j] * scale if i >= j else 0.0
 
 
 @kernel

@@ -14,6 +14,7 @@ from synth.export.methods.kalman.equations import source_of
 from synth.methods.kalman.extended import step
 from synth.methods.kalman.extended.filter import designed_plant
 from synth.methods.kalman.extended.local import RELATIVE_TOLERANCE
+from synth.numerics.integration import DENSITY
 
 _HERE = Path(__file__).parent
 STEP_CHOICE = 0.003
@@ -30,7 +31,7 @@ def extension(design: Design) -> tuple[list[Field], dict[str, int], dict[str, st
         reals("constants", source.constants, "the numbers in equations.c"),
         reals("equilibrium", machine.origin[: len(model.A)], "the state at the operating point"),
         reals("filter_start", model.x0, "the first state of the filter, less that"),
-        reals("Q", local.noise_Q, "the process noise of one sample"),
+        reals("Q", local.noise_Q, "the process noise that every sample adds"),
         reals("R", local.noise_R, "the measurement noise"),
         reals("variance", local.variance, "of each disturbance"),
         reals("wide", local.wide, "the variances above which secants stand in for tangents"),
@@ -50,9 +51,12 @@ def extension(design: Design) -> tuple[list[Field], dict[str, int], dict[str, st
             reals("tolerance", local.tolerance, "the error that a step of the integration may have"),
             reals("relative_tolerance", RELATIVE_TOLERANCE, "and this share of its change beside"),
         ]
+    if followed := len(machine.flow.noise) > 0:
+        fields.append(reals("density", machine.flow.noise[DENSITY], "of the process noise beside Q"))
     sizes = {
         **{"EXTENDED": 1, "CONTINUOUS": int(machine.continuous), "VARIABLES": len(machine.origin)},
         **{"CONSTANT": 0, "SAMPLED": 0, "DISTURBANCES": 0, "UNCERTAIN_TERMS": 0},
+        "FOLLOWS_NOISE": int(followed),
         # The equations are compiled in, so no block may change them.
         "EQUATIONS": zlib.crc32(source.text.encode()) >> 1,
     }

@@ -112,8 +112,34 @@ static bool fits(synth_kalman *filter, const synth_parameters *p, const synth_re
 
 enum { SERIES_TERMS = 7, MOST_DOUBLINGS = 40, MOST_STEPS = 64 };
 
-/* exp(A h) and its integral, for the states' columns A of J: a series over a short step, then doubled. */
-static void exponential(synth_real *E, synth_real *integral, const synth_real *J, synth_real h,
+#if SYNTH_FOLLOWS_NOISE
+/* The covariance that the process noise builds up over a short step. */
+static void begin_noise(synth_real *added, const synth_real *A, synth_real h, const synth_parameters *p)
+{
+    synth_real product[N * N];
+    synth_fill(added, 0.0f, N * N);
+    for (int term = SERIES_TERMS; term != 0; term--) {
+        synth_multiply(product, A, added, N, N, N);
+        for (int i = 0; i < N * N; i++) {
+            added[i] = (p->density[i] + product[i] + product[i % N * N + i / N]) * (h / (synth_real)term);
+        }
+    }
+}
+
+/* The same over twice the step, whose exp(A h) - I is given. */
+static void double_noise(synth_real *added, const synth_real *change)
+{
+    synth_real E[N * N], first[N * N], scratch[N * N];
+    synth_copy(E, change, N * N);
+    for (int i = 0; i < N; i++) E[i * (N + 1)] += 1.0f;
+    synth_copy(first, added, N * N);
+    synth_propagate(added, E, first, N, scratch);
+}
+#endif
+
+/* exp(A h), its integral and the noise added, for the states' columns A of J: a series over a short step,
+ * then doubled. */
+static void exponential(synth_real *E, synth_real *integral, synth_real *added, const synth_real *J, synth_real h,
                         const synth_parameters *p)
 {
     synth_real A[N * N], product[N * N], speed = 0.0f;
@@ -133,7 +159,15 @@ static void exponential(synth_real *E, synth_real *integral, const synth_real *J
     }
     /* E is exp(A h) - I until the end, since float32 would lose its small entries beside the ones. */
     synth_multiply(E, A, integral, N, N, N);
+#if SYNTH_FOLLOWS_NOISE
+    begin_noise(added, A, h, p);
+#else
+    (void)added;
+#endif
     for (; doublings != 0; doublings--) {
+#if SYNTH_FOLLOWS_NOISE
+        double_noise(added, E);
+#endif
         synth_multiply(product, E, integral, N, N, N);
         for (int i = 0; i < N * N; i++) integral[i] += integral[i] + product[i];
         synth_multiply(product, E, E, N, N, N);
@@ -142,14 +176,16 @@ static void exponential(synth_real *E, synth_real *integral, const synth_real *J
     for (int i = 0; i < N; i++) E[i * (N + 1)] += 1.0f;
 }
 
-/* An exponential Rosenbrock step of order 3, which moves the states in v and their slopes by v.
+/* An exponential Rosenbrock step of order 3, which moves the states in v, their slopes by v, and the noise.
  * Unless it is `forced`, it is left out if its error would be too large. Returns whether it was taken. */
-static bool try_step(synth_real *v, synth_real *moved, synth_real h, bool forced, const synth_parameters *p)
+static bool try_step(synth_real *v, synth_real *moved, synth_real *noise, synth_real h, bool forced,
+                     const synth_parameters *p)
 {
     synth_real rate[N], J[N * V], E[N * N], integral[N * N], change[N], to[V], missed[N], error[N], product[N * V];
+    synth_real added[SYNTH_FOLLOWS_NOISE ? N * N : 1];
     synth_rates(rate, J, v, p);
     keep_finite(J, N * V);
-    exponential(E, integral, J, h, p);
+    exponential(E, integral, added, J, h, p);
     synth_apply(change, integral, rate, N, N);
     synth_copy(to, v, V);
     synth_add_scaled(to, 1.0f, change, N);
@@ -160,6 +196,11 @@ static bool try_step(synth_real *v, synth_real *moved, synth_real h, bool forced
         synth_real allowed = p->tolerance[i] + p->relative_tolerance * synth_abs(change[i] + error[i]);
         if (!forced && (synth_is_missing(error[i]) || synth_abs(error[i]) > allowed)) return false;
     }
+#if SYNTH_FOLLOWS_NOISE
+    synth_propagate(noise, E, added, N, product);
+#else
+    (void)noise;
+#endif
     synth_multiply(product, E, moved, N, N, V);
     synth_multiply(moved, integral, J, N, N, V);
     for (int i = 0; i < N; i++) {
@@ -171,7 +212,8 @@ static bool try_step(synth_real *v, synth_real *moved, synth_real h, bool forced
 }
 
 /* One sample, in parts between the times at which a dead time lets an input's next value through. */
-static void advance(synth_real *v, synth_real *moved, const synth_real *newer, const synth_parameters *p)
+static void advance(synth_real *v, synth_real *moved, synth_real *noise, const synth_real *newer,
+                    const synth_parameters *p)
 {
     synth_real time = 0.0f;
     for (int i = 0; i < N * V; i++) moved[i] = i % (V + 1) == 0 ? 1.0f : 0.0f;
@@ -186,7 +228,7 @@ static void advance(synth_real *v, synth_real *moved, const synth_real *newer, c
             }
         }
         while (left != 0) {
-            bool taken = try_step(v, moved, (until - time) / (synth_real)steps, steps >= MOST_STEPS, p);
+            bool taken = try_step(v, moved, noise, (until - time) / (synth_real)steps, steps >= MOST_STEPS, p);
             steps = taken ? steps : 2 * steps;
             left = taken ? left - 1 : 2 * left;
         }
@@ -196,9 +238,11 @@ static void advance(synth_real *v, synth_real *moved, const synth_real *newer, c
 
 #else
 
-static void advance(synth_real *v, synth_real *moved, const synth_real *newer, const synth_parameters *p)
+static void advance(synth_real *v, synth_real *moved, synth_real *noise, const synth_real *newer,
+                    const synth_parameters *p)
 {
     synth_real next[N];
+    (void)noise;
     (void)newer;
     synth_rates(next, moved, v, p);
     keep_finite(moved, N * V);
@@ -212,13 +256,14 @@ static bool predict(synth_kalman *filter, const synth_parameters *p, synth_real 
 {
     synth_real v[V], moved[N * V];
     place(v, x, filter->v + N, p);
-    advance(v, moved, filter->newer, p);
+    synth_fill(MATRIX(Q), 0.0f, N * N);
+    advance(v, moved, MATRIX(Q), filter->newer, p);
     for (int i = 0; i < N; i++) {
         const synth_real *row = moved + i * V;
         x[i] = v[i] - p->equilibrium[i];
         synth_copy(MATRIX(A) + i * N, row, N);
         synth_copy(MATRIX(BF) + i * SYNTH_FAULTS, row + FIRST_FAULT, SYNTH_FAULTS);
-        for (int j = 0; j < N; j++) MATRIX(Q)[i * N + j] = p->Q[i * N + j] + shared(row, moved + j * V, p);
+        for (int j = 0; j < N; j++) MATRIX(Q)[i * N + j] += p->Q[i * N + j] + shared(row, moved + j * V, p);
         for (int j = 0; j < P; j++) MATRIX(S)[i * P + j] = shared(row, filter->slopes + p->order[j] * V, p);
     }
     return !synth_any_missing(x, N);

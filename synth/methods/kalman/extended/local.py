@@ -12,7 +12,15 @@ from synth.arrays import Floats, Integers
 from synth.case import Case
 from synth.case.machine import Machine, hold_inputs, machine_of
 from synth.jit import kernel, seldom_kernel
-from synth.numerics.integration import evaluate, exponential_step, linearise, multiply
+from synth.numerics.integration import (
+    GATHERED,
+    clear,
+    evaluate,
+    exponential_step,
+    gather_noise,
+    linearise,
+    multiply,
+)
 
 MOST_STEPS = 64
 """Into which one sample's integration may be divided."""
@@ -24,6 +32,7 @@ class Local(NamedTuple):
     machine: Machine
     order: Integers
     noise_Q: Floats
+    """What a sample adds, beside the noise that the machine follows."""
     noise_R: Floats
     """With the outputs in their `order`, like all that follows."""
     variance: Floats
@@ -56,7 +65,8 @@ class Local(NamedTuple):
 def local_plant(case: Case, order: list[int], tolerance: Floats, wide: Floats) -> Local:
     model, machine = case.model, machine_of(case)
     (p, n), faults, width = model.C.shape, len(model.faults), len(machine.origin)
-    noise = model.Q.copy(), np.ascontiguousarray(model.R[np.ix_(order, order)]), model.bound**2
+    Q = np.zeros((n, n)) if len(machine.flow.noise) else model.Q.copy()
+    noise = Q, np.ascontiguousarray(model.R[np.ix_(order, order)]), model.bound**2
     shapes: list[Any] = [p, (p, n), (p, faults), (p, p), p, (n, n), (n, faults), (n, n), (n, p)]
     shapes += [n, (3, p), (p, width), (n, width), (n, width)]
     return Local(machine, np.array(order), *noise, tolerance.copy(), wide, *map(np.zeros, shapes))
@@ -111,8 +121,11 @@ def predict(local: Local, x: Floats, older: Floats, newer: Floats) -> bool:
     """Move x on by one sample, and fill A, Bf, Q and S. Returns whether the equations had a value."""
     machine, moved, point, n = local.machine, local.moved, local.point, len(x)
     first, faults, total = n + len(older), n + len(older) + len(local.variance), 0.0
+    noise = machine.flow.noise
     for i in range(n):
         point[i] = machine.origin[i] + x[i]
+    if len(noise):
+        clear(noise[GATHERED])
     if machine.continuous:
         for i in range(n):
             for j in range(moved.shape[1]):
@@ -131,6 +144,7 @@ def predict(local: Local, x: Floats, older: Floats, newer: Floats) -> bool:
         for j in range(n):
             local.A[i, j] = moved[i, j]
             local.Q[i, j] = local.noise_Q[i, j] + _shared(moved[i, first:], moved[j, first:], local.variance)
+            local.Q[i, j] += noise[GATHERED, i, j] if len(noise) else 0.0
         for j in range(local.Bf.shape[1]):
             local.Bf[i, j] = moved[i, faults + j]
         for j in range(len(local.order)):
@@ -153,6 +167,8 @@ def _integrate(local: Local, duration: float) -> None:
             steps, left = 2 * steps, 2 * left
             continue
         left -= 1
+        if len(flow.noise):
+            gather_noise(flow)
         multiply(flow.transition, moved, local.product)
         for i in range(n):
             point[i] = flow.to[i]
