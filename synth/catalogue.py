@@ -12,7 +12,7 @@ from typing import Any
 from synth import designs, methods
 from synth.case import Case, loading
 from synth.case.schema import Document
-from synth.case.systems import plant_table
+from synth.case.systems import tables_of
 from synth.contract import Method
 from synth.design_file import design_path, read_design_file
 from synth.designs import Design
@@ -54,9 +54,10 @@ def read_case(path: str | PathLike[str]) -> Case:
 def build_case(plant: Any, *, name: str = "case", dt: float | None = None, **tables: Any) -> Case:
     """A case from a system of python-control or SciPy, or a dict like [plant], and the other tables as dicts.
 
-    `dt` is the sample time of a continuous system, or of a discrete one that states none.
+    `dt` is the sample time of a continuous system, or of a discrete one that states none. Any other
+    key of [plant], such as `input_delay`, `u0` or `outputs`, may be a keyword too.
     """
-    return parse_case({"name": name, "plant": plant_table(plant, dt), **tables}, Path(), name)
+    return parse_case({"name": name, **tables_of(plant, dt, tables)}, Path(), name)
 
 
 def parse_case(document: Document, folder: Path, source: str) -> Case:

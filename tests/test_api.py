@@ -1,6 +1,10 @@
+import json
+import re
+
 import control
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.signal
 from matplotlib import pyplot
@@ -131,3 +135,88 @@ def test_a_frame_goes_from_identification_to_alarms():
     assert case.model.dt == 0.5
     alarm = synth.calibrate(case, log[:1000], false_alarm_rate=0.01).run(log[1000:]).alarm
     assert alarm[:300].mean() < 0.03 and alarm[300:].mean() > 0.95
+
+
+def _dated(log):
+    return log.drop(columns="t").set_index(pd.date_range("2024-01-01", periods=len(log), freq="500ms"))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda log: log.to_dict(),
+        lambda log: log.to_records(index=False),
+        pa.table,
+        lambda log: log.convert_dtypes().assign(note="text"),
+        lambda log: log.astype({"speed": pd.SparseDtype(float)}),
+        lambda log: log.assign(machine="left").set_index(["machine", "t"]),
+    ],
+)
+def test_any_kind_of_table_gives_the_same_trace(design, form):
+    log = recorded().drop(range(50, 55))
+    with pytest.warns(synth.SynthWarning, match="5 samples missing"):
+        np.testing.assert_allclose(design.run(form(log)).statistic, design.run(log).statistic, rtol=1e-9)
+
+
+def test_text_among_numbers_is_refused_by_its_row(design):
+    log = recorded().astype(object)
+    log.loc[17, "speed"] = "Bad"
+    with pytest.raises(synth.InputError, match="row 17, column 'speed'"):
+        design.run(log)
+
+
+def test_a_masked_reading_is_a_missing_one(design):
+    y, u = (recorded()[names].to_numpy(copy=True) for names in (["speed", "current"], ["voltage", "load"]))
+    y[70, 0] = 999
+    assert not design.run(np.ma.masked_greater(y, 100), u).alarm.any()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "doubt"),
+    [
+        (lambda log: [log.drop(columns="t").drop([60, 61])], "skips in one place"),
+        (lambda log: [log.set_index("t").rename_axis(None)[::2]], "steps by 1,"),
+        (lambda log: [_dated(log)[::2]] * 2, "steps by 1,"),
+        (lambda log: [log, log[::-1]], "different indexes"),
+        (lambda log: [log[["speed", "current"]]], "no inputs"),
+    ],
+)
+def test_rows_that_the_labels_contradict_draw_a_warning_at_the_callers_line(design, arguments, doubt):
+    with pytest.warns(synth.SynthWarning, match=doubt) as caught:
+        design.run(*arguments(recorded()))
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("ignore::synth.SynthWarning")
+def test_a_log_with_its_newest_row_first_keeps_its_dates(design):
+    frame = design.run(_dated(recorded(bias_from=120))[::-1]).to_frame()
+    assert frame.alarm.idxmax() == pd.Timestamp("2024-01-01 00:01:00")
+
+
+@pytest.mark.parametrize(
+    "spoilt",
+    [
+        lambda log: log.rename(columns={"voltage": "voltage_in"}),
+        lambda log: log.assign(t=log.t * 1000),
+        lambda log: log.assign(t=log.t * 7),
+    ],
+)
+def test_a_remedy_can_be_pasted_into_the_call(design, spoilt):
+    log = spoilt(recorded(bias_from=120))
+    with pytest.raises(synth.InputError) as refusal:
+        design.run(log)
+    reading = json.loads(re.search(r"reading=(\{.*?\}+)", refusal.value.remedy)[1])
+    assert design.run(log, reading=reading).alarm.argmax() == 120
+
+
+def test_a_refusal_names_the_argument_of_the_call(design):
+    with pytest.raises(synth.InputError, match=r"^false_alarm_rate: "):
+        synth.calibrate(design.case, recorded(), false_alarm_rate=2.0)
+
+
+def test_a_system_takes_the_plants_other_keys_and_a_faults_transfer_function():
+    s = control.tf("s")
+    fault = {"transfer": 3 / (s + 2)}
+    model = synth.build_case(1 / (s + 1), dt=0.1, input_delay=0.5, outputs=["level"], fault=fault).model
+    assert (model.delay, model.outputs) == ((5,), ("level",))
+    assert model.C @ np.linalg.solve(np.eye(2) - model.A, model.Bf) == pytest.approx(1.5)

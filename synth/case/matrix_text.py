@@ -47,6 +47,9 @@ def evaluate(entries: Entries, values: Mapping[str, Any], leading: tuple[int, ..
 
 
 def _entry(value: Any) -> float | str:
+    if hasattr(value, "to_numpy") and np.ndim(value):
+        remedy = "Put it in the order of the case's names, and pass its .to_numpy()."
+        raise InputError(f"the labels of a {type(value).__name__} are not read here", remedy=remedy)
     if isinstance(value, bool) or not isinstance(value, int | float | str | np.integer | np.floating):
         raise InputError(
             f"{value!r:.40} is not a number", remedy="Write a number, or an expression in quotes."

@@ -1,6 +1,7 @@
 """Logs that are already in memory: a DataFrame, or a mapping of columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,11 +24,10 @@ class Frame:
     def sheet(self) -> Sheet:
         named = [(str(name), column) for name, column in self.columns.items()]
         index = getattr(self.columns, "index", None)
-        if index is not None and index.nlevels == 1 and index.name not in self.columns:
-            if index.dtype.kind in "mM":
-                named.insert(0, ("time", index))
-            elif index.name:
-                named.insert(0, (str(index.name), index))
+        for level in map(index.get_level_values, range(index.nlevels)) if index is not None else ():
+            level = level.to_timestamp() if hasattr(level, "to_timestamp") else level
+            if level.name not in self.columns and (level.dtype.kind in "mM" or level.name):
+                named.insert(0, ("time" if level.dtype.kind in "mM" else str(level.name), level))
 
         def blocks(indices: Sequence[int]) -> Iterator[Cells]:
             arrays = [_array(*named[i]) for i in indices]
@@ -43,11 +43,19 @@ class Frame:
         return Sheet([name for name, _ in named], blocks)
 
 
+def column_of(cells: Any) -> Any:
+    """The values of a column that `DataFrame.to_dict()` has put under their rows' labels."""
+    return list(cells.values()) if isinstance(cells, Mapping) else cells
+
+
 def _array(name: str, column: Any) -> pa.Array:
-    try:
-        array = pa.array(column, from_pandas=True)
-    except (pa.ArrowException, TypeError, ValueError):
-        array = None
+    column, array = column_of(column), None
+    with suppress(pa.ArrowException, TypeError, ValueError):
+        try:
+            array = pa.array(column, from_pandas=True)
+        except (pa.ArrowException, TypeError):
+            # Numbers among text are read as a file's cells are, which names the row of a bad one.
+            array = pa.array([str(cell) for cell in column])
     if array is None or pa.types.is_nested(array.type):
         raise InputError(
             "this is not one column of numbers", key=name, remedy="Give one number for each sample."

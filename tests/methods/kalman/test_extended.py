@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter
 from scipy.integrate import solve_ivp
+from scipy.stats import chi2
 
 import synth
+from synth.case.schema import Scenario
 from synth.monitor import Monitor
+from synth.simulation.runs import play
 from tests.support import bundled_design
 
 RATE = 0.001
@@ -176,3 +179,24 @@ def test_four_tanks_of_which_two_are_hidden_may_start_far_from_their_operating_p
         rates, random.uniform([2, 2, 0.3, 0.3], [20, 20, 8, 8], (200, 4)), inputs, 1, [1e-5**0.5] * 4, random
     )
     assert alarm_rate(Monitor(design, len(x)).advance(random.normal(x[..., :2], 0.05), inputs)) < 1.5 * RATE
+
+
+def test_a_shaft_that_sticks_at_its_operating_point_keeps_its_rate_while_it_turns():
+    """At rest, friction absorbs nine tenths of a sample's noise."""
+    plant = {"time": "continuous", "dt": 0.01, "inputs": ["torque"], "measurements": {"y": "speed"}}
+    plant["equations"] = {"speed": "torque + f - 0.5 * speed - tanh(speed / 0.002)"}
+    tables = {"noise": {"Q": 1e-2, "R": 1e-5}, "fault": {"names": ["f"]}}
+    design = designed(plant, {"threshold": chi2.isf(RATE, 1)}, **tables)
+    random, speed, speeds = np.random.default_rng(6), np.full(200, 4.0), []
+    for _ in range(5000):
+        speeds.append(speed)
+        speed = speed + 1e-3 * (3 - 0.5 * speed - np.tanh(speed / 0.002)) + random.normal(0, 1e-5**0.5, 200)
+    y = random.normal(np.transpose(speeds[::10]), 1e-5**0.5)
+    assert (
+        0.5 * RATE
+        < alarm_rate(Monitor(design, 200).advance(y[..., None], np.full((500, 1), 3.0)))
+        < 1.5 * RATE
+    )
+
+    simulated = play(design, Scenario(steps=500, input=("3",), run_up=400), 40, 0, faulty=False).y[..., 0]
+    assert np.diff(simulated).var() == pytest.approx(np.diff(y).var(), rel=0.05)
