@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, fmpq
+from flint import arb
 
+from ..balls import ball
 from ..claims import Claim, Verification
 from ..decisions import Decision, all_of, holds
 from ..reading import Part
@@ -121,7 +122,7 @@ def _limits_follow(sensors: list[_Sensor], rate: Fraction) -> Claim:
 def _is_quantile(limit: Fraction, spread: Fraction, rate: Fraction) -> Decision:
     if spread <= 0:
         return holds(limit == spread == 0, "exact comparison")
-    deviations, wanted = (arb(fmpq(each.numerator, each.denominator)) for each in (limit / spread, rate))
+    deviations, wanted = ball(limit / spread), ball(rate)
     return holds(bool(abs((deviations / arb(2).sqrt()).erfc() / wanted - 1) < _TOLERANCE), _BALLS)
 
 

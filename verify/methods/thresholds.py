@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, ctx, fmpq
+from flint import ctx
 
+from ..balls import ball, chi_square_tail
 from ..claims import Verification
 from ..decisions import Decision, all_of, at_most, holds
 from ..reading import Part
@@ -67,15 +68,11 @@ def simulated_origin(threshold: Part, rate: Fraction) -> Verification:
 def _is_quantile(level: Fraction, freedom: int, rate: Fraction) -> Decision:
     for bits in (64, 512, 4096):
         with ctx.workprec(bits):
-            tail = (_ball(level) / 2).gamma_upper(arb(freedom) / 2, regularized=1)
-            error = abs(tail / _ball(rate) - 1)
+            tail = chi_square_tail(level, freedom)
+            error = abs(tail / ball(rate) - 1)
         if level <= 0 or error > _TOLERANCE:
             detail = f"With {freedom} degrees of freedom its tail is {tail.str(6, radius=False)}."
             return holds(False, _BALLS).unless(detail)
         if error < _TOLERANCE:
             return holds(True, _BALLS)
     return Decision("undecided", _BALLS)
-
-
-def _ball(value: Fraction) -> arb:
-    return arb(fmpq(value.numerator, value.denominator))

@@ -2,8 +2,9 @@
 
 from fractions import Fraction
 
-from flint import arb, fmpq
+from flint import arb
 
+from ...balls import ball, chi_square_tail
 from ...decisions import Decision, all_of, holds, positive_definite, positive_semidefinite
 from ...exact import Matrix, identity
 from .structure import Filter
@@ -33,17 +34,11 @@ def covariance_holds(parts: Filter, P: Matrix, noise: Matrix, drift: Matrix | in
     )
 
 
-def ball(value: Fraction) -> arb:
-    return arb(fmpq(value.numerator, value.denominator))
-
-
 def tail_of(limit: Fraction, degrees: int, *, gaussian: bool) -> arb:
     """The chance that the squared norm of a whitened residual exceeds the limit: chi-square, or Markov's."""
     if limit <= 0:
         return arb(1)
-    return (
-        (ball(limit) / 2).gamma_upper(arb(degrees) / 2, regularized=1) if gaussian else ball(degrees / limit)
-    )
+    return chi_square_tail(limit, degrees) if gaussian else ball(degrees / limit)
 
 
 def tail_is(tail: arb, low: Fraction, high: Fraction) -> Decision:

@@ -6,6 +6,7 @@ import numpy as np
 from flint import arb_mat, ctx
 from scipy.special import chdtri
 
+from ...balls import ball
 from ...claims import Claim, Verification
 from ...decisions import ROUNDING, Decision, all_of, at_most, holds
 from ...exact import Floats, Matrix, block, diagonal, exact, identity, sqrt_below, to_float
@@ -15,14 +16,7 @@ from ..real_plants import hold_assumption, tolerances_simulated
 from ..start import check_start, starts_anywhere
 from ..stated_sizes import Law, bounded_quiet, check_stated_sizes, step_response
 from ..thresholds import simulated_origin
-from .covariances import (
-    TIGHT,
-    ball,
-    covariance_holds,
-    decreases,
-    tail_is,
-    tail_of,
-)
+from .covariances import TIGHT, covariance_holds, decreases, tail_is, tail_of
 from .estimator import check_estimator
 from .leak import leak_claims, leak_covariance, leak_peak
 from .structure import Design, Filter, structure_claims, without_rounding

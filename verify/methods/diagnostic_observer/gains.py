@@ -3,8 +3,9 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from flint import arb, ctx, fmpq
+from flint import ctx
 
+from ...balls import ball, chi_square_tail
 from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, at_most, holds, positive_definite
 from ...exact import Matrix, block, block_diagonal, identity, sqrt_below, to_float, zeros
@@ -135,8 +136,7 @@ def _rarely_exceeded(quantile: Fraction, freedom: int, rate: Fraction) -> Decisi
     method = "chi-square tail in ball arithmetic"
     for precision in (128, 1024):
         with ctx.workprec(precision):
-            half, limit = (arb(fmpq(*value.as_integer_ratio())) for value in (quantile / 2, rate))
-            tail = half.gamma_upper(arb(freedom) / 2, regularized=1)
+            tail, limit = chi_square_tail(quantile, freedom), ball(rate)
             if tail <= limit or tail > limit:
                 return holds(bool(tail <= limit), method).unless("The noise exceeds its share too often.")
     return Decision("undecided", method)

@@ -19,6 +19,7 @@ from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
 from ...reading import Part, read_model
 from ..deadlines import Deadline
+from ..start import starts_anywhere
 from .detection import Detection
 from .fallback import Fallback
 from .moving import moves_between_samples
@@ -138,12 +139,6 @@ def _disturbance_assumption(case: Part) -> str:
     )
 
 
-def _starts_anywhere(settings: Part) -> bool:
-    if "start" in settings:
-        return settings.text("start", "anywhere", "known") == "anywhere"
-    return settings.text("variant") != "published"
-
-
 def _quantile_claim(envelope: Envelope, fallback: Fallback | None, settings: Part) -> Claim:
     tests, rate = len(envelope.level) + len(envelope.relations), float(settings.number("false_alarm_rate"))
     chance = tests * (arb(envelope.quantile) / arb(2).sqrt()).erfc()
@@ -182,7 +177,7 @@ class _Proof:
         for states in blocks(g.F):
             Energy(g.F[states][:, states], np.eye(len(states)), self._decay**1.5)
         self._trigger = Trigger(case["trigger"], len(plant.C))
-        self._anywhere = _starts_anywhere(case["detector"])
+        self._anywhere = starts_anywhere(case["detector"])
         self._response = Response(g.F, g.N, self._decay)
         self._signals = Signals(plant, len(g.F), self._trigger, e.K, self._memory, e.start)
         self._from_ey = ball(g.L) @ self._trigger.U
