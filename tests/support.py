@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import synth
+import verify
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "cases"
@@ -46,6 +47,19 @@ def exact_case(name):
 @cache
 def exact_design(name):
     return synth.design(exact_case(name))
+
+
+def proved(design):
+    return verify.check(design.document()).verdict == "proved"
+
+
+def refuted(document):
+    """The names of the claims that the checker refutes."""
+    return {claim.name for claim in verify.check(document).claims if claim.verdict == "refuted"}
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def cli(*arguments, input=None):

@@ -6,10 +6,7 @@ import pytest
 
 from synth import InputError
 from synth.files import inert_cell, write_files
-
-
-def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+from tests.support import contents
 
 
 def test_a_write_that_cannot_finish_changes_nothing(tmp_path):

@@ -6,11 +6,7 @@ import numpy as np
 import pytest
 
 import synth
-from tests.support import CASES, cli, edited_case
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+from tests.support import CASES, cli, contents, edited_case
 
 
 @pytest.fixture

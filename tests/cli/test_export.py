@@ -3,7 +3,7 @@ import json
 import pytest
 
 from synth.files import json_bytes
-from tests.support import bundled_design, cli, need_tool
+from tests.support import bundled_design, cli, contents, need_tool
 
 
 @pytest.fixture
@@ -11,10 +11,6 @@ def folder(tmp_path):
     (tmp_path / "design.json").write_bytes(json_bytes(bundled_design("vehicle").document()))
     assert cli("export", tmp_path).exit_code == 0
     return tmp_path
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_another_number_format_replaces_ours_and_spares_the_user_s_files(folder):

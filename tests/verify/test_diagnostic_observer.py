@@ -8,7 +8,7 @@ import pytest
 
 import synth
 import verify
-from tests.support import CASES, bundled_design, cli
+from tests.support import CASES, bundled_design, cli, refuted
 from verify.luenberger import algorithm_one, symbolic_proof
 
 VARIANTS = {
@@ -37,10 +37,6 @@ def edited(key, change, variant=None):
         holder = holder[part]
     holder[last] = change(holder[last]) if callable(change) else (np.array(holder[last]) * change).tolist()
     return document
-
-
-def refuted(document):
-    return {claim.name for claim in verify.check(document).claims if claim.verdict == "refuted"}
 
 
 EDITS = [

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import synth
-import verify
 from synth.monitor import Monitor
 from tests.methods.tolerant.plants import (
     CAR,
@@ -21,10 +20,7 @@ from tests.methods.tolerant.plants import (
     usually_found,
     watch,
 )
-
-
-def proved(design):
-    return verify.check(design.document()).verdict == "proved"
+from tests.support import proved
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -4,17 +4,13 @@ import numpy as np
 import pytest
 
 import synth
-import verify
 from synth.export import export
 from tests.export.support import assert_check_passes
 from tests.methods.tolerant.plants import MOTOR, SERVO, TRIGGERS, hard_runs, watch
+from tests.support import proved
 
 SMALL = MOTOR.but(spread={"R": 0.1, "L": 0.05})
 ALARMS_ONLY = {"kind": "alarm", "max_interval": 10}
-
-
-def proved(design):
-    return verify.check(design.document()).verdict == "proved"
 
 
 def test_a_saturating_loop_with_a_wrapping_encoder_never_alarms():

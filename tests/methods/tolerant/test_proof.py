@@ -11,6 +11,7 @@ import verify
 from synth.case.case import with_keys
 from synth.methods.tolerant.certain import certainty_of
 from tests.methods.tolerant.plants import CAR, MOTOR, TRIGGERS, designed, random_plant, watch
+from tests.support import refuted
 
 MARGINS, LEVELS, FITS = "margins cover the tolerances", "levels cover the disturbances", "tests fit the case"
 IN_TIME = "fault f1 found in time"
@@ -21,10 +22,6 @@ SMALL = MOTOR.but(spread={"R": 0.1, "L": 0.05}, held=False, resolution=0.001, in
 def document():
     fault = {"B": [0, "1 / L"], "size": 0.5, "within": 1}
     return SMALL.design(trigger=TRIGGERS[2], noise={"Q": 1e-6, "R": 1e-6}, fault=fault).document()
-
-
-def refuted(edited):
-    return {claim.name for claim in verify.check(edited).claims if claim.verdict == "refuted"}
 
 
 def scaled(key, factor, tests=slice(1)):
