@@ -65,6 +65,12 @@ def test_old_logs_and_programs_that_give_the_reference_still_work(replay):
     assert not synth.design(servo()).run(log["position"], log["reference"]).alarm.any()
 
 
+def test_an_applied_input_that_the_old_name_hides_draws_a_warning(replay):
+    alarm, said = replay(servo(), logged(12), "--map", "volts=reference")
+    assert alarm.any() and "map the reference as volts_reference" in " ".join(said.split())
+    assert not replay(servo(), logged(12), "--map", "volts_reference=reference")[0].any()
+
+
 def test_both_columns_can_be_mapped(replay):
     log = logged(12)
     log["demand"], log["drive"] = log.pop("reference"), log.pop("volts")

@@ -115,7 +115,18 @@ class LogReader:
         """Read the applied input beside its reference if that helps, and say what else its column means."""
         headers, mapped = self._sheet.headers, self._how.columns
         if name.actuator in mapped and name not in mapped:
-            return  # The user has said that the old name stands for the reference.
+            # The old name stands for the reference, so a column of that name may be anything.
+            for index in {*candidates(name.actuator, headers)} - {*self._indices.values()}:
+                remedy = (
+                    f"map the reference as {name} and not as {name.actuator}."
+                    if name.realisable
+                    else 'set controller.detector_input = "applied" and design again.'
+                )
+                self.notes.append(
+                    f"Column {headers[index]!r} is not used, so a drive that saturates will raise alarms. "
+                    f"If it is the applied input, {remedy}"
+                )
+            return
         if name.actuator in mapped:
             found = [find_column(_header_of(name.actuator, self._how), headers, name.actuator)]
         else:
