@@ -116,6 +116,28 @@ def _oversights(document: Document, case: Case) -> Iterator[str]:
         yield 'plant.time is absent, so the plant is discrete; but A looks like that of time = "continuous".'
     if case.model.bound.size and dict(document["disturbance"]).get("bound") is None:
         yield "disturbance.bound is absent, so each disturbance may reach 1 in its units. Give its peak."
+    if idle := sorted(case.box.parameters.keys() - _acting_names(case)) if case.box else []:
+        yield (
+            f"tolerances.parameters: nothing in the plant changes with {', '.join(idle)}, so it is idle. "
+            "Write the plant in terms of each, and give no tolerance to a parameter that follows from it."
+        )
+
+
+def _acting_names(case: Case) -> set[str]:
+    """All that the plant's expressions read. A parameter with a tolerance does not follow its own."""
+    assert case.box
+    tables = ("plant.", "disturbance.", "fault.", "noise.", "sensor.")
+    waiting = [value for key, value in case.formulas.items() if key.startswith(tables)]
+    waiting += case.equations.texts.values() if case.equations else ()
+    found = set[str]()
+    while waiting:
+        for name in names_in(entries_of(waiting.pop())) - found:
+            found.add(name)
+            if name in case.tables.signals:
+                waiting.append(case.tables.signals[name].expression or 0)
+            elif name not in case.box.parameters:
+                waiting.append(case.formulas.get(f"parameters.{name}", 0))
+    return found
 
 
 def _box(tables: CaseFile) -> Box | None:

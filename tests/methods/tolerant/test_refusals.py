@@ -20,10 +20,10 @@ def with_corner(entry):
         ({"tolerances": {"parameters": {"L": "100%"}}}, "plant.A", "reaches zero"),
         ({"tolerances": {"sensor_gain": {"y1": "100%"}}}, "tolerances.sensor_gain", "gain of zero"),
         (with_corner("-max(R, 0.95) / L"), "plant.A", "not smooth"),
-        (with_corner("-2 - sin(t)"), "plant.A", "varies with k or t"),
-        (with_corner("-v") | {"signals": {"v": {"nominal": 2}}}, "signals.v", "range"),
+        (with_corner("-R - sin(t)"), "plant.A", "varies with k or t"),
+        (with_corner("-R - v") | {"signals": {"v": {"nominal": 2}}}, "signals.v", "range"),
         (
-            with_corner("-v - w")
+            with_corner("-R - v - w")
             | {"signals": {name: {"nominal": 2, "range": [1, 3], "rate": 1} for name in "vw"}},
             "signals.w",
             "one scheduling signal",
@@ -65,3 +65,16 @@ def test_a_large_plant_is_refused_before_any_design(states, parameters, words):
 def test_a_signal_s_limits_must_make_sense(signal):
     with pytest.raises(InputError, match=r"signals\.v\.ra"):
         CAR.case(signals={"v": signal})
+
+
+@pytest.mark.parametrize(
+    ("entry", "toleranced", "idle"),
+    [("-2", ["R"], "R"), ("-rate", ["R"], None), ("-rate", ["R", "rate"], "R"), ("-rate", ["rate"], None)],
+)
+def test_a_tolerance_that_reaches_no_entry_draws_a_warning(entry, toleranced, idle):
+    case = MOTOR.case(
+        **with_corner(entry),
+        parameters=MOTOR.nominal | {"rate": "R / L"},
+        tolerances={"parameters": dict.fromkeys(toleranced, "5%")},
+    )
+    assert [f"changes with {idle}," in warning for warning in case.warnings] == [True] * bool(idle)
