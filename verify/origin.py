@@ -34,13 +34,18 @@ def check_origin(design: Mapping[str, Any]) -> Verification:
     return Verification((claim,), _assumed(design, case)) + check_form(case)
 
 
+def watches_applied_input(case: Part) -> bool:
+    table = case.optional("controller")
+    if table is None or "detector_input" not in table:
+        return False
+    return table.text("detector_input", "applied", "reference") == "applied"
+
+
 def _loop_kind(case: Part) -> str | None:
     """The controller that the model includes. A detector that is given the applied input needs none."""
-    if "controller" not in case:
+    if "controller" not in case or watches_applied_input(case):
         return None
     table = case["controller"]
-    if "detector_input" in table and table.text("detector_input", "applied", "reference") == "applied":
-        return None
     if "limits" in table:
         raise table.malformed("limits", "cannot be part of a linear model")
     return table.text("kind", "state-feedback", "output-feedback", "state-space", "lqr", "lqg", "pid")
@@ -54,6 +59,8 @@ def _assumed(design: Mapping[str, Any], case: Part) -> tuple[str, ...]:
         assumed.append("The detector is given the reference, and the controller never saturates.")
     elif "controller" in case:
         assumed.append("The detector is given the input as applied, after any limit, and not the reference.")
+    if case["plant"].content.get("period"):
+        assumed.append("An output that wraps moves by less than half its period from one sample to the next.")
     if design.get("formulas"):
         assumed.append(
             "The case's expressions have the values stored for them; they are not evaluated again."

@@ -21,6 +21,16 @@ def wrapped(plant: Plant, y: Floats) -> Floats:
     return np.asarray(y - periods * np.round(y / np.where(periods > 0, periods, np.inf)))
 
 
+def unless_wrapping(case: CaseFile, sizes: Floats) -> Floats:
+    """The faults' sizes, or inf where one moves an output by half its period and so passes for a smaller."""
+    if not (case.plant.period and case.fault):
+        return sizes
+    assert case.fault.D is not None
+    periods = periods_of(case.plant)
+    turns = np.abs(case.fault.D[periods > 0] / periods[periods > 0, None]).max(axis=0)
+    return np.where(turns * np.nan_to_num(sizes, posinf=0) < 0.5, sizes, np.inf)
+
+
 def check_periods(case: CaseFile) -> None:
     """A detector cannot know how many turns came before its start, so the model must not care."""
     plant = case.plant

@@ -9,11 +9,20 @@ from numpy.typing import NDArray
 
 from ..claims import Claim
 from ..decisions import Decision
+from ..origin import watches_applied_input
 from ..reading import Part
 
 Floats = NDArray[np.floating]
 
 _MOST_PERSISTENCE = 10**9
+_IN_A_LOOP = (
+    "How far the signals move in the loop was taken from simulating it, and is not checked. "
+    "A fault is certain to be found only within the ranges that its claim states."
+)
+_COUNTING_TURNS = (
+    "The detector starts afresh whenever a wrapping output is 16 turns from zero. "
+    "A fault is not certain to be found in time if that happens meanwhile."
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,9 @@ class Deadline:
     dt: float
     persistence: int
     latency: int
+    wrapping: list[float]
+    """For each fault, the size at which it moves an output by half its period."""
+    assumed: tuple[str, ...]
 
     @staticmethod
     def of(case: Part) -> "Deadline | None":
@@ -33,6 +45,12 @@ class Deadline:
         if fault is None or "size" not in fault:
             return None
         names, channel = fault.names("names"), case["channel"]
+        periods, outputs = case["plant"].optional("period"), case["plant"].names("outputs")
+        halves = [
+            float(periods.number(name)) / 2 if periods and name in periods else math.inf for name in outputs
+        ]
+        direct = fault.matrix("D", len(outputs), len(names)).floats()
+        assumed = {_IN_A_LOOP: watches_applied_input(case), _COUNTING_TURNS: min(halves) < math.inf}
         return Deadline(
             names,
             [abs(float(size)) for size in fault.vector("size", len(names)).entries()],
@@ -40,6 +58,11 @@ class Deadline:
             float(case["plant"].number("dt")),
             case["detector"].integer("persistence", 1, _MOST_PERSISTENCE),
             channel.integer("latency") if "latency" in channel else 0,
+            [
+                min((half / abs(d) for half, d in zip(halves, column, strict=True) if d), default=math.inf)
+                for column in direct.T
+            ],
+            tuple(statement for statement, applies in assumed.items() if applies),
         )
 
     @property
@@ -62,6 +85,9 @@ class Deadline:
         """A size must be above the entry of `alarmed_by`. `start_up` samples must fit the deadline too."""
         size, last = self.sizes[fault], int(min(self.lags, len(alarmed_by) - 1))
         least = alarmed_by[last] if last >= 0 and start_up <= self.lags else math.inf
+        if size >= self.wrapping[fault]:
+            detail = f"From {self.wrapping[fault]:g} on, it moves an output by half its period or more."
+            return Decision("refuted", method, detail=detail)
         if size > least:
             taken = self._seconds(int(np.argmax(alarmed_by < size)))
             return Decision("proved", method, 1 - least / size, f"It takes at most {taken:g} s.")
@@ -77,9 +103,10 @@ class Deadline:
 
     def claim(self, fault: int, decision: Decision, condition: str = "") -> Claim:
         name, time = self.names[fault], "" if self.within is None else f" within {self.within:g} s"
+        more = "or more" + (f" but below {self.wrapping[fault]:g}" if self.wrapping[fault] < math.inf else "")
         return decision.claim(
             f"fault {name} found in time",
-            f"A constant {name} of {self.sizes[fault]:g} or more, of either sign, raises the alarm{time}"
+            f"A constant {name} of {self.sizes[fault]:g} {more}, of either sign, raises the alarm{time}"
             f"{' of its onset' if time else ''}{', ' if condition else ''}{condition}.",
         )
 

@@ -15,7 +15,9 @@ from scipy.ndimage import maximum_filter1d
 
 from synth.arrays import Floats
 from synth.case import Case
+from synth.case.periods import unless_wrapping
 from synth.contract import Promise
+from synth.dead_time import waiting_samples
 from synth.methods.residuals.envelope import Envelope, Relation
 from synth.methods.residuals.generator import Generator
 from synth.methods.residuals.growth import Growth, Range, signal_range, step_response
@@ -39,12 +41,12 @@ def promise(case: Case, generator: Generator, envelope: Envelope) -> Promise:
     growth = growth_for(case, generator, envelope)
     rows = row_sizes(case, generator, envelope, growth)[:-1].min(axis=1)
     by_lag = found_by(case, np.minimum(rows, relation_sizes(case, envelope, growth)))
-    sizes = _PROVABLE * by_lag[-1]
+    sizes = unless_wrapping(case.tables, _PROVABLE * by_lag[-1])
     if envelope.start and envelope.start_up > allowed_lags(case):
         sizes = np.full_like(sizes, np.inf)
     lags = np.argmax(by_lag <= by_lag[-1] * (1 + _PROVABLE) / 2, axis=0) + case.tables.channel.latency
     seconds = np.where(np.isfinite(sizes), lags * case.model.dt, np.inf)
-    blunt = (_warm_up(case, envelope, growth) + envelope.start_up) * case.model.dt
+    blunt = (_warm_up(case, envelope, growth) + envelope.start_up + waiting_samples(case)) * case.model.dt
     since = f", if it begins {blunt:.3g} s or more after the start" if blunt else ""
     return Promise(sizes, seconds, _described(case, growth.range) + since)
 

@@ -12,7 +12,7 @@ from synth.methods.moving import covering
 from synth.methods.residuals.envelope import READING, Envelope, trigger_weight
 from synth.methods.residuals.signals import SURE, initial_box, noise_entry
 from synth.methods.residuals.sums import covariance_root, horizon, impulse_rows
-from synth.methods.residuals.typical import input_peaks, loop_peaks
+from synth.methods.residuals.typical import drive_limits, input_peaks, loop_peaks
 from synth.numerics.digits import rounded_up
 from synth.numerics.modes import spectral_radius, steps_to_grow, unstable_modes
 
@@ -29,7 +29,10 @@ class Range(NamedTuple):
 
 
 def signal_range(case: Case, envelope: Envelope) -> Range:
-    """That of the scenarios. Unless the trigger is relative, only rounding limits it, so it is far wider."""
+    """That of the scenarios. Unless the trigger is relative, only rounding limits it, so it is far wider.
+
+    It then has all that a limited drive can apply, and as much of what that causes as rounding allows.
+    """
     inputs, (from_inputs, otherwise) = input_peaks(case), _reading_peaks(case)
     readings = loop_peaks(case)[0] if case.watches_applied_input else otherwise + from_inputs @ inputs
     if not envelope.relative and len(inputs):
@@ -38,6 +41,10 @@ def signal_range(case: Case, envelope: Envelope) -> Range:
         shares = [*envelope.rounding / envelope.level, *(r.rounding / r.level for r in envelope.relations)]
         widest = shape * min(_SPARED / max(max(shares) * size, 1e-100), 1e6)
         inputs, readings = np.maximum(inputs, widest), np.maximum(readings, otherwise + from_inputs @ widest)
+        if np.isfinite(limits := drive_limits(case)).all():
+            spared = _SPARED / np.maximum(max(shares) * envelope.weights[: len(readings)], 1e-100)
+            caused = np.minimum(otherwise + from_inputs @ limits, spared / len(readings))
+            inputs, readings = limits, np.maximum(readings, caused)
     return Range(rounded_up(inputs), rounded_up(readings))
 
 

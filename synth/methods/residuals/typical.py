@@ -30,6 +30,14 @@ def input_peaks(case: Case) -> Floats:
     return peaks
 
 
+def drive_limits(case: Case) -> Floats:
+    """How far `controller.limits` let each input move from its operating point; inf without them."""
+    model, table = case.model, case.tables.controller
+    if table is None or table.limits is None:
+        return np.full(len(model.inputs), np.inf)
+    return np.asarray(abs(table.limits[model.sources] - model.u0[:, None]).max(axis=1))
+
+
 @lru_cache(maxsize=4)
 def loop_peaks(case: Case) -> tuple[Floats, Floats]:
     """The largest readings and applied inputs of a healthy loop, from a few runs of each scenario."""

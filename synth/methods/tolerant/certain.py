@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from synth.arrays import Floats
 from synth.case import Case
+from synth.case.periods import unless_wrapping
 from synth.contract import Promise
 from synth.dead_time import waiting_samples
 from synth.designs import Design
@@ -82,7 +83,7 @@ class Certainty:
         if allowed is not None and allowed < self._start_up:
             sizes = np.full_like(sizes, np.inf)
         lags = (sizes <= sizes[-1] * (_GOOD_ENOUGH if allowed is None else 1)).argmax(axis=0)
-        least = sizes[lags, np.arange(len(lags))]
+        least = unless_wrapping(self._case.tables, sizes[lags, np.arange(len(lags))])
         samples = np.maximum(lags, self._start_up) + self._case.tables.channel.latency
         seconds = np.where(np.isfinite(least), samples * model.dt, np.inf)
         limits = [f"{name} within ±{size:g}" for name, size in zip(model.inputs, signals.inputs, strict=True)]
@@ -164,9 +165,8 @@ class Certainty:
         missed = fade * most[:late].max(initial=0)
         gain = least - HEADROOM * (missed + slop[readings] @ response.peak[channels[readings]])
 
-        lagging = test.reach * ~readings * bool(relations.input_lag)
         sizes = np.append(relations.signals.outputs, relations.signals.inputs)[channels]
-        margin = (self._healthy_margin(test) + lagging @ sizes) / (1 - slower) + slop @ sizes
+        margin = (self._healthy_margin(test) + test.straying @ sizes) / (1 - slower) + slop @ sizes
         width = (1 + HEADROOM) * (np.minimum(test.first / (1 - slower), test.steady * (1 + fade)) + margin)
 
         axes = error_axes(self._case)

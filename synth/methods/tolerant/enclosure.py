@@ -16,7 +16,7 @@ from synth.numerics.taylor import Taylor, sum_of_magnitudes
 
 _SPARE = 1 + 1e-4
 """Room for a checker whose arithmetic differs from ours."""
-_SPARE_REST = 1.25
+_SPARE_REST, _SPARE_LAG = 1.25, 1.001
 _SMALLEST_LEVEL = 1e-30
 _DIRECTIONS, _NEGLIGIBLE = 3, 1e-3
 
@@ -70,7 +70,7 @@ def enclose(
 
     `typical` has likely values of phi as its columns. It decides what the generators fit best.
     """
-    family, space = window.family, window.space
+    family, space, model = window.family, window.space, window.family.unknowns.case.model
     start = space.constant(weights[:1])
     start.terms[1 : len(weights), 0] = weights[1:]
     found = window.relations(start, how)
@@ -82,6 +82,13 @@ def enclose(
         row[:, used], channels[used], family.gain, typical[used], family.unknowns.signal
     )
     first, steady = (_levels(window, found, at) for at in (0.0, pole))
+    if family.unknowns.box.input_lag:
+        lagging = _lagging(window, found) * _SPARE_LAG
+        zonotope["lagging"] = lagging[lags[used], channels[used]]
+        # The inputs' last digits stray too.
+        zonotope["box"] += 2 * READING * zonotope["lagging"]
+        rounded = 2 * READING * float(lagging[:, found.on_y.shape[1] :].sum(axis=0) @ abs(model.u0))
+        first, steady = (first[0] + rounded, first[1]), (steady[0] + rounded / (1 - pole), steady[1])
     relation = Relation(
         lags=tuple(lags[used].tolist()),
         channels=tuple(channels[used].tolist()),
@@ -155,6 +162,14 @@ def _levels(window: Window, found: Coefficients, pole: float) -> tuple[float, fl
     offsets = sums @ (family.gain.error * np.abs(np.append(model.y0, model.u0)))
     offsets += READING * found.on_u.largest.sum(axis=0) @ (np.abs(model.u0) * (1 + family.gain.error[p:]))
     return level + float(offsets) / (1 - pole), float(deviation)
+
+
+def _lagging(window: Window, found: Coefficients) -> Floats:
+    """(lags, channels): the most that a unit of an input can add, if it may change sign within the sample."""
+    family, p = window.family, found.on_y.shape[1]
+    responses = _responses(window, window.space.block([[found.on_state, found.on_y]]), 0.0)
+    parts = [(responses @ family.at_any_lag(part, window.coarse)).largest for part in family.inputs]
+    return np.pad(np.sum(parts, axis=0) * (1 + family.gain.error[p:]), ((0, 0), (p, 0)))
 
 
 def _transmission(window: Window, found: Coefficients, pole: float) -> Floats:

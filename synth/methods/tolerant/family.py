@@ -135,6 +135,16 @@ class Family:
         return self._through_gains(space.block([[disturbances, readings]]))
 
     @cached_property
+    def inputs(self) -> list[Taylor]:
+        """How the inputs enter [x+; y], in parts of the sample, since a lag may end between two samples."""
+        B, D = (self.written[symbol].moved(self.coarse) for symbol in "BD")
+        if not self._continuous:
+            return [self.coarse.block([[B], [D]])]
+        along = self._within_sample(B)
+        on_state = [self.coarse.block([[value * weight], [np.zeros(D.shape)]]) for value, weight in along]
+        return [*on_state, self.coarse.block([[np.zeros(B.shape)], [D]])]
+
+    @cached_property
     def gaussian(self) -> Taylor:
         """How independent noises of unit variance enter [x+; y]."""
         written = written_matrices(self.unknowns.case.tables)

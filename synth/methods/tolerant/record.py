@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from synth.arrays import Array, Floats, Record
+from synth.arrays import Array, Floats, Record, added
 
 OPERATION = 2.0**-23
 """The relative error of each of the runtime's operations, which covers float32."""
@@ -44,6 +44,8 @@ class Relation(Record):
     group: int
     """The row of `Relations.ignored` that it belongs to."""
     cell: int
+    lagging: Array | None = added()
+    """With an input lag: the most that an input can add for each unit that it strays within a sample."""
 
     @property
     def span(self) -> int:
@@ -58,6 +60,11 @@ class Relation(Record):
     def reach(self) -> Floats:
         """The largest magnitude of each coefficient in any healthy plant."""
         return np.asarray(np.abs(self.rows).sum(axis=0) + np.abs(self.slope) + self.box)
+
+    @property
+    def straying(self) -> Floats:
+        """`lagging`, or zeros without it."""
+        return np.zeros(len(self.lags)) if self.lagging is None else self.lagging
 
 
 class Signals(Record):

@@ -26,7 +26,7 @@ TAPS, ROWS, LENGTH, GROUP, CELL = range(5)
 """The columns of `Tables.shapes`. LENGTH counts the samples in the window."""
 POLE, FIRST, STEADY = range(3)
 """The columns of `Tables.levels`."""
-BOX, REACH, SLOPE, CENTRE = range(4)
+BOX, LAGGING, SLOPE, CENTRE = range(4)
 """The first columns of `Tables.weights`. The generators follow."""
 _FADE, _LEVEL, _BOX, _BOUNDS, _SUMS = range(5)
 """A test's state: pole^n, or 0 while it is idle; its fading sums; then a sum for each of its rows."""
@@ -62,7 +62,7 @@ class Tables(NamedTuple):
         tests, trigger = relations.tests, case.tables.trigger
         most = max(len(t.rows) for t in tests)
         weights = [
-            np.pad([t.box, t.reach, t.slope, *t.rows], ((0, most - len(t.rows)), (0, 0))) for t in tests
+            np.pad([t.box, t.straying, t.slope, *t.rows], ((0, most - len(t.rows)), (0, 0))) for t in tests
         ]
         return cls(
             np.array([(len(t.lags), len(t.rows), t.span + 1, t.group, t.cell) for t in tests]),
@@ -232,7 +232,7 @@ def _take_readings(
 
 @kernel
 def _take_inputs(memory: _Memory, run: int, now: int, p: int, u: Floats, k: int, step: int) -> None:
-    """The plant feels one of the last inputs, so it is within half their range of their middle."""
+    """The plant always feels one of the last inputs, so it is within half their range of their middle."""
     recent, m = memory.inputs.shape[1], u.shape[2]
     for i in range(m):
         low = high = min(max(u[min(run, len(u) - 1), k, i], -_LARGEST), _LARGEST)
@@ -247,16 +247,16 @@ def _take_inputs(memory: _Memory, run: int, now: int, p: int, u: Floats, k: int,
 def _multiply(t: Tables, memory: _Memory, run: int, now: int, test: int, first: int, p: int) -> bool:
     """Fills `products`. Returns whether the whole window is known."""
     products, window, m = memory.products, memory.window, memory.inputs.shape[2]
-    taps, weights, box, reach = t.shapes[test, TAPS], t.weights[first:], 0.0, 0.0
+    taps, weights, box, lagging = t.shapes[test, TAPS], t.weights[first:], 0.0, 0.0
     for i in range(taps):
         sample, channel = now - t.taps[first + i, 0], t.taps[first + i, 1]
         window[i] = value = memory.history[run, sample, channel]
         box += weights[i, BOX] * abs(value)
         if t.input_lag and channel >= p:
-            reach += weights[i, REACH] * memory.history[run, sample, channel + m]
+            lagging += weights[i, LAGGING] * memory.history[run, sample, channel + m]
     if math.isnan(box):
         return False
-    products[BOX], products[REACH] = box, reach
+    products[BOX], products[LAGGING] = box, lagging
     for column in range(SLOPE, CENTRE + t.shapes[test, ROWS], 4):
         block = weights[:, column:]
         a = b = c = d = 0.0  # Sums that stay in registers.
@@ -278,7 +278,7 @@ def _judge(
     kept, slowly_kept = (0.0, 0.0) if starts else (pole, slower)
 
     products[CENTRE] += place * products[SLOPE]
-    fading, margin, size = products[REACH], 0.0, 0.0
+    fading, margin, size = products[LAGGING], 0.0, 0.0
     for row in range(t.shapes[test, ROWS]):
         if row and t.varies:
             fading += abs(products[CENTRE + row])

@@ -9,7 +9,7 @@ from synth.case import Case
 from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.errors import Infeasible
-from synth.methods.residuals.typical import input_peaks
+from synth.methods.residuals.typical import drive_limits, input_peaks
 from synth.methods.tolerant.family import Family
 from synth.methods.tolerant.record import Signals, cells_of
 from synth.methods.tolerant.unknowns import Unknowns
@@ -75,7 +75,8 @@ def _in_the_loop(case: Case) -> list[Floats]:
                     np.maximum(
                         peak, np.abs(signal).max(axis=tuple(range(signal.ndim - 1)), initial=0), out=peak
                     )
-    return [_LOOP_HEADROOM * peak for peak in peaks]
+    inputs, outputs, changes = (_LOOP_HEADROOM * peak for peak in peaks)
+    return [np.minimum(inputs, drive_limits(case)), outputs, changes]
 
 
 def _rounded_up(sizes: Floats) -> Floats:

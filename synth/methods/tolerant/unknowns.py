@@ -102,11 +102,15 @@ class Unknowns:
     def require(self) -> None:
         """Raise unless all that is unknown acts on the matrices alone, and within known limits."""
         tables = self.case.tables
-        if not self.case.is_its_matrices:
-            problem = (
-                "a guarantee under tolerances needs a linear plant, "
-                "with for each input one dead time of whole samples"
+        if self.case.delays.leads.any():
+            key = "plant.transfer" if tables.plant.input_delay is None else "plant.input_delay"
+            remedy = (
+                "Round it down to a multiple of plant.dt, and add 1 to tolerances.input_lag for the rest."
             )
+            problem = "a guarantee under tolerances needs a dead time of whole samples"
+            raise Infeasible(problem, key=key, remedy=remedy)
+        if not self.case.is_its_matrices:
+            problem = "a guarantee under tolerances needs a linear plant, with one dead time for each input"
             raise Infeasible(problem, key="plant", remedy="Run `synth check` to see which methods apply.")
         for key in sorted(self.case.varying - {SOURCES[symbol] for symbol in MATRICES}):
             raise Infeasible("this cannot vary under a guarantee", key=key, remedy="Give its largest value.")

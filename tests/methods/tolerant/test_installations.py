@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import synth
+import verify
+from synth.errors import Infeasible
 from synth.export import export
 from tests.export.support import assert_check_passes
 from tests.methods.tolerant.plants import MOTOR, SERVO, TRIGGERS, hard_runs, watch
@@ -38,6 +40,35 @@ def test_a_dead_time_may_be_uncertain_by_the_input_lag():
     commanded = np.vstack([felt[5:], felt[:5]])
     assert proved(design) and not watch(design, y, commanded).alarm.any()
     assert watch(design, y, felt).alarm.any()
+
+
+@pytest.mark.parametrize("gain", ["2%", "0%"])
+def test_an_input_lag_may_be_a_fraction_of_a_sample(gain):
+    """(3 - s) / ((s + 1) (s + 2)) first moves the wrong way, so no mix of whole lags gives its response."""
+    case = synth.build_case(
+        {"time": "continuous", "dt": 0.5, "transfer": "(3 - s) / ((s + 1) * (s + 2))"},
+        disturbance={"D": 1, "bound": 0.001},
+        fault={"D": 1},
+        tolerances={"input_gain": {"u1": gain}, "input_lag": 1},
+        detector={"method": "diagnostic-observer"},
+    )
+    design, u = synth.design(case), np.random.default_rng(0).choice([-1.0, 0.0, 1.0], 100)
+
+    def alarms(lag):
+        since = np.maximum(0.5 * (np.arange(100)[:, None] - np.arange(100) - lag), 0)
+        y = (1.5 - 4 * np.exp(-since) + 2.5 * np.exp(-2 * since)) @ np.diff(u, prepend=0)
+        return design.run(y, u=u).alarm.any()
+
+    assert proved(design) and not any(map(alarms, np.linspace(0, 1, 11))) and alarms(2)
+    document = design.document()
+    document["parameters"]["relations"]["tests"][0]["lagging"][-1] *= 0.99
+    assert verify.check(document).verdict == "refuted"
+
+
+def test_a_dead_time_between_samples_is_left_to_the_input_lag():
+    with pytest.raises(Infeasible) as refusal:
+        SMALL.design(plant={"input_delay": [0.057]})
+    assert "Round it down" in refusal.value.remedy and "input_lag" in refusal.value.remedy
 
 
 def test_the_wait_for_a_dead_time_counts_towards_the_deadline():
@@ -76,7 +107,10 @@ def test_late_packets_outages_and_restarts_raise_no_alarm(trigger):
     assert watch(design, y, u, random=random).alarm.any(axis=1).mean() > 0.5
 
 
-def test_a_node_that_reports_only_alarms_runs_the_tests_in_c(tmp_path):
+@pytest.mark.parametrize(("lag", "dead_time"), [(0, 0), (1, 0.03)])
+def test_a_node_that_reports_only_alarms_runs_the_tests_in_c(lag, dead_time, tmp_path):
     scenario = {"input": ["6 * sin(0.05 * k)"], "fault": ["3 * (k > 100)"]}
-    design = SMALL.design(trigger=ALARMS_ONLY, scenario=[scenario])
+    design = SMALL.but(lag=lag).design(
+        plant={"input_delay": [dead_time]}, trigger=ALARMS_ONLY, scenario=[scenario]
+    )
     assert_check_passes(export(design), tmp_path, "check", "OPTIMISE=")

@@ -19,6 +19,7 @@ from ...claims import Claim, Verification
 from ...decisions import Decision, all_of, holds
 from ...reading import Part, read_model
 from ..deadlines import Deadline
+from ..ranges import covers_case, covers_drive
 from ..start import starts_anywhere
 from .detection import Detection
 from .fallback import Fallback
@@ -227,12 +228,24 @@ class _Proof:
         deadline = Deadline.of(design["case"])
         if deadline is None:
             return Verification(())
-        if "range" not in design["certificates"]:
-            unmade = Decision("undecided", "none", detail="The design was made without these sizes.")
-            return Verification(tuple(deadline.claim(fault, unmade) for fault in range(len(deadline.names))))
+        if not (covered := self._ranges(design)):
+            return Verification(tuple(deadline.claim(fault, covered) for fault in range(len(deadline.names))))
         parts = (self._plant, self._g, self._e, self._trigger, deadline, design["certificates"]["range"])
         names = (design["model"].names("inputs"), design["model"].names("outputs"))
         return Detection(*parts).verification(names, self._response.lags)
+
+    def _ranges(self, design: Part) -> Decision:
+        """Only under a relative trigger may the inputs' range be less than what the drive can apply."""
+        if "range" not in design["certificates"]:
+            return Decision("undecided", "none", detail="The design was made without these sizes.")
+        inputs, readings = (
+            abs(design["certificates"]["range"].vector(key, size).floats()[:, 0])
+            for key, size in zip(("inputs", "readings"), self._plant.D.T.shape, strict=True)
+        )
+        relative = design["case"]["trigger"].text("kind") == "relative"
+        return all_of(
+            covers_case(design, inputs, readings), holds(True) if relative else covers_drive(design, inputs)
+        )
 
     def _covers(self, given: Floats | float, needed: Floats | float, what: str) -> Decision:
         return _covers(given, self._room * needed, what)

@@ -62,7 +62,7 @@ class Detection:
         condition = "for " + (f"inputs within {inputs} and " if inputs else "")
         condition += f"healthy readings within {readings} of the operating point"
         assumed = (_ASSUMED, _WITH_NOISE) if self._plant.noisy else (_ASSUMED,)
-        return Verification(tuple(self._claims(lags, condition)), assumed)
+        return Verification(tuple(self._claims(lags, condition)), assumed + self._deadline.assumed)
 
     def _claims(self, lags: int, condition: str) -> Iterator[Claim]:
         deadline, (step, outputs) = self._deadline, self._system()

@@ -15,6 +15,7 @@ from ...decisions import Decision, all_of, holds
 from ...reading import Part
 from ..deadlines import Deadline
 from ..envelope.sums import Unbounded
+from ..ranges import covers_case
 from .box import Box
 from .detection import Detection
 from .forms import NoBound
@@ -53,8 +54,10 @@ def check_relations(design: Mapping[str, Any]) -> Verification:
     if fits:
         claims += _promise(box, tests, link)
     if deadline := Deadline.of(box.case):
-        claims += _in_time(deadline, box, tests, link, all(claim.verdict == "proved" for claim in claims))
-    return Verification(tuple(claims), tuple(_assumed(box)))
+        claims += _in_time(
+            deadline, Part(design), box, tests, link, all(c.verdict == "proved" for c in claims)
+        )
+    return Verification(tuple(claims), tuple(_assumed(box)) + (deadline.assumed if deadline else ()))
 
 
 def _fits(box: Box, tests: Tests) -> Decision:
@@ -92,6 +95,9 @@ def _promise(box: Box, tests: Tests, link: Link) -> Iterator[Claim]:
             sampled = plants(tests.cells[test.cell], degree, test.span if box.signal else 0, halvings)
             relation = Relation(test, sampled, tests.ignored[test.group], tests.decoupled)
             margins.append(_covers(test.box, relation.box(), f"The margin of test {number}"))
+            margins.append(
+                _covers(test.lagging, relation.lagging(), f"The input lag's weight in test {number}")
+            )
             needed = [relation.level(pole, abs(tests.quantile)) for pole in dict.fromkeys((0.0, test.pole))]
             levels.append(
                 _covers([test.first, test.steady], [needed[0], needed[-1]], f"The level of test {number}")
@@ -131,11 +137,16 @@ def _promise(box: Box, tests: Tests, link: Link) -> Iterator[Claim]:
         )
 
 
-def _in_time(deadline: Deadline, box: Box, tests: Tests, link: Link, sound: bool) -> list[Claim]:
+def _in_time(
+    deadline: Deadline, design: Part, box: Box, tests: Tests, link: Link, sound: bool
+) -> list[Claim]:
     """What the tests are sure to find rests on what a healthy plant can do to them."""
     failed = Decision("undecided", _METHOD, detail="It rests on claims that are not proved.")
+    covered = covers_case(design, tests.signals[box.p :], tests.signals[: box.p], tests.changes)
     try:
-        if sound:
+        if not covered:
+            failed = covered
+        elif sound:
             return list(Detection(box, tests, link).claims(deadline))
     except NoBound as obstacle:
         failed = Decision("undecided", _METHOD, detail=str(obstacle))
@@ -177,7 +188,7 @@ def _as_asked(box: Box, tests: Tests) -> Decision:
 def _assumed(box: Box) -> Iterator[str]:
     yield (
         "The plant is the case's for some values within [tolerances]. Those not in `varying` are constant, "
-        "and the others, the inputs and the faults change only at the samples."
+        "and the others, the commanded inputs and the faults change only at the samples."
     )
     yield "The disturbances keep to their bounds, and no packet is forged."
     yield "The commanded inputs and the readings reach the detector with relative errors up to 2^-20."

@@ -138,7 +138,7 @@ class Detection:
         peak = np.maximum.accumulate(step.most() + self._gain_error * (step.most() + direct))
         margin = peak @ on_outputs + fade * rows[:wait].max(initial=0)
 
-        lagging = test.reach * (test.channels >= p) * (tests.input_lag > 0)
+        lagging = test.lagging * (test.channels >= p)
         healthy = (boxed + memory * lagging) @ tests.signals[test.channels] + memory * self._most(
             weights[..., 2:]
         )

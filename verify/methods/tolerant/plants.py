@@ -131,6 +131,15 @@ class Plants:
         )
 
     @cached_property
+    def late_inputs(self) -> Form:
+        """Columns for the inputs, a set for each moment of the sample at which a lag may let them differ."""
+        B, D = (self.written[key].over(self._rough) for key in "BD")
+        if not self.continuous:
+            return above(B, D)
+        points = [point.times(share) for point, share in self._curve(B)]
+        return beside(*(above(point, D.times(0.0)) for point in points), above(B.times(0.0), D))
+
+    @cached_property
     def noises(self) -> Form:
         """Columns for independent sources of unit variance."""
         Q, R = (

@@ -5,6 +5,7 @@ For a window phi, and with every product filtered by 1 / (1 - pole / z), a test 
     |centre . phi| > HEADROOM (level + sum of |generators . phi| + box . |phi| + transmission . eb + ...)
 
 After n samples in the filter, level = min(first (1 + ... + pole^(n-1)), steady (1 + pole^n)).
+With an input lag, phi holds the middle of each input's recent values, and `lagging` weighs half their range.
 """
 
 from collections.abc import Mapping
@@ -42,6 +43,7 @@ class Test:
     slope: Floats
     generators: Floats
     box: Floats
+    lagging: Floats
     transmission: Floats
     pole: float
     first: float
@@ -108,6 +110,7 @@ class Tests:
             slope,
             generators,
             radius,
+            _floats(part, "lagging", len(lags)) if self.input_lag else np.zeros(len(lags)),
             transmission,
             pole,
             first,

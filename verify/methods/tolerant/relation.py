@@ -10,7 +10,7 @@ be ignored drop out exactly.
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -133,9 +133,30 @@ class Relation:
         shares /= np.maximum(np.abs(shares).sum(axis=0) * UP, 1)
         missed += np.abs(moving - shares @ test.generators).sum(axis=0)
         size = np.abs(moving).sum(axis=0) + test.reach
+        missed += 1.5 * READING * self.lagging()
         return np.asarray(
             missed * UP + 2.0**-40 * size + (READING + (len(centre) + 4) * OPERATION) * test.reach
         )
+
+    @cached_property
+    def _strays(self) -> Floats:
+        """(lags, inputs): the most that an input can add by straying from its value in phi by a unit."""
+        box, columns = self._box, self._plants.at_every_lag(self._plants.late_inputs, self._rough)
+        effects = (beside(self._on_state, self._on_y).over(self._rough) @ columns).most()
+        return np.asarray(
+            effects.reshape(len(effects), -1, box.m).sum(axis=1) * (1 + box.gain_error[box.p :]) * UP
+        )
+
+    def lagging(self) -> Floats:
+        """The least weights of the inputs' ranges."""
+        test, box = self._test, self._box
+        if not (box.input_lag and box.m):
+            return np.zeros(len(test.lags))
+        needed = np.hstack([np.zeros((test.span + 1, box.p)), self._strays])
+        tapped = needed[test.lags, test.channels]
+        if np.count_nonzero(tapped) < np.count_nonzero(needed):
+            raise NoBound("The test leaves out an input that may come late.")
+        return np.asarray(tapped)
 
     def _filtered(self, form: Form, pole: float) -> Form:
         """If each window has another plant, then only the middles of their coefficients can cancel."""
@@ -167,6 +188,8 @@ class Relation:
             box.gain_error * box.offsets
         )
         lasting += self._on_u.most().sum(axis=0) @ (READING * box.offsets * (1 + box.gain_error))[box.p :]
+        if box.input_lag and box.m:
+            lasting += READING * self._strays.sum(axis=0) @ box.offsets[box.p :]
         return float((level + lasting / (1 - pole)) * UP + 1e-31)
 
     def transmission(self, axes: Floats) -> Floats:

@@ -38,7 +38,7 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
         arithmetic.gain(
             "a relation", lasting * test.reach[None], signals[channels], "refused if it overflows"
         )
-        misread[i] = 1.001 * test.reach @ coarse[channels]
+        misread[i] = 1.001 * np.maximum(test.reach, test.straying) @ coarse[channels]
         added[i] = room * test.transmission[:-1].sum() + lasting * (room * test.transmission[-1] + misread[i])
         offsets[i] = 2 * arithmetic.epsilon * test.reach @ points[channels] * lasting
     levels = tables.levels + np.column_stack([0 * misread, misread, misread / (1 - tables.levels[:, POLE])])
@@ -62,7 +62,7 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
             Limit(0, most[LENGTH] - 1), Limit(0, len(signals) - 1)
         ),
         reals("levels", levels, "for each test: its pole, its first level and its steady level"),
-        reals("weights", tables.weights, "for each tap: box, reach, slope, centre and generators"),
+        reals("weights", tables.weights, "for each tap: box, lagging, slope, centre and generators"),
         reals("transmission", tables.transmission, "for each test and lag, the transmission error's weight"),
         arithmetic.constant("absolute", tables.absolute + room, 1.0, "that error's constant part", up=True),
         *trigger.fields,

@@ -8,7 +8,7 @@
 
 enum { TAPS, ROWS, LENGTH, GROUP, CELL }; /* the columns of `shapes` */
 enum { POLE, FIRST, STEADY };             /* of `levels` */
-enum { BOX, REACH, SLOPE, CENTRE };       /* of `weights`; the generators follow */
+enum { BOX, LAGGING, SLOPE, CENTRE };     /* of `weights`; the generators follow */
 
 /* Where one test's parameters begin. */
 typedef struct {
@@ -101,7 +101,7 @@ static bool multiply(synth_relations *r, const test_view *test, synth_real *prod
         if (synth_is_missing(value)) return false;
         products[BOX] += weights[BOX] * synth_abs(value);
 #if SYNTH_INPUT_LAG
-        if (tap[1] >= SYNTH_OUTPUTS) products[REACH] += weights[REACH] * sample->unsure[tap[1] - SYNTH_OUTPUTS];
+        if (tap[1] >= SYNTH_OUTPUTS) products[LAGGING] += weights[LAGGING] * sample->unsure[tap[1] - SYNTH_OUTPUTS];
 #endif
         for (int column = SYNTH_SCHEDULED ? SLOPE : CENTRE; column < columns; column++) {
             products[column] += weights[column] * value;
@@ -117,7 +117,7 @@ static synth_real judge(synth_relations *r, const test_view *test, const synth_r
     int span = test->shape[LENGTH] - 1;
     synth_real pole = test->levels[POLE], slower = pole == 0 ? 0 : pole + SLOWER;
     synth_real kept = starts ? 0 : pole, slowly_kept = starts ? 0 : slower;
-    synth_real fading = products[REACH], margin = 0, size = 0, level;
+    synth_real fading = products[LAGGING], margin = 0, size = 0, level;
 
     for (int row = 0; row < test->shape[ROWS]; row++) {
         if (SYNTH_VARIES && row != 0) {
