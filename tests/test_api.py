@@ -128,7 +128,6 @@ def test_a_sweep_has_a_row_for_each_setting(design):
     np.testing.assert_allclose(frame.false_alarm_rate, rates, atol=0.02)
 
 
-@pytest.mark.filterwarnings("ignore::synth.SynthWarning")
 def test_a_frame_goes_from_identification_to_alarms():
     log = recorded(1500, bias_from=1300)
     case = synth.identify(log[:1000], inputs=["voltage", "load"], outputs=["speed", "current"])
@@ -187,7 +186,6 @@ def test_rows_that_the_labels_contradict_draw_a_warning_at_the_callers_line(desi
     assert caught[0].filename == __file__
 
 
-@pytest.mark.filterwarnings("ignore::synth.SynthWarning")
 def test_a_log_with_its_newest_row_first_keeps_its_dates(design):
     frame = design.run(_dated(recorded(bias_from=120))[::-1]).to_frame()
     assert frame.alarm.idxmax() == pd.Timestamp("2024-01-01 00:01:00")

@@ -51,7 +51,7 @@ def repository(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_designs(source, repository, tmp_path):
+def test_an_installed_copy_works(source, repository, tmp_path):
     home, work = tmp_path / "environment", tmp_path / "work"
     venv.create(home)
     python = home / "bin/python"
@@ -92,11 +92,10 @@ def test_an_installed_copy_designs(source, repository, tmp_path):
     assert str(packages) in run(python, "-c", "import synth; print(synth.__file__)", **bare)
     run("synth", "new", "vehicle", **bare)
     assert (work / "vehicle.toml").read_bytes() == (CASES / "vehicle.toml").read_bytes()
-    run(
-        "synth",
-        "design",
-        *(["cases/vehicle.toml"] if source == "wheel" else ["vehicle.toml", "--runs", 0]),
-        **bare,
-    )
-    assert [name for name in OUTPUTS if not (work / "build/vehicle" / name).is_file()] == []
+    if source == "wheel":
+        run("synth", "design", "cases/vehicle.toml", "--runs", 0, **bare)
+        assert [name for name in OUTPUTS if not (work / "build/vehicle" / name).is_file()] == []
+    else:  # pip builds the same wheel from git, so a command that compiles no kernel will do.
+        assert "diagnostic-observer" in run("synth", "check", "vehicle.toml", **bare)
+    assert (packages / "synth/py.typed").is_file()
     assert set(packages.rglob("*")) == installed

@@ -117,7 +117,7 @@ def test_the_command_sums_up_what_never_happens(tmp_path):
     path.write_text('[parameters]\na = 0.5\n[plant]\nA = [["a"]]\nC = [["a"]]\n[fault]\nB = 1\n')
     printed = cli("check", path, "--time-limit", 120).stdout
     assert "The plant has a pole at zero frequency:\n  where a = 1\n" in printed
-    assert "keep their signs: a mode is unobservable; the fault f1 is undetectable;" in printed
+    assert "keep their signs:\n  a mode is unobservable\n  the fault f1 is undetectable\n" in printed
 
 
 def test_the_command_gives_up_on_the_algebra_cleanly():

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _MOST_STATES = 8
+_MOST_EVENTS = 6
 _DETECTABLE = {
     True: "which is stable, so the plant stays detectable",
     False: "which is not stable, so the plant is not detectable",
@@ -115,7 +116,11 @@ def _show_conditions(conditions: "Conditions") -> None:
         for branch in possible:
             _show_branch(branch)
     if never:
-        say(f"None of these happens while the parameters keep their signs: {'; '.join(never)}.")
+        say("None of these happens while the parameters keep their signs:")
+        for event in never[:_MOST_EVENTS]:
+            say(f"  {event}")
+        if len(never) > _MOST_EVENTS:
+            say(f"  --json lists the other {len(never) - _MOST_EVENTS}.")
     if conditions.unfinished:
         say(conditions.unfinished)
 

@@ -24,7 +24,7 @@ def test_a_low_pass_has_its_time_constant_wherever_the_blocks_are_cut():
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"signals": SIGNALS | {"square": {"expression": "slow"}}}, "circle"),
+        ({"signals": SIGNALS | {"square": {"expression": "slow"}}}, "defined by each other"),
         ({"signals": SIGNALS | {"square": {"expression": "sped"}}}, "Did you mean 'speed'"),
         ({"signals": SIGNALS | {"y1": {"expression": "speed"}}}, "measured, not derived"),
         ({"signals": {"speed": {}}}, "either nominal or expression"),

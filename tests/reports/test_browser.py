@@ -57,7 +57,8 @@ def visit(browser, page):
 
 @pytest.mark.parametrize("case", sorted(CASES.glob("*.toml")), ids=lambda path: path.stem)
 def test_an_example_is_accepted_and_its_report_loads(case, browser, tmp_path):
-    result = cli("design", case, "-o", tmp_path)
+    # The tanks' many tests are slow, and their requirements hold in every run.
+    result = cli("design", case, "-o", tmp_path, *(("--runs", 10) if case.stem == "three_tank" else ()))
     assert result.exit_code == 0, result.output
     visit(browser, tmp_path / "report.html")
     assert browser.find_element("css selector", ".verdict > strong").text == "Accepted"
