@@ -24,9 +24,10 @@ from synth.simulation.validation import Progress, Validation, silently, validate
 from synth.simulation.workers import Mapper
 from synth.studies.brief import brief
 from synth.studies.common import side_by_side, studies
+from synth.studies.cross_check import biases_suffice
 from synth.studies.fragility import weaknesses
 from synth.studies.sensitivity import sensitivities
-from synth.studies.stand_in import CAVEAT, stand_in
+from synth.studies.stand_in import FILTER_ALONE, stand_in
 
 
 @dataclass(frozen=True)
@@ -140,18 +141,21 @@ def examined(
         validation = validate(tried, runs, seed, mapper, progress)
         progress("Studying the design", 0.0)
         fewest = min((result.runs for result in validation.scenarios), default=0)
-        found = sensitivities(tried, seed, fewest) if fewest else {}
+        found = sensitivities(tried, seed, fewest) if fewest and not biases_suffice(made) else {}
         opening = brief(made, verification, validation, found, weaknesses(tried, seed, fewest))
         exhibits = studies(tried, validation, found)
-        if tried is not made and validation.scenarios:
-            validation = validation.model_copy(update={"caveats": (CAVEAT, *validation.caveats)})
+        caveats = [*(made.calibration or {}).get("caveats", ()), *validation.caveats]
+        if tried is not made and validation.scenarios and validation.requirements:
+            caveats.append(f"The requirements are judged without the checks. {FILTER_ALONE}")
         if made.method.exhibits:
             effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
             exhibits += made.method.exhibits(made, effort)
         if validation.scenarios and (compare or made.settings.variant == "published"):
             progress("Simulating the other variant", 0.0)
             exhibits.insert(0, _comparison(made, validation, runs, mapper))
-    return validation.model_copy(update={"brief": opening, "exhibits": tuple(exhibits)})
+    return validation.model_copy(
+        update={"brief": opening, "exhibits": tuple(exhibits), "caveats": tuple(caveats)}
+    )
 
 
 def _comparison(made: Design, validation: Validation, runs: int | None, mapper: Mapper) -> Exhibit:

@@ -83,4 +83,4 @@ def calibrate(
     for sentence in found.sentences():
         say(sentence)
     warn(found.warnings())
-    finish(outcome)
+    finish(outcome, told=found.warnings())

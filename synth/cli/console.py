@@ -14,6 +14,7 @@ from synth.errors import SynthError
 
 Arguments = ParamSpec("Arguments")
 QUIET_SECONDS = 10.0
+_MOST_ROWS, _FIRST_ROWS = 12, 8
 
 
 def plain(text: object) -> str:
@@ -59,6 +60,13 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def show_start_of_table(columns: Sequence[str], rows: Sequence[Sequence[object]], whole_in: str) -> None:
+    """Keeps a summary to one screen. `whole_in` says where the other rows are."""
+    show_table(columns, rows[:_FIRST_ROWS] if len(rows) > _MOST_ROWS else rows)
+    if len(rows) > _MOST_ROWS:
+        say(f"... and {len(rows) - _FIRST_ROWS} more in {whole_in}.")
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from synth.cli.console import progress, say, show_table, warn
+from synth.cli.console import progress, say, show_start_of_table, warn
 from synth.cli.log_options import (
     Decimal,
     Encoding,
@@ -83,7 +83,7 @@ def identify(
     for sentence in found.sentences():
         say(sentence)
     say(f"Fit on the last {HELD_OUT:.0%} of the samples when held out (100% is perfect, 0% is their mean):")
-    show_table(("output", "one step ahead", "simulated"), found.fits())
+    show_start_of_table(("output", "one step ahead", "simulated"), found.fits(), str(target))
     warn(found.warnings())
     say(f"Wrote {target}. Next: {shlex.join(['synth', 'calibrate', str(target), *map(str, logs)])}")
 

@@ -1,12 +1,13 @@
 """The one screen that ends `design`, `simulate` and `calibrate`."""
 
+from collections.abc import Container
 from textwrap import indent
 from typing import TYPE_CHECKING
 
 import typer
 
 from synth.apart import counted, estimate, number
-from synth.cli.console import say, show_table
+from synth.cli.console import say, show_start_of_table
 
 if TYPE_CHECKING:
     from synth.apart import Verification
@@ -15,21 +16,27 @@ if TYPE_CHECKING:
     from synth.simulation.validation import Validation
 
 
-def finish(outcome: "Outcome") -> None:
-    """Print the summary, and exit with 1 unless the design is accepted."""
+def finish(outcome: "Outcome", told: Container[str] = ()) -> None:
+    """Print the summary, without warnings already `told`, and exit with 1 unless the design is accepted."""
+    from synth.studies.stand_in import has_stand_in
+
     design = outcome.design
     verdict, colour = ("accepted", "green") if outcome.accepted else ("REJECTED", "red")
     if outcome.accepted and outcome.validation.caveats:
         verdict, colour = "accepted, with warnings", "yellow"
     say(f"{design.case.name}: {design.settings.method} ({design.settings.variant}) {verdict}", style=colour)
     for caveat in outcome.validation.caveats:
-        say(f"  warning: {caveat}", style="yellow")
+        if caveat not in told:
+            say(f"  warning: {caveat}", style="yellow")
     if outcome.validation.brief:
         _show_brief(outcome.validation.brief)
     if scalars := design.scalars():
         say("Design: " + ", ".join(f"{name} = {number(value, 6)}" for name, value in scalars.items()))
     show_proofs(outcome.verification)
-    _show_simulation(outcome.validation)
+    if has_stand_in(design) and outcome.validation.scenarios and not outcome.validation.requirements:
+        say("Simulated: the Kalman filter alone, without the checks. Its figures are in the report.")
+    else:
+        _show_simulation(outcome.validation)
     written = dict.fromkeys(name.partition("/")[0] + "/" * ("/" in name) for name in outcome.files)
     say(f"Wrote {outcome.folder}: {', '.join(sorted(written))}")
     if outcome.formats:
@@ -48,7 +55,7 @@ def _show_brief(brief: "Brief") -> None:
     show(brief.promise)
     say(f"Assumed: {brief.conditions}")
     if brief.faults.rows:
-        show_table(brief.faults.columns, brief.faults.rows)
+        show_start_of_table(brief.faults.columns, brief.faults.rows, "the report")
         say(brief.faults.note)
     for statement in brief.operation:
         show(statement)
@@ -101,7 +108,7 @@ def _show_simulation(validation: "Validation") -> None:
     table = [("scenario", "runs", *(HEADLINES[name] for name in names)), *rows]
     # Many figures of a few scenarios fit a narrow terminal better as columns.
     heading, *body = zip(*table, strict=True) if len(rows) <= 4 and len(names) > 6 else table
-    show_table([str(cell) for cell in heading], body)
+    show_start_of_table([str(cell) for cell in heading], body, "the report")
     met = [judged for judged in validation.requirements if judged.verdict == "met"]
     if met:
         say("  met: " + "; ".join(f"{each.name} {each.relation} {number(each.limit)}" for each in met))

@@ -15,9 +15,11 @@ from synth.simulation.scenarios import is_self_sized, scenarios_of
 from synth.simulation.trials import backdrops
 from synth.simulation.validation import Validation
 from synth.studies.common import battery_days
+from synth.studies.cross_check import added_biases, biases_suffice
 from synth.studies.fragility import ERRORS, Weakness, lines_to_add
 from synth.studies.linearisation import is_linearised, quiet_range
 from synth.studies.sensitivity import Sensitivities
+from synth.studies.stand_in import FILTER_ALONE, has_stand_in
 
 _HOUR, _DAY = 3600, 86_400
 _ONE_SIDED = 0.5
@@ -45,6 +47,7 @@ def brief(
         faults=fault_table(design, sensitivities, sound=sound),
         operation=(
             *_blind_spots(design, verification, sensitivities),
+            *_held_out_alarms(design),
             *_operation(design, judged),
             *reach,
             *_advice(design),
@@ -69,6 +72,8 @@ def _promise(design: Design, verification: Verification) -> Statement:
         return promised(None, "None: the design's claims are not proved.")
     if design.calibration:
         rate = design.calibration["false_alarm_rate"]
+        if design.calibration.get("caveats"):
+            return promised(None, f"None that the log vouches for. The limits aim at {rated(rate)}.")
         return promised("empirical", f"A plant that behaves as in the log alarms on about {rated(rate)}.")
     if settings.variant == "published":
         return promised(None, "None: this is the paper's own algorithm, for comparison.")
@@ -109,6 +114,8 @@ def _conditions(design: Design) -> Iterator[str]:
 
 def fault_table(design: Design, sensitivities: Sensitivities, *, sound: bool = True) -> Listing:
     """Nothing is certain unless the design is `sound`."""
+    if biases_suffice(design) and (biases := added_biases(design)):
+        return biases
     model, table = design.model, design.case.tables.fault
     units = design.case.tables.plant.units or {}
     promise = design.method.promise(design) if design.method.promise and sound else None
@@ -142,6 +149,7 @@ def fault_table(design: Design, sensitivities: Sensitivities, *, sound: bool = T
             f"The usual size is the least that 95% of {counted(runs, 'simulated run')} find within {wait}, "
             "and the delay is their mean. Expect smaller faults to be missed."
         )
+        notes += [FILTER_ALONE] * has_stand_in(design)
     if is_self_sized(design.case):
         notes.append("The case does not say what must be found: add size and within to [fault].")
     return Listing(
@@ -181,6 +189,13 @@ def _blind_spots(
             yield Statement(label="May miss", basis="simulated", text=text)
 
 
+def _held_out_alarms(design: Design) -> Iterator[Statement]:
+    found = design.calibration or {}
+    if has_stand_in(design) and (hourly := found.get("hourly_alarms")) is not None:
+        text = f"{number(hourly, 3)} an hour, which cover {percent(found['held_out_rate'])} of the log."
+        yield Statement(label="False alarms", basis="empirical", text=text if hourly else "None in the log.")
+
+
 def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[Statement]:
     if not results:
         return
@@ -191,7 +206,8 @@ def _operation(design: Design, results: Sequence[ScenarioFigures]) -> Iterator[S
         hourly = worst.false_onsets / (worst.runs * worst.steps * dt) * _HOUR
         share = percent(worst.figures["false_alarm_rate"].value)
         text = f"{number(hourly, 3)} an hour, which cover {share} of the samples."
-    yield Statement(label="False alarms", basis="simulated", text=text)
+    if not has_stand_in(design):
+        yield Statement(label="False alarms", basis="simulated", text=text)
     rate = max(each.figures["send_rate"].value for each in results)
     often = (
         f"{number(rate / dt, 3)} a second" if rate / dt > 10 else f"{number(rate * _HOUR / dt, 3)} an hour"

@@ -4,13 +4,28 @@ from synth.contract import Effort
 from synth.designs import Design
 from synth.exhibits import Exhibit, Listing, Row
 from synth.methods.cross_check.settings import Checks, Level
-from synth.methods.cross_check.verdict import LEVEL, MEAN, NOISE
+from synth.methods.cross_check.verdict import LEVEL, MEAN, NOISE, sensor_faults
 from synth.studies import kalman
 from synth.studies.stand_in import stand_in
 
 
 def exhibits(design: Design, effort: Effort) -> list[Exhibit]:
-    return [_checks(design), *kalman.exhibits(stand_in(design), effort)]
+    biases = [] if biases_suffice(design) else [added_biases(design)]
+    return [*filter(None, biases), _checks(design), *kalman.exhibits(stand_in(design), effort)]
+
+
+def added_biases(design: Design) -> Listing | None:
+    """What the whole detector found when calibration added biases to its log."""
+    table = (design.calibration or {}).get("biases")
+    return Listing.model_validate(table) if table else None
+
+
+def biases_suffice(design: Design) -> bool:
+    """Whether they stand for all of the case's faults, and so replace the filter's simulated sizes."""
+    table = design.case.tables.fault
+    if not added_biases(design) or (table and table.size is not None):
+        return False
+    return set(sensor_faults(design.model).tolist()) >= set(range(len(design.model.faults)))
 
 
 def _checks(design: Design) -> Listing:

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 from synth.designs import Design, synthesise
 
-CAVEAT = (
-    "Only the Kalman filter's test is simulated. The sensors' checks rest on relations in the log that the "
-    "model does not have; their table gives the faults that they add."
+FILTER_ALONE = (
+    "Monte Carlo plays the Kalman filter's test alone, because the model does not contain the relations that "
+    "the sensors' checks rest on."
 )
+
+
+def has_stand_in(design: Design) -> bool:
+    return design.settings.method == "cross-check"
 
 
 def stand_in(design: Design) -> Design:
     """The design itself, but for a cross-check its filter alone."""
-    if design.settings.method != "cross-check":
+    if not has_stand_in(design):
         return design
     from synth.methods.cross_check.settings import filter_case
 

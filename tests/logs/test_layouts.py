@@ -116,6 +116,32 @@ def test_a_row_for_each_node(nodes, tmp_path):
     assert_reads(path, columns=dict(zip(NAMES, columns, strict=True)))
 
 
+@pytest.mark.parametrize(
+    ("header", "nodes", "lag"), [("node", "12", 0.03), ("id", "12", 0), ("room", ["hall", "attic", "den"], 0)]
+)
+def test_a_bare_column_of_several_nodes_is_refused_with_names_that_work(header, nodes, lag, tmp_path):
+    rows = [
+        (t + i * lag, node, row[i]) for t, row in zip(T, TRUTH, strict=True) for i, node in enumerate(nodes)
+    ]
+    path = table(tmp_path, rows, f"time,{header},heat")
+    with pytest.raises(InputError, match=f"readings of {len(nodes)} nodes") as refusal:
+        read(path, ["heat"])
+    values = read(path, str(refusal.value).split('"')[1::2])[0]
+    np.testing.assert_array_equal([column[~np.isnan(column)] for column in values.T], TRUTH.T[:2])
+
+
+@pytest.mark.parametrize(
+    ("header", "tag"),
+    [("node", lambda k: 7), ("id", lambda k: k), ("id", lambda k: k % 16), ("valve", lambda k: "ab"[k % 2])],
+)
+@pytest.mark.parametrize("digits", [0, 1])
+def test_one_node_a_counter_or_a_state_is_no_mixture(header, tag, digits, tmp_path):
+    rows = [(round(t, digits), tag(k), TRUTH[k, 0]) for k, t in enumerate(T)]
+    np.testing.assert_array_equal(
+        read(table(tmp_path, rows, f"time,{header},heat"), ["heat"])[0], TRUTH[:, :1]
+    )
+
+
 @pytest.mark.parametrize("stamp", [str, lambda seconds: str(timedelta(0, (seconds + 7200) % 86400))])
 def test_the_next_tag_of_a_whole_day_is_no_wrap(stamp, tmp_path):
     rows = [

@@ -5,6 +5,7 @@ import numpy as np
 from synth.apart import percent
 from synth.arrays import Floats, Record
 from synth.logs.calibration.rates import independent_samples, interval, safe_level
+from synth.logs.calibration.relations.spreads import WANDERS, slow_share
 from synth.logs.recording import Recording
 from synth.logs.wording import listed
 
@@ -37,6 +38,10 @@ class Drift(Record):
             f"The healthy log drifts: {'; and '.join(findings)}. If the drift goes on, the rate of "
             f"{percent(rate)} will not hold. Add logs that cover the whole range of operation."
         )
+
+
+def wandering(log: Recording) -> tuple[str, ...]:
+    return tuple(name for name, column in log.values.items() if slow_share(column) >= WANDERS)
 
 
 def drift_of(log: Recording, share: Floats, rate: float) -> Drift | None:

@@ -1,6 +1,7 @@
 """What calibration found, as design.json keeps it and the report shows it."""
 
 import math
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -12,11 +13,12 @@ from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
-from synth.logs.calibration.drift import Drift, drift_of
+from synth.logs.calibration.drift import Drift, drift_of, wandering
 from synth.logs.calibration.rates import (
     CONFIDENCE,
     alarm_interval,
     autocorrelation,
+    episodes,
     independent_samples,
     samples_needed,
     upper_limit,
@@ -27,6 +29,7 @@ from synth.logs.calibration.unknowns import NOISE_KEYS, written
 from synth.logs.outline import Outline
 from synth.logs.recording import Ranges, Recording, glitch_warning
 
+_HOUR = 3600
 _LAGS = 20
 _PLOTTED_RESIDUALS = 6
 _LISTED_ENTRIES = 24
@@ -65,6 +68,14 @@ class Calibration(Record):
     ranges: Ranges = Field(default_factory=dict)
     """Of the logged signals, so that a replay can tell when they are left."""
     blind_spots: tuple[str, ...] = ()
+    wandering: tuple[str, ...] = ()
+    """Signals that move so slowly that the log shows only a swing or two of them."""
+    caveats: tuple[str, ...] = ()
+    """Why the rate may not hold."""
+    hourly_alarms: float | None = None
+    """How often an alarm began on the held-out blocks."""
+    biases: Listing | None = None
+    """What a cross-check finds."""
     exhibits: tuple[Exhibit, ...] = ()
 
     def sentences(self) -> list[str]:
@@ -79,21 +90,30 @@ class Calibration(Record):
         ]
 
     def warnings(self) -> list[str]:
-        shown = upper_limit(0, max(self.independent_samples, 1), CONFIDENCE)
-        short = (
-            f"The log is too short to show a rate of {percent(self.false_alarm_rate)}, which takes about "
-            f"{self.samples_needed:,} samples. It can vouch for {percent(shown)}; the threshold is "
-            "extrapolated."
+        return [*self.caveats, *self.blind_spots, *[glitch_warning(self.glitches)] * bool(self.glitches)]
+
+
+def _caveats(found: Calibration) -> Iterator[str]:
+    rate = found.false_alarm_rate
+    if found.too_short:
+        shown = upper_limit(0, max(found.independent_samples, 1), CONFIDENCE)
+        # Counting samples assumes that the log has shown all that the plant does.
+        worth = (
+            "It drifts as well, so it vouches for no rate at all."
+            if found.drift or found.wandering
+            else f"It can vouch for {percent(shown)} at best, if the plant never drifts."
         )
-        return [
-            *[short] * self.too_short,
-            *([self.drift.warning(self.false_alarm_rate)] if self.drift else []),
-            *self.blind_spots,
-            *[glitch_warning(self.glitches)] * bool(self.glitches),
-        ]
+        yield (
+            f"The log is too short to show a rate of {percent(rate)}, which takes at least "
+            f"{found.samples_needed:,} samples. {worth} The threshold is extrapolated: record for longer."
+        )
+    if found.drift:
+        yield found.drift.warning(rate)
 
 
-def findings(original: Case, tuned: Tuned, log: Recording, rate: float, glitches: int) -> Calibration:
+def findings(
+    original: Case, tuned: Tuned, log: Recording, rate: float, glitches: int, biases: Listing | None
+) -> Calibration:
     played, level, case = tuned.played, tuned.level, tuned.design.case
     names = [f"residual {i + 1}" for i in range(played.residual.shape[1])]
     residuals = {
@@ -117,7 +137,11 @@ def findings(original: Case, tuned: Tuned, log: Recording, rate: float, glitches
         drift=drift_of(bounded, played.share, rate),
         ranges=log.ranges(bounded.values, getattr(case.tables.detector, "ranges", None)),
         blind_spots=tuple(unwatched_warning(case)),
+        wandering=wandering(bounded),
+        hourly_alarms=episodes(played.alarm) * _HOUR / (len(played.alarm) * case.model.dt),
+        biases=biases,
     )
+    found = found.model_copy(update={"caveats": tuple(_caveats(found))})
     exhibits = [_rates(found, case), _changes(original, case), _held_out(played, case.model.dt)]
     if residuals:
         exhibits += [_whiteness_listing(found), _correlations(residuals)]

@@ -9,6 +9,7 @@ from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.designs import Design, synthesise
 from synth.errors import InputError, blaming
+from synth.logs.calibration.biases import added_biases
 from synth.logs.calibration.findings import findings
 from synth.logs.calibration.fitting import Fit, check_readings
 from synth.logs.calibration.relations.procedure import relate
@@ -46,10 +47,10 @@ def calibrate(case: Case, log: Recording, rate: float, progress: Progress = sile
     log, glitches = log.with_turns(case).without_glitches(case.model.outputs)
     check_readings(log, case.model.outputs)
     asked = case.replace(changes)
-    tuned = (_with_checks if isinstance(asked.tables.detector, Settings) else _tuned)(
-        asked, log, rate, progress
-    )
-    found = findings(case, tuned, log, rate, glitches)
+    checked = isinstance(asked.tables.detector, Settings)
+    tuned = (_with_checks if checked else _tuned)(asked, log, rate, progress)
+    biases = added_biases(tuned.design, log, progress) if checked else None
+    found = findings(case, tuned, log, rate, glitches, biases)
     return replace(tuned.design, calibration=found.model_dump(mode="json"))
 
 

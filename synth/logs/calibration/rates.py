@@ -49,8 +49,11 @@ def interval(share: float, samples: float) -> tuple[float, float]:
 def alarm_interval(alarm: Flags, samples: float, rate: float) -> tuple[float, float]:
     """The same for held-out alarms. Too few episodes hide how long one lasts, so cannot rule out `rate`."""
     low, high = interval(float(alarm.mean()), samples)
-    episodes = np.count_nonzero(np.diff(alarm.astype(int), prepend=0) > 0)
-    return low, max(high, rate) if episodes < _FEWEST_EPISODES else high
+    return low, max(high, rate) if episodes(alarm) < _FEWEST_EPISODES else high
+
+
+def episodes(alarm: Flags) -> int:
+    return int(np.count_nonzero(np.diff(alarm.astype(int), prepend=0) > 0))
 
 
 def samples_needed(rate: float) -> float:

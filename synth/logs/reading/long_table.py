@@ -12,13 +12,16 @@ import pyarrow.compute as pc
 
 from synth.errors import InputError
 from synth.logs.reading.headers import candidates, find_time, name_and_unit
+from synth.logs.reading.nodes import guarded
 from synth.logs.reading.sheet import Cells, Sheet
 
+_NODE_NAMES = ("device", "deviceid", "node", "nodeid", "mote", "moteid", "station")
 # In order of preference.
 _TAG_NAMES = (
     *("tag", "tagname", "field", "signal", "signalname", "channel", "channelname", "variable", "varname"),
     *("metric", "parameter", "name", "topic", "key", "point", "sensor", "sensorid", "entityid", "tagid"),
-    *("device", "deviceid", "node", "nodeid", "mote", "moteid", "station", "id"),
+    *_NODE_NAMES,
+    "id",
 )
 _VALUE_NAMES = ("value", "val", "varvalue", "reading", "wert", "valeur", "valor", "payload", "data", "state")
 _QUALITY_NAMES = ("quality", "status")
@@ -54,6 +57,8 @@ def widened(sheet: Sheet, names: Sequence[str], notes: list[str]) -> Sheet:
     """A long table with a column for each signal, and the same rows. Any other sheet as it is."""
     absent, usual = _absent(names, sheet.headers), is_long_header(sheet.headers)
     possible = len(absent) == len(names) and 3 <= len(sheet.headers) <= _MOST_COLUMNS
+    if not (absent or sheet.by_time or sheet.ragged):
+        return guarded(sheet, names, _named(sheet.headers, _TAG_NAMES), _named(sheet.headers, _NODE_NAMES))
     if sheet.by_time or not absent or not (usual or possible):
         return sheet
     blocks = (cells for cells in sheet.blocks(range(len(sheet.headers))) if len(cells.places))

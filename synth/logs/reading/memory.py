@@ -40,7 +40,7 @@ class Frame:
                 parts = [array[start : start + BLOCK_ROWS] for array in arrays]
                 yield Cells(parts, start + np.arange(len(parts[0])))
 
-        return Sheet([name for name, _ in named], blocks)
+        return Sheet([name for name, _ in named], blocks, ragged=index is None)
 
 
 def column_of(cells: Any) -> Any:

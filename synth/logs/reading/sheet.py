@@ -32,6 +32,8 @@ class Sheet:
     first_row: Sequence[str] = ()
     by_time: bool = False
     """Only their times say which readings belong together."""
+    ragged: bool = False
+    """A column that is not asked for may be of any length or kind."""
 
 
 class BadCell(Exception):

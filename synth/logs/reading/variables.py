@@ -81,7 +81,7 @@ def of_vectors(columns: Sequence[tuple[str, Vector | InputError]]) -> Sheet:
             parts = [each[span] if len(each) > 1 else each[:].repeat(span.stop - start) for _, each in chosen]
             yield Cells([plain(pa.array(part)) for part in parts], np.arange(span.start, span.stop) + 1)
 
-    return Sheet([name for name, _ in columns], blocks)
+    return Sheet([name for name, _ in columns], blocks, ragged=True)
 
 
 def of_arrays(arrays: Mapping[str, Any]) -> Sheet:
