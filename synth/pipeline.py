@@ -138,7 +138,9 @@ def examined(
     """The scenarios' figures, with the first screen and the studies."""
     with blaming(made.case.source):
         tried = stand_in(made)
-        validation = validate(tried, runs, seed, mapper, progress)
+        # Where biases added to the log have tried the whole detector, its filter is a side study.
+        aside = biases_suffice(made) and not made.case.tables.requirements.model_dump(exclude_none=True)
+        validation = validate(tried, runs, seed, mapper, progress, 0.05 if aside else 1.0)
         progress("Studying the design", 0.0)
         fewest = min((result.runs for result in validation.scenarios), default=0)
         found = sensitivities(tried, seed, fewest) if fewest and not biases_suffice(made) else {}
@@ -149,6 +151,7 @@ def examined(
             caveats.append(f"The requirements are judged without the checks. {FILTER_ALONE}")
         if made.method.exhibits:
             effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
+            effort = replace(effort, runs=fewest) if aside else effort
             exhibits += made.method.exhibits(made, effort)
         if validation.scenarios and (compare or made.settings.variant == "published"):
             progress("Simulating the other variant", 0.0)

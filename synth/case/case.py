@@ -132,7 +132,7 @@ class Case:
 
 def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:
     """A copy with the dotted keys set. Lists are indexed from 1, as in "scenario.2.steps"."""
-    changed = copy.deepcopy(document)
+    changed: Document = _copied(document)
     for key, value in changes.items():
         *path, last = key.split(".")
         holder: Any = changed
@@ -142,11 +142,20 @@ def with_keys(document: Document, changes: Mapping[str, Any]) -> Document:
             if value is None:
                 holder.pop(last, None)
             else:
-                holder[_index(last) if isinstance(holder, list) else last] = copy.deepcopy(value)
+                holder[_index(last) if isinstance(holder, list) else last] = _copied(value)
         except (ValueError, IndexError, TypeError, AttributeError):
             remedy = "Write it as table.key, and count list entries from 1, as in scenario.1.steps."
             raise InputError("the case has no such key", key=key, remedy=remedy) from None
     return changed
+
+
+def _copied(value: Any) -> Any:
+    """As deepcopy, and many times faster on a large matrix."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    if type(value) is list:
+        return [item if type(item) in (float, str) else _copied(item) for item in value]
+    return copy.deepcopy(value)
 
 
 def _index(part: str) -> int:

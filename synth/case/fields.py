@@ -67,6 +67,13 @@ class Table(Record):
         return given
 
 
+def _is_plain(value: Any) -> bool:
+    """A float, or a list or whole matrix of them. Calibration reads a large case many times."""
+    if type(value) is list and value and all(type(row) is list for row in value):
+        return len(set(map(len, value))) == 1 and all(set(map(type, row)) == {float} for row in value)
+    return set(map(type, value if type(value) is list else [value])) == {float}
+
+
 def evaluated(value: Any, info: ValidationInfo, *, infinite: bool = False) -> Floats:
     scope = info.context or Scope()
     try:
@@ -74,6 +81,8 @@ def evaluated(value: Any, info: ValidationInfo, *, infinite: bool = False) -> Fl
             numbers = read_reference(value, scope.folder)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.ndim <= 2:
             numbers = np.array(value, dtype=float, order="C")
+        elif _is_plain(value):
+            numbers = np.array(value)
         else:
             numbers = evaluate(entries_of(value), scope.variables)
     except InputError as error:

@@ -12,6 +12,8 @@ from synth.numerics.modes import steps_to_grow
 
 DEFAULT_RUNS = 1000
 _DEFAULT_WORK = 1_000_000
+_BUDGETED_SCENARIOS = 8
+"""More scenarios share the work of so many."""
 _DEFAULT_ONSET = 100
 _DEFAULT_GROWTH, _FEWEST_STEPS = 1e4, 20
 _SCAN_STEPS = 100_000
@@ -96,7 +98,9 @@ def fault_onset(case: Case, scenario: Scenario) -> int | None:
     return None
 
 
-def affordable_runs(model: Model, scenario: Scenario, share: float = 1.0) -> int:
-    """DEFAULT_RUNS, or fewer for a long scenario or a large plant; `share` of that for a side study."""
-    work = scenario.steps * max(1.0, len(model.A) ** 2 / 200)
-    return max(round(share * min(DEFAULT_RUNS, _DEFAULT_WORK / work)), 20 if work < _DEFAULT_WORK else 2)
+def affordable_runs(model: Model, scenario: Scenario, share: float = 1.0, scenarios: int = 1) -> int:
+    """DEFAULT_RUNS, or fewer for long or many scenarios or a large plant; `share` of it for a side study."""
+    p, n = model.C.shape
+    work = scenario.steps * max(1.0, n**2 / 200, p * (n + p) / 200)
+    budget = _DEFAULT_WORK * min(1.0, _BUDGETED_SCENARIOS / scenarios)
+    return max(round(share * min(DEFAULT_RUNS, budget / work)), 20 if work < _DEFAULT_WORK else 2)

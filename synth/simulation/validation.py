@@ -65,13 +65,14 @@ def validate(
     seed: int = 0,
     mapper: Mapper = map,
     progress: Progress = silently,
+    share: float = 1.0,
 ) -> Validation:
-    """Simulate each scenario `runs` times: by default as often as is affordable, and with 0 not at all."""
-    results = []
-    for stream, scenario in enumerate(scenarios_of(design) if runs != 0 else ()):
+    """Simulate each scenario `runs` times, and with 0 not at all. By default, `share` of what is cheap."""
+    results, scenarios = [], scenarios_of(design) if runs != 0 else []
+    for stream, scenario in enumerate(scenarios):
         report = partial(progress, f"Simulating {scenario.name}")
         report(0.0)
-        count = runs or affordable_runs(design.model, scenario)
+        count = runs or affordable_runs(design.model, scenario, share, len(scenarios))
         results.append(measure(design, scenario, count, seed, stream=stream, mapper=mapper, progress=report))
     judgements = judge(design.case, results)
     sizes = tuple(_stated_sizes(design, runs, seed)) if results else ()

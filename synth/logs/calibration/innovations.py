@@ -163,7 +163,7 @@ def _filter(plant: _Plant, fused: int, memory: _Memory, found: Floats) -> None:
     (steps, p), n = y.shape, len(x)
     for k in range(steps):
         y_slopes = plant.y_slopes[_now(plant.y_slopes, k)]
-        gaussian.decorrelate(plant.C[_now(plant.C, k)], plant.R[_now(plant.R, k)], y[k], work)
+        _decorrelate(plant, k, work)
         for i in range(p):
             c, noise = work.rows[i], work.noise[i]
             spread = gaussian.spread(P, c, noise, work)
@@ -177,7 +177,8 @@ def _filter(plant: _Plant, fused: int, memory: _Memory, found: Floats) -> None:
             memory.reach[a] = max(memory.reach[a], abs(x[a] - memory.x0[a]) - 3 * math.sqrt(abs(P[a, a])))
             for b in range(n):
                 memory.A[a, b], memory.Q[a, b] = A[a, b], Q[a, b]
-        gaussian.reveal_noise(memory.A, memory.Q, plant.S[_now(plant.S, k)], fused, memory.J, work)
+        S = plant.S[_now(plant.S, k)]
+        gaussian.reveal_noise(memory.A, memory.Q, S, fused if _any(S) else 0, memory.J, work)
         _predict_slopes(memory, plant.push_slopes[_now(plant.push_slopes, k)], y_slopes)
         for a in range(n):
             memory.drive[a] = plant.pushed[k, a]
@@ -185,6 +186,28 @@ def _filter(plant: _Plant, fused: int, memory: _Memory, found: Floats) -> None:
                 if not math.isnan(y[k, i]):
                     memory.drive[a] += memory.J[a, i] * y[k, i]
         gaussian.predict(x, P, memory.A, memory.drive, memory.Q, work)
+
+
+@kernel
+def _decorrelate(plant: _Plant, k: int, work: gaussian.Scratch) -> None:
+    """The mixing of the step before serves again, if the sensors are the same and all were read."""
+    y, again = plant.y, k > 0 and len(plant.C) == 1 and len(plant.R) == 1
+    for i in range(y.shape[1]):
+        again = again and not math.isnan(y[k, i] + y[k - 1, i])
+    if not again:
+        gaussian.decorrelate(plant.C[_now(plant.C, k)], plant.R[_now(plant.R, k)], y[k], work)
+        return
+    for i in range(y.shape[1]):
+        work.values[i] = gaussian.dot(work.unmix[i], y[k])
+
+
+@kernel
+def _any(matrix: Floats) -> bool:
+    found = False
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            found = found or matrix[i, j] != 0
+    return found
 
 
 @kernel
