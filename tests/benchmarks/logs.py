@@ -81,7 +81,7 @@ def row(name):
 
 
 def command_seconds():
-    """CPU time of both commands on Tennessee Eastman, with proof, firmware and report, but no Monte Carlo."""
+    """CPU time of both commands on Tennessee Eastman, with their default options."""
     logs = [
         reference_folder() / f"logs/tennessee_eastman/healthy_{part}.csv" for part in ("fit", "calibrate")
     ]
@@ -89,7 +89,7 @@ def command_seconds():
     with tempfile.TemporaryDirectory() as folder:
         case, start = Path(folder) / "case.toml", time.process_time()
         assert cli("identify", logs[0], "--outputs", outputs, "-o", case).exit_code == 0
-        assert cli("calibrate", case, logs[1], "-o", folder, "--runs", 0).exit_code == 0
+        assert cli("calibrate", case, logs[1], "-o", folder).exit_code == 0
         return time.process_time() - start
 
 
