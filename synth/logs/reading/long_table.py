@@ -38,11 +38,11 @@ class _Roles:
 
     def signals(self, tags: Iterable[str]) -> dict[str, tuple[str, int]]:
         """Each signal's tag and column, under its name in the wide table."""
-        return {
-            tag if len(self.values) == 1 else f"{tag} {self.headers[column]}": (tag, column)
-            for tag in tags
-            for column in self.values
-        }
+        pairs = [(tag, column) for tag in tags for column in self.values]
+        alone = {tag: (tag, column) for tag, column in pairs} if len(self.values) == 1 else {}
+        if alone and self.values[0] in _named(self.headers, _VALUE_NAMES):
+            return alone
+        return alone | {f"{tag} {self.headers[column]}": (tag, column) for tag, column in pairs}
 
     @property
     def kept(self) -> list[int]:
@@ -58,7 +58,8 @@ def widened(sheet: Sheet, names: Sequence[str], notes: list[str]) -> Sheet:
     absent, usual = _absent(names, sheet.headers), is_long_header(sheet.headers)
     possible = len(absent) == len(names) and 3 <= len(sheet.headers) <= _MOST_COLUMNS
     if not (absent or sheet.by_time or sheet.ragged):
-        return guarded(sheet, names, _named(sheet.headers, _TAG_NAMES), _named(sheet.headers, _NODE_NAMES))
+        usual_headers = (_named(sheet.headers, each) for each in (_TAG_NAMES, _NODE_NAMES, _VALUE_NAMES))
+        return guarded(sheet, names, *usual_headers)
     if sheet.by_time or not absent or not (usual or possible):
         return sheet
     blocks = (cells for cells in sheet.blocks(range(len(sheet.headers))) if len(cells.places))

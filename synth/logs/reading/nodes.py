@@ -14,10 +14,13 @@ from synth.logs.reading.stamps import is_stamp
 _FEWEST_ROWS, _JUDGED_ROWS = 12, 2000
 
 
-def guarded(sheet: Sheet, names: Sequence[str], tags: Sequence[int], certain: Sequence[int]) -> Sheet:
+def guarded(
+    sheet: Sheet, names: Sequence[str], tags: Sequence[int], certain: Sequence[int], values: Sequence[int]
+) -> Sheet:
     """The same sheet, refused when read if one of the named columns holds the readings of several nodes.
 
     `tags` are the columns whose headers may mean a node, and `certain` those whose headers do.
+    The `values` have a header such as `value`, so that the tag alone names a signal.
     """
     asked = [index for name in names for index in candidates(name, sheet.headers)[:1]]
     clock = find_time(sheet.headers, asked)[-1:]
@@ -39,7 +42,7 @@ def guarded(sheet: Sheet, names: Sequence[str], tags: Sequence[int], certain: Se
                     filled = (head[column] != "") & (head[tag] != "")
                     times = None if tag in certain else head[clock[0]][filled]
                     if _take_turns(nodes := head[tag][filled], times):
-                        raise _refusal(sheet.headers[column], sheet.headers[tag], list(dict.fromkeys(nodes)))
+                        raise _refusal(sheet.headers[column], sheet.headers[tag], nodes, column in values)
             yield replace(cells, columns=cells.columns[: len(indices)])
 
     return replace(sheet, blocks=blocks)
@@ -57,9 +60,10 @@ def _take_turns(nodes: np.ndarray, times: np.ndarray | None) -> bool:
     return stamps < 0.7 * len(times) and pairs > 0.9 * len(times) and pairs > 0.7 * stamps * len(set(nodes))
 
 
-def _refusal(column: str, tag: str, nodes: Sequence[str]) -> InputError:
-    example = " and ".join(f'"{node[:40]} {column}"' for node in nodes[:2])
+def _refusal(column: str, tag: str, rows: np.ndarray, bare: bool) -> InputError:
+    nodes = list(dict.fromkeys(rows))
+    example = " and ".join(f'"{node[:40]}{"" if bare else f" {column}"}"' for node in nodes[:2])
     return InputError(
         f"column {column!r} holds the readings of {len(nodes)} nodes in turn, as column {tag!r} tells",
-        remedy=f"Call each signal by its node and its column, as in {example}.",
+        remedy=f"Call each signal by its node, as in {example}.",
     )
