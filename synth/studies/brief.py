@@ -72,9 +72,11 @@ def _promise(design: Design, verification: Verification) -> Statement:
         return promised(None, "None: the design's claims are not proved.")
     if design.calibration:
         rate = design.calibration["false_alarm_rate"]
-        if design.calibration.get("caveats"):
-            return promised(None, f"None that the log vouches for. The limits aim at {rated(rate)}.")
-        return promised("empirical", f"A plant that behaves as in the log alarms on about {rated(rate)}.")
+        if design.calibration.get("too_short"):
+            return promised(None, f"None: the log is too short. The threshold aims at {rated(rate)}.")
+        text = f"A plant that behaves as in the log alarms on about {rated(rate)}."
+        drifts = " The log drifts, so later days may give far more." * bool(design.calibration.get("drift"))
+        return promised("empirical", text + drifts)
     if settings.variant == "published":
         return promised(None, "None: this is the paper's own algorithm, for comparison.")
     if guaranteed and getattr(settings, "threshold", "envelope") != "envelope":
