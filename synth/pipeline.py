@@ -145,13 +145,13 @@ def examined(
         fewest = min((result.runs for result in validation.scenarios), default=0)
         found = sensitivities(tried, seed, fewest) if fewest and not biases_suffice(made) else {}
         opening = brief(made, verification, validation, found, weaknesses(tried, seed, fewest))
-        exhibits = studies(tried, validation, found)
+        exhibits = [] if aside else studies(tried, validation, found)
         caveats = [*(made.calibration or {}).get("caveats", ()), *validation.caveats]
         if tried is not made and validation.scenarios and validation.requirements:
             caveats.append(f"The requirements are judged without the checks. {FILTER_ALONE}")
         if made.method.exhibits:
             effort = Effort(DEFAULT_RUNS if runs is None else min(runs, DEFAULT_RUNS), seed)
-            effort = replace(effort, runs=fewest) if aside else effort
+            effort = replace(effort, runs=0) if aside else effort
             exhibits += made.method.exhibits(made, effort)
         if validation.scenarios and (compare or made.settings.variant == "published"):
             progress("Simulating the other variant", 0.0)

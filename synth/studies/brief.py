@@ -19,7 +19,7 @@ from synth.studies.cross_check import added_biases, biases_suffice
 from synth.studies.fragility import ERRORS, Weakness, lines_to_add
 from synth.studies.linearisation import is_linearised, quiet_range
 from synth.studies.sensitivity import Sensitivities
-from synth.studies.stand_in import FILTER_ALONE, has_stand_in
+from synth.studies.stand_in import FILTER_ALONE, has_stand_in, stand_in
 
 _HOUR, _DAY = 3600, 86_400
 _ONE_SIDED = 0.5
@@ -54,7 +54,7 @@ def brief(
             *_fragility(design, weaknesses),
         ),
         lines_to_add=lines_to_add(list(weaknesses)) if _needs_tolerances(design, weaknesses) else "",
-        measurements=tuple(_measurements(design, validation)),
+        measurements=tuple(_measurements(stand_in(design), validation)),
     )
 
 

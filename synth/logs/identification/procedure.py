@@ -109,7 +109,7 @@ def identify(
     if any(delays.values()):
         changes["plant.input_delay"] = [delay * dt for delay in delays.values()]
     if len(outputs) > _MOST_SCENARIOS:
-        changes["scenario"] = _few_scenarios(case.model, log, units.moving)
+        changes["scenario"] = [_one_scenario(case.model, log, units.moving[0])]
     case = case.replace(changes)
     case = case.replace(relate(case, whole, DEFAULT_RATE, progress).changes())
     doubts = (*Doubts(y, u, units.moving, inputs, chosen), *_resting_warning(whole, outputs))
@@ -135,14 +135,11 @@ def _delays_to_try(data: Data) -> list[tuple[int, ...]]:
     return [(0,) * len(found), *(tuple(np.where(each > 1, each, 0).tolist()) for each in shorter)]
 
 
-def _few_scenarios(model: Model, log: Recording, moving: Sequence[str]) -> list[dict[str, Any]]:
-    """Offsets of three sensors. The default, a scenario for every fault, would take long to simulate."""
-    scenarios = []
-    for name in dict.fromkeys(moving[i] for i in (0, len(moving) // 2, -1)):
-        size = f"{10 * np.nanstd(log.values[name]):.2g}"
-        fault = [f"{size} * (k >= 100)" if output == name else "0" for output in model.outputs]
-        scenarios.append({"name": f"{model.faults[model.outputs.index(name)]} = {size}", "fault": fault})
-    return scenarios
+def _one_scenario(model: Model, log: Recording, name: str) -> dict[str, Any]:
+    """An offset of one sensor. The default, a scenario for every fault, would take long to simulate."""
+    size = f"{10 * np.nanstd(log.values[name]):.2g}"
+    fault = [f"{size} * (k >= 100)" if output == name else "0" for output in model.outputs]
+    return {"name": f"{model.faults[model.outputs.index(name)]} = {size}", "fault": fault}
 
 
 def _optimism(model: Model, samples: int) -> dict[str, float] | None:
