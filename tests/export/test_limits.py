@@ -2,13 +2,16 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from synth.export import Options, export
 from synth.export.layout import Layout, Limit, integers
 from synth.files import write_files
 from tests.export.support import NAMES, OK, OUT_OF_BOUNDS, compile_with, exported, run, sealed
+from tests.support import bundled_design
 
 _SANITIZERS = ("-fsanitize=address,bounds,shift,integer-divide-by-zero", "-fno-sanitize-recover=all")
 
@@ -75,3 +78,14 @@ def test_a_design_cannot_be_exported_beyond_its_own_limits():
     for limits in ([Limit(0, 4)], [Limit(1), Limit()], [Limit(total=7)]):
         with pytest.raises(ValueError, match="its own limit"):
             list(Layout.of("m", {}, [field.within(*limits)]).checks())
+
+
+def test_a_design_with_tolerances_takes_the_block_of_one_with_other_tests(tmp_path):
+    load, design = (
+        Loader("vehicle_physical", "float32", "remote", tmp_path),
+        bundled_design("vehicle_physical"),
+    )
+    relations = design.parameters.relations
+    fewer = {"relations": relations.model_copy(update={"tests": relations.tests[:-1]})}
+    retuned = replace(design, parameters=design.parameters.model_copy(update=fewer))
+    assert load(export(retuned, Options("float32")).files["remote/parameters.bin"]) == [OK]

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from synth.arrays import Flags, Floats
 from synth.designs import Design
@@ -15,11 +17,39 @@ from synth.export.program import Part, Program, Side, Test
 from synth.methods.residual_bank.toleranced import structure_of
 from synth.methods.tolerant.enclosure import error_axes
 from synth.methods.tolerant.record import READING
-from synth.methods.tolerant.runtime import FIRST, LENGTH, POLE, ROWS, STEADY, TAPS, Tables, as_float32
+from synth.methods.tolerant.runtime import FIRST, LENGTH, POLE, ROWS, STEADY, Tables, as_float32
 from synth.methods.tolerant.unknowns import Unknowns
 from synth.monitor import Trace
 
 _USUAL_DOUBT = 1e-4
+
+
+class _Capacity(NamedTuple):
+    """A retuned design has other tests. Arrays are sized in powers of two, so that its block still loads."""
+
+    taps: int
+    tests: int
+    samples: int
+    """Of all windows together."""
+    history: int
+
+    @classmethod
+    def of(cls, tables: Tables) -> "_Capacity":
+        """The small arrays follow the taps where they can, so that they seldom cross a power of their own."""
+        taps = _power_of_two(len(tables.taps))
+        tests = max(_power_of_two(len(tables.shapes)), taps // 16)
+        samples = _power_of_two(len(tables.transmission) + tests - len(tables.shapes))
+        history = _power_of_two(int(tables.shapes[:, LENGTH].max()))
+        return cls(taps, tests, max(samples, taps), max(history, taps // 8))
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
+
+
+def _padded(table: ArrayLike, rows: int) -> np.ndarray:
+    table = np.asarray(table)
+    return np.concatenate([table, np.zeros((rows - len(table), *table.shape[1:]), table.dtype)])
 
 
 def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
@@ -47,27 +77,41 @@ def _remote(design: Design, arithmetic: Arithmetic, y: Held, u: Signal) -> Part:
     note = "The margins cover the tests' own rounding at any size of the signals."
     note += f" Rounding in the node adds up to {share:.2%} to a threshold." if share else ""
 
-    most, groups, cells = tables.shapes.max(axis=0).tolist(), len(relations.ignored), len(tables.edges) - 1
+    room_for, groups, cells = _Capacity.of(tables), len(relations.ignored), len(tables.edges) - 1
+    most_rows = int(tables.shapes[:, ROWS].max())
+    shapes = _padded(tables.shapes, room_for.tests).astype(np.int16)
+    shapes[len(levels) :, [ROWS, LENGTH]] = 1
     fields = (
-        Field(
-            "shapes", tables.shapes.astype(np.int16), "for each test: taps, rows, samples, group and cell"
-        ).within(
-            Limit(1, most[TAPS], total=len(tables.taps)),
-            Limit(1, most[ROWS]),
-            Limit(1, most[LENGTH], total=len(tables.transmission)),
+        Field("tests", np.asarray(len(levels), np.int16), "how many of the tests are in use").within(
+            Limit(1, room_for.tests)
+        ),
+        Field("shapes", shapes, "for each test: taps, rows, samples, group and cell").within(
+            Limit(0, total=room_for.taps),
+            Limit(1, most_rows),
+            Limit(1, room_for.history, total=room_for.samples),
             Limit(0, groups - 1),
             Limit(0, max(cells - 1, 0)),
         ),
-        Field("taps", tables.taps.astype(np.int16), "the lag of each, and its index in [y; u]").within(
-            Limit(0, most[LENGTH] - 1), Limit(0, len(signals) - 1)
+        Field(
+            "taps",
+            _padded(tables.taps, room_for.taps).astype(np.int16),
+            "the lag of each, and its index in [y; u]",
+        ).within(Limit(0, room_for.history - 1), Limit(0, len(signals) - 1)),
+        reals("levels", _padded(levels, room_for.tests), "for each test: its pole, first and steady level"),
+        reals(
+            "weights",
+            _padded(tables.weights, room_for.taps),
+            "for each tap: box, lagging, slope, centre and generators",
         ),
-        reals("levels", levels, "for each test: its pole, its first level and its steady level"),
-        reals("weights", tables.weights, "for each tap: box, lagging, slope, centre and generators"),
-        reals("transmission", tables.transmission, "for each test and lag, the transmission error's weight"),
+        reals(
+            "transmission",
+            _padded(tables.transmission, room_for.samples),
+            "for each test and lag, the transmission error's weight",
+        ),
         arithmetic.constant("absolute", tables.absolute + room, 1.0, "that error's constant part", up=True),
         *trigger.fields,
     )
-    sizes = {"HISTORY": most[LENGTH], "MOST_ROWS": most[ROWS], "MOST_TAPS": most[TAPS], "GROUPS": groups}
+    sizes = {"HISTORY": room_for.history, "MOST_ROWS": most_rows, "GROUPS": groups}
     sizes |= {"INPUT_LAG": tables.input_lag, "VARIES": int(tables.varies), "ISOLATES": 0}
     part = Part(
         Path(__file__).with_name("toleranced.h"), fields, sizes, Test(partial(_margin, doubt)), notes=(note,)

@@ -171,7 +171,7 @@ void synth_relations_step(synth_relations *r, const synth_parameters *p, const s
 
     synth_fill(r->shares, 0, SYNTH_GROUPS);
     findings->suspended = true;
-    for (int i = 0; i < SYNTH_ROWS_shapes; i++) {
+    for (int i = 0; i < p->tests; i++) {
         if (test.shape[CELL] == cell && multiply(r, &test, products)) {
             synth_real share;
             products[CENTRE] += place * products[SLOPE];
