@@ -1,7 +1,7 @@
 """Numbers too large to compute with, such as the 9.9e37 with which an instrument reports an overload.
 
 This limit protects the arithmetic of a linear filter, which takes in any reading below it. In C the number
-format sets it: see overload.c. `outliers.py` asks another question, whether a reading is believable.
+format sets it: see wild.c. `outliers.py` asks another question, whether a reading is believable.
 """
 
 OVERLOAD = 1e15

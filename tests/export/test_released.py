@@ -34,6 +34,11 @@ def test_a_stored_design_keeps_its_layouts_so_that_blocks_load_both_ways(name, n
     assert found == list(zip(("node", "remote"), LAYOUTS[name, number], strict=True))
 
 
+def test_a_build_that_names_the_released_sources_finds_them():
+    names = ("blackout", "block", "bytes", "decoupled_alarm", "node", "numbers", "packet", "signals", "wild")
+    assert {f"node/{name}.c" for name in names} <= stored_firmware("battery", None).files.keys()
+
+
 def test_a_released_program_builds_loads_a_released_block_and_raises_the_stored_alarms(tmp_path):
     write_files(tmp_path, stored_firmware("vehicle").files)
     for side, names in (("node", (*SOURCES, "node")), ("remote", SOURCES)):

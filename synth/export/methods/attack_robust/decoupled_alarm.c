@@ -1,5 +1,5 @@
 #include "node.h"
-#include "overload.h"
+#include "wild.h"
 
 #define ORDER SYNTH_DETECTOR_STATES
 

@@ -1,5 +1,5 @@
 #include "remote.h"
-#include "overload.h"
+#include "wild.h"
 
 #if SYNTH_ESTIMATES
 

@@ -7,7 +7,7 @@
 
 #include "equations.h"
 #include "kalman_filter.h"
-#include "overload.h"
+#include "wild.h"
 
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS, V = SYNTH_VARIABLES };
 enum { FIRST_DISTURBANCE = N + M, FIRST_FAULT = V - SYNTH_FAULTS };

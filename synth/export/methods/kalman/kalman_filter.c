@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "overload.h"
+#include "wild.h"
 
 enum { N = SYNTH_STATES, M = SYNTH_INPUTS, P = SYNTH_OUTPUTS };
 enum { FIRST_TESTED = SYNTH_FUSED < SYNTH_OUTPUTS ? SYNTH_FUSED : 0 };

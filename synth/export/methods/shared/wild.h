@@ -1,7 +1,7 @@
 /* Readings too large to compute with, such as the 9.9e37 with which an instrument reports an overload.
  * A filter that took one in would need tens of time constants to forget it. */
-#ifndef SYNTH_OVERLOAD_H
-#define SYNTH_OVERLOAD_H
+#ifndef SYNTH_WILD_H
+#define SYNTH_WILD_H
 
 #include "signals.h"
 

@@ -1,4 +1,4 @@
-#include "overload.h"
+#include "wild.h"
 
 bool synth_any_overloaded(const synth_real *y, const synth_parameters *p)
 {
