@@ -8,13 +8,14 @@ import pytest
 
 from synth.errors import Infeasible
 from synth.export import Options, export
+from synth.export.layout import pieces
 from synth.export.targets import avr, measure
-from synth.export.targets.bench import bench
+from synth.export.targets.bench import Bench, bench
 from synth.files import write_files
 from synth.network.packets import design_id
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
-from tests.export.support import STRICT, budget, example_firmware, exported, run
+from tests.export.support import PROGRAMS, STRICT, budget, example_firmware, exported, run, sealed
 from tests.support import bundled_design, need_tool
 
 USE = """#include "{0}.h"
@@ -67,32 +68,43 @@ def test_the_header_never_takes_the_name_of_one_of_the_runtime_s():
     assert b'"tobit_remote_side.h"' in files["remote/README.md"] and "remote/tobit_remote_side.h" in files
 
 
-def test_the_vehicle_s_fixed_point_node_is_an_uno_sketch_with_updates(tmp_path):
-    write_files(tmp_path, exported("vehicle", "fixed").packaged(["arduino"]))
+def test_the_vehicle_s_node_is_an_uno_sketch_that_takes_an_update_and_keeps_it(tmp_path):
+    firmware = exported("vehicle", "float32")
+    write_files(tmp_path, firmware.packaged(["arduino"]))
     libraries, share = tmp_path / "packages/arduino", "/usr/share/arduino"
+    library, sketch = libraries / "vehicle_node/src", libraries / "vehicle_node/examples/Updates"
     (tmp_path / "out").mkdir()
     printed = run(
         need_tool("arduino-builder"),
         *("-hardware", f"{share}/hardware", "-hardware", f"{share}-builder", "-tools", "/usr/bin"),
         *("-libraries", libraries, "-fqbn", "arduino:avr:uno", "-build-path", tmp_path / "out"),
         "-prefs=compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__",  # Debian's core needs it.
-        libraries / "vehicle_node/examples/Updates/Updates.ino",
+        sketch / "Updates.ino",
     )
     (spare,) = re.findall(rb"leaving (\d+) bytes for local variables", printed)
-    # Beside the runtime's own stack, the sketch holds a piece and a packet, and the serial port interrupts.
-    assert int(spare) >= budget(exported("vehicle", "fixed"), "node", "avr").stack + 120
+
+    old, new, block = design_id(bundled_design("vehicle")), 77, firmware.files["node/parameters.bin"]
+    update = pieces(sealed(block[:24] + new.to_bytes(4, "little") + block[28:-4])).decode().split()
+    stream = b"".join(bytes([len(line) // 2]) + bytes.fromhex(line) for line in reversed(update))
+    declaration = f"static const uint8_t downlinks[] PROGMEM = {{{','.join(map(str, stream))}}};"
+    (tmp_path / "downlinks.h").write_text(declaration)
+    options = ("-mmcu=atmega328p", "-Os", "-flto", "-I.", f"-I{library}", f"-I{sketch}")
+    run("avr-gcc", *options, PROGRAMS / "uno.cpp", *library.glob("*/*.c"), "-lm", cwd=tmp_path)
+    said = Bench(tmp_path, ()).run(need_tool("simavr"), "-m", "atmega328p", "-f", "16000000", "a.out")
+    *stages, stack = map(int, re.findall(r"=(\d+)", said))
+    assert stages == [old, 1, new, 2, new, 3, old, 4]
+    assert int(spare) >= stack + 100  # The core's serial port and timer interrupt on top of it.
 
 
-@pytest.mark.parametrize(("number", "part"), [("float32", "atmega1284p"), ("fixed", "atmega328p")])
-def test_the_vehicle_s_node_passes_its_vectors_on_an_avr(number, part):
-    """The check holds the parameters twice, and in float32 the Uno's own part has no room for that."""
+@pytest.mark.parametrize("number", ["float32", "fixed"])
+def test_the_vehicle_s_node_passes_its_vectors_on_the_uno_s_own_processor(number):
     need_tool("avr-gcc"), need_tool("simavr")
     files = exported("vehicle", number).files
     node = {
         path.removeprefix("node/"): content for path, content in files.items() if path.startswith("node/")
     }
     with bench(node) as prepared:
-        cycles, _ = avr.simulate(prepared, part)
+        cycles, _ = avr.simulate(prepared, "atmega328p")
     assert len(cycles) == node["vectors.h"].count(b"    /* ") and 1000 < max(cycles) < 100_000
 
 

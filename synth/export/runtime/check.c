@@ -165,18 +165,31 @@ static synth_verdict check_step(detector *d, const synth_parameters *p, const ve
     return verdict;
 }
 
+/* The block's parameters, or NULL if it is refused. */
+static const synth_parameters *parameters_in(const uint8_t *block, size_t size)
+{
+#ifdef __AVR__
+    /* It has no RAM for a copy and needs none: it is little-endian and aligns nothing. */
+    if (synth_block_load(NULL, block, size) != SYNTH_OK) return NULL;
+    return (const synth_parameters *)(block + SYNTH_BLOCK_HEAD);
+#else
+    static synth_parameters loaded;
+    return synth_block_load(&loaded, block, size) == SYNTH_OK ? &loaded : NULL;
+#endif
+}
+
 synth_verdict synth_check(const uint8_t *block, size_t size, int *row)
 {
-    static synth_parameters loaded; /* static because a large design would not fit a small stack */
-    static detector d;
+    static detector d; /* static because a large design would not fit a small stack */
     static vector v;
+    const synth_parameters *p = parameters_in(block, size);
     *row = 0;
-    if (synth_block_load(&loaded, block, size) != SYNTH_OK) return SYNTH_CHECK_BLOCK_REJECTED;
-    if (SYNTH_COMPARE_WITH_FLASH(&loaded, &synth_designed, SYNTH_PAYLOAD_SIZE) != 0) return SYNTH_CHECK_PARAMETERS;
+    if (!p) return SYNTH_CHECK_BLOCK_REJECTED;
+    if (SYNTH_COMPARE_WITH_FLASH(p, &synth_designed, SYNTH_PAYLOAD_SIZE) != 0) return SYNTH_CHECK_PARAMETERS;
     for (; *row < (int)(sizeof vectors / sizeof *vectors); ++*row) {
         synth_verdict verdict;
         SYNTH_COPY_FROM_FLASH(&v, &vectors[*row], sizeof v);
-        verdict = check_step(&d, &loaded, &v);
+        verdict = check_step(&d, p, &v);
         if (verdict) return verdict;
     }
     return SYNTH_CHECK_PASSED;

@@ -8,10 +8,14 @@
 #define SYNTH_PIECE_DATA 40U
 #define SYNTH_PIECES ((SYNTH_BLOCK_SIZE + SYNTH_PIECE_DATA - 1U) / SYNTH_PIECE_DATA)
 
-/* Starts as zeros. */
+/* Both start as zeros. */
 typedef struct {
     uint32_t tag; /* the CRC of the block that is being collected */
     uint8_t arrived[(SYNTH_PIECES + 7U) / 8U];
+} synth_arrivals;
+
+typedef struct {
+    synth_arrivals arrivals;
     uint8_t block[SYNTH_BLOCK_SIZE];
 } synth_pieces;
 
@@ -25,6 +29,12 @@ synth_status synth_pieces_feed(synth_pieces *pieces, synth_parameters *parameter
 
 /* The first piece that has not come, counted from 0, for an application that asks for it again. */
 size_t synth_pieces_wanted(const synth_pieces *pieces);
+
+/* The same two where RAM has no room for the block: it is collected in the application's store.
+ * The old parameters stay valid during `write`, so a slow one may go on taking samples. */
+synth_status synth_arrivals_feed(synth_arrivals *arrivals, synth_store_reader read, synth_store_writer write,
+                                 synth_parameters *parameters, const uint8_t *piece, size_t size);
+size_t synth_arrivals_wanted(const synth_arrivals *arrivals);
 
 SYNTH_END_DECLARATIONS
 
