@@ -21,7 +21,7 @@ from synth.export.stimulus import Peaks, Stimulus
 from synth.export.text import initialiser
 from synth.export.trigger import RoundedTrigger, rounded_trigger
 from synth.monitor import is_blunted_by_loss
-from synth.network.alarm import catch_up, recovery
+from synth.network.alarm import catch_up, recovery, silence_holds
 from synth.network.by_exception import reports_by_exception, tested
 from synth.network.packets import MOST_INPUTS, design_id, packet_version
 from synth.network.triggers import heartbeat
@@ -317,6 +317,7 @@ def _link_macros(design: Design, build: Build) -> dict[str, int | str]:
         "CATCH_UP": f"{catch_up(design.case)}UL",
         "RECOVERY": recovery(design.case),
         "BLUNTED_BY_LOSS": int(is_blunted_by_loss(design)),
+        "SILENCE_HOLDS": int(silence_holds(design.case, blunted=is_blunted_by_loss(design))),
     }
 
 

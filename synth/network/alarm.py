@@ -16,6 +16,7 @@ from synth.arrays import Flags, Integers
 from synth.case import Case
 from synth.jit import kernel
 from synth.network.messages import Received
+from synth.network.packets import packet_version
 from synth.network.triggers import NO_HEARTBEAT, heartbeat
 from synth.numerics.modes import spectral_radius
 
@@ -47,6 +48,10 @@ _FADED = 1e-6
 _RECOVERY, _LONGEST_UNLEARNING, _LONGEST_RECOVERY = 32, 256, 30_000
 _CREDIT = 4
 """Samples for which a restart keeps an alarm, for each that it had lasted."""
+_BRIEF = 8
+"""A statistical alarm that lasted fewer samples may have come by chance."""
+_SILENCE = 32
+"""Silent samples after which an alarm no longer waits for a packet to end it."""
 
 
 def catch_up(case: Case) -> int:
@@ -61,7 +66,19 @@ def catch_up(case: Case) -> int:
 
 def recovery(case: Case) -> int:
     """Samples for which a restart, or a loss, may leave the test less sensitive."""
-    return min(_RECOVERY + _window(case) + _unlearning(case), _LONGEST_RECOVERY)
+    settings = case.tables.detector
+    # A node that reports only alarms counts its persistence anew after a restart.
+    recount = settings.persistence - 1 if settings and case.tables.trigger.kind == "alarm" else 0
+    return min(_RECOVERY + _window(case) + _unlearning(case) + recount, _LONGEST_RECOVERY)
+
+
+def silence_holds(case: Case, *, blunted: bool) -> bool:
+    """Whether, on a lossy link, an alarm also waits for a packet before it ends.
+
+    A guaranteed test is weaker on a silent sample, which may be a lost one. With noise, waiting would prolong
+    false alarms. Designs that send version 1 keep the alarms that their firmware in the field gives.
+    """
+    return blunted and not case.model.noisy and packet_version(case) != 1
 
 
 def _unlearning(case: Case) -> int:
@@ -93,6 +110,7 @@ class _Rules(NamedTuple):
     recovery: int
     blunted: bool
     """Whether a loss widens the threshold, as it does a guaranteed one."""
+    silence_holds: bool
 
 
 class _State(NamedTuple):
@@ -123,7 +141,7 @@ class AlarmLogic:
         counts = (settings.persistence, settings.release) if settings and trigger.kind != "alarm" else (1, 1)
         self._case = case
         link = (lossy, heartbeat(trigger), -1 if settle is None else settle)
-        self._rules = _Rules(*link, *counts, recovery(case), blunted)
+        self._rules = _Rules(*link, *counts, recovery(case), blunted, silence_holds(case, blunted=blunted))
         self._state = _State(*np.zeros((9, runs), dtype=np.int64), *np.zeros((5, runs), dtype=bool))
         self._state.named[:] = -1
         self.await_packet()
@@ -188,9 +206,11 @@ def _judge(
                 reason = _come_to_rest(s, run, over)
             if reason != _WATCHING:
                 s.pending[run] = False
+                if reason == _NO_MEASUREMENT:
+                    _end_chance_alarm(rules, s, run)
             else:
                 if rules.lossy and rules.settle >= 0:
-                    over = _confirm(s, run, over, fresh[run, k], gap[run, k])
+                    over = _confirm(rules, s, run, over, fresh[run, k], gap[run, k])
                 _persist(rules, s, run, over)
             out.alarm[run, k], out.reason[run, k] = s.alarm[run], reason
             if len(out.isolated):
@@ -209,6 +229,16 @@ def _watch_link(rules: _Rules, s: _State, run: int, fresh: bool, gap: bool) -> i
 
 
 @kernel
+def _end_chance_alarm(rules: _Rules, s: _State, run: int) -> None:
+    """Without a heartbeat, a node whose all-clear was lost may never send again."""
+    if rules.blunted or not rules.lossy or rules.heartbeat != NO_HEARTBEAT:
+        return
+    if s.age[run] == _SILENCE and s.lasted[run] < _BRIEF:
+        s.alarm[run] = s.raised[run] = False
+        s.streak[run] = s.wary[run] = s.lasted[run] = 0
+
+
+@kernel
 def _come_to_rest(s: _State, run: int, exceeded: bool) -> int:
     s.quiet[run] = 0 if exceeded else s.quiet[run] + 1
     if s.quiet[run] >= QUIET:
@@ -220,12 +250,12 @@ def _come_to_rest(s: _State, run: int, exceeded: bool) -> int:
 
 
 @kernel
-def _confirm(s: _State, run: int, exceeded: bool, fresh: bool, gap: bool) -> bool:
+def _confirm(rules: _Rules, s: _State, run: int, exceeded: bool, fresh: bool, gap: bool) -> bool:
     if fresh:
         s.raised[run] = exceeded or (s.pending[run] and not gap)
         s.pending[run] = False
     else:
-        s.raised[run] = s.raised[run] and exceeded
+        s.raised[run] = s.raised[run] and (exceeded or (rules.silence_holds and s.age[run] < _SILENCE))
         s.pending[run] = (s.pending[run] or exceeded) and not s.raised[run]
     return bool(s.raised[run])
 

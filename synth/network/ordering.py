@@ -73,8 +73,8 @@ class Sorter:
         if packet.sequence in self._opening and varies:
             self._echoes = self._opening[packet.sequence] == _digest(packet)
             return not self._echoes
-        if packet.sequence == 0:
-            return True
+        if packet.sequence == 0:  # This life's own first packet may be late.
+            return not (packet.version == 2 and overdue <= _NEAR and 0 not in self._opening)
         if self._echoes or overdue <= _NEAR or (self._strays and packet.step == self._stray):
             return False
         follows = steps_after(packet.step, self._stray) >= -self._latency

@@ -44,7 +44,7 @@ class Scorer:
         self._active, self._episodes_ended, self._scored = np.zeros((3, runs), dtype=np.int64)
         self._isolates = self._nameless = False
         self._false, self._watched, self._sent, self._faulty_sent = np.zeros((4, runs), dtype=np.int64)
-        self._missed, self._lingering = np.zeros((2, runs), dtype=np.int64)
+        self._missed, self._lingering, self._held = np.zeros((3, runs), dtype=np.int64)
         self._credit, self._first_isolation = Credit(runs), np.full(runs, -1, dtype=np.int64)
         self._false_onsets, self._alarmed = 0, np.zeros(runs, dtype=bool)
         self._by_chance, self._clearing, self._wrong = np.zeros((3, runs), dtype=bool)
@@ -54,7 +54,7 @@ class Scorer:
 
     def add(self, healthy: Runs, faulty: Runs | None = None) -> None:
         trace = healthy.trace
-        counts = (self._false, self._watched, self._sent)
+        counts = (self._false, self._held, self._watched, self._sent)
         peak = _score_healthy(
             trace.alarm, trace.suspended, trace.sent, trace.statistic, trace.threshold, *counts
         )
@@ -119,6 +119,7 @@ class Scorer:
             "runs_with_false_alarm": Ratio.of(self._false > 0),
             "send_rate": Ratio.of(self._sent, self._steps),
             "suspended_rate": Ratio.of(self._steps - self._watched, self._steps),
+            "held_alarm_rate": Ratio.of(self._held, self._steps),
         }
         if not self._since_onset:
             return Tally(ratios, self._peak, (), self._false_onsets)
@@ -154,6 +155,7 @@ def _score_healthy(
     statistic: Floats,
     threshold: Floats,
     false_alarms: Integers,
+    held: Integers,
     watched: Integers,
     packets: Integers,
 ) -> float:
@@ -162,7 +164,9 @@ def _score_healthy(
     for run in range(runs):
         for k in range(steps):
             packets[run] += sent[run, k]
-            if not suspended[run, k]:
+            if suspended[run, k]:
+                held[run] += alarm[run, k]
+            else:
                 watched[run] += 1
                 false_alarms[run] += alarm[run, k]
                 if statistic[run, k] > peak * threshold[run, k] and threshold[run, k] > 0:

@@ -42,6 +42,7 @@ FIGURES: dict[str, tuple[Kind, str]] = {
     "send_rate": ("share", "Packets per healthy sample"),
     "faulty_send_rate": ("share", "Packets per sample with the fault"),
     "suspended_rate": ("share", "Healthy samples with alarms suspended"),
+    "held_alarm_rate": ("share", "Healthy samples that hold an alarm while suspended"),
 }
 # The figures, with short names, that a summary has room for.
 HEADLINES = {

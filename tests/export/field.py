@@ -70,9 +70,9 @@ class Field:
             for side in ("node", "remote")
         )
 
-    def runs(self, count, seed=0):
+    def runs(self, count, seed=0, **other):
         """Of a plant that is healthy until ONSET, and faulty from then on."""
-        changes = {key: tuple(value) for key, value in FAULTS[self.name].items()}
+        changes = {key: tuple(value) for key, value in (FAULTS[self.name] | other).items()}
         changes["fault"] = tuple(f"({size}) * (k >= {ONSET})" for size in changes["fault"])
         scenario = self.design.case.tables.scenario[0].model_copy(update={**changes, "steps": STEPS})
         played = play(self.design, scenario, count, seed)

@@ -27,7 +27,7 @@ def field(tmp_path_factory):
     @cache
     def build(name, number=None, **changes):
         design = bundled_design(name)
-        if name in ("cell", "tracking"):  # Their verdicts flicker during a fault, even on a clean link.
+        if name in ("cell", "tracking"):  # Their own verdicts flicker during a fault, even on a clean link.
             changes |= {"detector__release": 12 if name == "cell" else 8}
         if changes.get("trigger__kind"):
             keys = {key.replace("__", "."): value for key, value in changes.items()}
@@ -59,6 +59,7 @@ def assert_survives(ends, runs):
     )
     if ends.design.method.certain_amplitudes and not ends.design.model.noisy:
         assert not any(each.alarm[HEALTHY].any() for each in seen)
+        assert all(len(each.rises) == 1 for each in seen)
     # Alarms of a windowed test come in bursts, so this many runs pin the rate only to a factor.
     assert watched.mean() <= 2 * max(usual.mean(), 0.001)
     starting = ONSET * len(runs) - len(usual)  # Each of the three restarts may cost as much as the start.
@@ -120,6 +121,55 @@ def test_scheduled_values_are_paired_as_before_a_restart(field):
     ]
     assert np.mean([each.alarm[HEALTHY] for each in seen]) <= 0.002
     assert all(each.alarm[FAULTY].all() for each in seen)
+
+
+def test_heavy_loss_at_its_onset_does_not_raise_a_fault_twice(field):
+    ends, runs = field("vehicle")
+    for seed, run in enumerate(runs):
+        assert (
+            len(ends.seen(radio(ends.sent(run), np.random.default_rng(seed), loss=0.3), run.inputs).rises)
+            == 1
+        )
+
+
+@pytest.mark.parametrize("steering", ["0.2 * sin(0.003*k)", "0.1 * (k > 500)"])
+def test_an_input_that_hardly_moves_is_not_taken_for_proof_of_the_pairing(field, steering):
+    """Under the worst disturbance, an error of 0.1% in the input is enough for an alarm."""
+    ends, _ = field("vehicle", channel__latency=LATENCY)
+    for seed, run in enumerate(ends.runs(10, input=[steering])):
+        packets, random = ends.sent(run, restarts={100}), np.random.default_rng(seed)
+        jittery = ends.seen(radio(packets, random, delay=(0, LATENCY)), run.inputs, restarts={200})
+        assert not jittery.alarm[HEALTHY].any() and jittery.suspended.mean() < 0.1
+        slower = radio([b""] * 300 + packets[300:], delay=(LATENCY + 2, LATENCY + 2)) | radio(packets[:300])
+        assert not ends.seen(slower, run.inputs).alarm[HEALTHY].any()
+
+
+def test_a_node_whose_inputs_are_only_near_the_gateway_s_is_watched(field):
+    ends, runs = field("vehicle", channel__latency=LATENCY)
+    for seed, run in enumerate(runs[:5]):
+        random = np.random.default_rng(seed)
+        measured = run.inputs + random.uniform(-1e-4, 1e-4, run.inputs.shape).astype("f4")
+        packets = ends.sent(replace(run, inputs=measured), restarts={100})
+        seen = ends.seen(radio(packets, random, delay=(0, 2)), run.inputs)
+        assert not seen.alarm[HEALTHY].any() and seen.alarm[FAULTY].all() and seen.suspended.mean() < 0.1
+
+
+def test_a_late_first_packet_is_no_restart(field):
+    ends, (run, *_) = field("vehicle")
+    first, *others = ends.sent(run)
+    arrivals = radio([b"", *others])
+    arrivals[3] = [first]
+    assert not ends.seen(arrivals, run.inputs).alarm[HEALTHY].any()
+
+
+def test_an_alarm_in_a_backlog_is_not_lost(field):
+    ends, (run, *_) = field("battery")
+    y = run.y.copy()
+    y[120, 0] += 50
+    packets = ends.sent(replace(run, y=y))
+    arrivals = radio(packets[:100] + [b""] * 41 + packets[141:])
+    arrivals[140] = list(filter(None, packets[100:141]))
+    assert ends.seen(arrivals, run.inputs).alarm[140]
 
 
 @pytest.mark.parametrize("drift", [-0.004, 0.004])
@@ -242,6 +292,11 @@ def test_a_node_that_reports_only_alarms(field, name, number, tmp_path):
     assert {len(packet) for packet in packets} == {0, 11}
     if name == "vehicle":
         assert np.mean([bool(packet) for packet in packets[HEALTHY]]) <= 0.02
+
+
+def test_a_restart_of_such_a_node_does_not_end_an_alarm_that_took_long_to_raise(field):
+    ends, (run, *_) = field("vehicle", None, trigger__kind="alarm", detector__persistence=80)
+    assert len(ends.seen(radio(ends.sent(run, restarts={750})), run.inputs).rises) == 1
 
 
 def test_reporting_only_alarms_is_as_sensitive_as_a_periodic_link(field):

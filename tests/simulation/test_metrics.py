@@ -33,6 +33,14 @@ def block(rows, part):
     return Runs(script, trace.residual, None, trace)
 
 
+def test_an_alarm_that_is_held_while_suspended_has_a_figure_of_its_own():
+    runs, scorer = block(["xxx........."], slice(None)), Scorer(1, 2)
+    runs.trace.suspended[0, 1:5] = True
+    scorer.add(runs)
+    false, held = (scorer.tally().ratios[name] for name in ("false_alarm_rate", "held_alarm_rate"))
+    assert (false.a, false.b, held.a, held.b) == (1, 8, 2, 12)
+
+
 @pytest.mark.parametrize("cuts", [[0, 12], [0, 1, 3, 5, 6, 12], list(range(13))])
 def test_figures_counted_by_hand(cuts):
     healthy = ["x...........", ".....xx.....", "............"]
@@ -47,6 +55,7 @@ def test_figures_counted_by_hand(cuts):
             "runs_with_false_alarm": 2 / 3,
             "send_rate": 3 / 36,
             "suspended_rate": 0,
+            "held_alarm_rate": 0,
             "detection_rate": 2 / 3,
             "chance_detection_rate": 1 / 3,
             "detection_delay": 0.5,

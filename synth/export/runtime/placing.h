@@ -11,6 +11,7 @@ enum { PATIENCE = 3 };          /* packets in a row that must agree before they 
 enum { LATE_PATIENCE = 8 };     /* packets in a row that must be late before the clock follows them */
 enum { NEAR = 16 };             /* a packet that is no more samples overdue than this may be merely late */
 enum { WARM_UP = 12 };          /* samples after a start in which the two sides' fading means meet */
+enum { AGREEMENTS = 16 };       /* packets in a row whose inputs must be near ours, if they are never the same */
 
 /* Whether the verdict depends on which of the application's inputs a packet is paired with. */
 #ifdef SYNTH_SEND_INPUTS
@@ -53,12 +54,32 @@ static void record(synth_timeline *t, const synth_parameters *p, const synth_inp
     synth_blend_inputs(mean, p, &present->inputs);
     synth_copy(present->mean, mean, SYNTH_INPUTS);
     for (int i = 0; i < SYNTH_INPUTS; i++) {
+        /* Zeros are not compared, and a test at rest under them has shown nothing about the pairing. */
+        if (!t->has_moved && present->inputs.u[i] != 0 && !synth_is_missing(mean[i])) {
+            t->has_moved = true;
+            if (PAIRS && (t->slipped || t->slack != 0)) t->unproven = t->slipped ? SYNTH_LATE : SYNTH_CLOCK;
+        }
         if (!synth_is_missing(mean[i]) && t->peaks[i] < synth_abs(mean[i])) {
             t->peaks[i] = synth_abs(mean[i]) < p->u_range[i] ? synth_abs(mean[i]) : p->u_range[i];
         }
     }
 #endif
     (void)p;
+}
+
+/* The place of a packet that may give way to a newer one, or -1. Of a backlog we need the alarms and the end. */
+static int dispensable(const synth_timeline *t, const synth_packet *packet)
+{
+    int place = -1;
+    for (int i = 0; i < SYNTH_WAITING; i++) {
+        const synth_packet *other = &t->waiting[i];
+        if (t->stages[i] != ARRIVED || other->boot != packet->boot || !is_after(packet->step, other->step)) continue;
+        if (place < 0 || (other->alarm == t->waiting[place].alarm ? is_after(t->waiting[place].step, other->step)
+                                                                  : !other->alarm)) {
+            place = i;
+        }
+    }
+    return place;
 }
 
 static void admit(synth_timeline *t, const synth_packet *packet)
@@ -73,6 +94,7 @@ static void admit(synth_timeline *t, const synth_packet *packet)
             return;
         }
     }
+    if (room < 0) room = dispensable(t, packet);
     if (room < 0) return;
     memcpy(&t->waiting[room], packet, sizeof *packet);
     t->stages[room] = ARRIVED;
@@ -91,9 +113,12 @@ static uint16_t first_trial(const synth_timeline *t)
     return t->unproven == SYNTH_CLOCK && t->least_delay <= t->slack ? t->least_delay : 0U;
 }
 
-/* A test on this side has then seen a sample too many or too few, and starts afresh. */
+/* A test on this side has then seen a sample too many or too few, and starts afresh.
+ * It cannot use the packets that wait, whose inputs were compared under the old clock. */
 static void set_clock(synth_timeline *t, uint32_t now, uint16_t slack)
 {
+    if (PAIRS && SYNTH_COMPARES_INPUTS) discard_placed(t);
+    t->agreements = 0;
     t->now = now;
     t->slack = slack;
     t->trial = first_trial(t);
@@ -136,13 +161,15 @@ static bool opening_varies(const synth_life *life)
 static origin guess_origin(synth_timeline *t, const synth_packet *packet)
 {
     const synth_life *life = &t->life;
+    bool is_near = !is_after(life->newest - SYNTH_LATENCY - NEAR, packet->step);
     if (!is_after(life->newest - SYNTH_LATENCY, packet->step)) return THIS_LIFE;
     if (packet->sequence < SYNTH_REMEMBERED && life->opening[packet->sequence] != 0 && opening_varies(life)) {
         t->echoes = life->opening[packet->sequence] == digest(packet);
         return t->echoes ? PAST_LIFE : NEW_LIFE;
     }
-    if (packet->sequence == 0) return NEW_LIFE;
-    if (t->echoes || !is_after(life->newest - SYNTH_LATENCY - NEAR, packet->step)) return THIS_LIFE;
+    /* This life's own first packet may be late. */
+    if (packet->sequence == 0 && !(SYNTH_PACKET_VERSION == 2 && is_near && life->opening[0] == 0)) return NEW_LIFE;
+    if (t->echoes || is_near) return THIS_LIFE;
     return insists(t, packet, PATIENCE) ? NEW_LIFE : PAST_LIFE;
 }
 
@@ -173,47 +200,63 @@ static void begin_life(synth_timeline *t, const synth_packet *packet)
     t->slack = SYNTH_LATENCY;
     t->unproven = PAIRS && SYNTH_LATENCY ? SYNTH_CLOCK : SYNTH_WATCHING;
     t->trial = first_trial(t);
-    t->vouched = t->slipped = false;
+    t->agreements = 0;
+    t->vouched = t->slipped = t->exact = false;
     t->jumped = true;
     discard_placed(t);
 }
 
 /* ---- Which of our samples it belongs to ---- */
 
-typedef enum { UNTOLD, AGREE, DIFFER } comparison;
+typedef enum { UNTOLD, DIFFER, AGREE, SAME } comparison;
 
 #if SYNTH_COMPARES_INPUTS
 
-/* To within 0.2% of the inputs' peak so far, and the last digits of either side. */
-static bool agrees(synth_timeline *t, const synth_parameters *p, const synth_packet *packet, uint32_t age)
+/* Inputs agree to within 0.2% of their peak so far, and are the same to within the last digits of either side. */
+static comparison compare_at(synth_timeline *t, const synth_parameters *p, const synth_packet *packet, uint32_t age)
 {
     const synth_real *mean = moment(t, age)->mean;
-    if (age >= t->recorded || synth_any_missing(mean, SYNTH_INPUTS)) return false;
+    comparison found = SAME;
+    if (age > SYNTH_LATENCY || age >= t->recorded || synth_any_missing(mean, SYNTH_INPUTS)) return DIFFER;
     for (int i = 0; i < SYNTH_INPUTS; i++) {
+        synth_real difference = synth_abs(synth_subtract(mean[i], packet->u[i]));
 #if SYNTH_FIXED
         int digits = 4;
 #else
-        synth_real digits = synth_abs(p->u0[i]) / 262144 + (SYNTH_NODE_IS_FIXED ? p->u_range[i] / 4096 : 0);
+        synth_real digits = (synth_abs(p->u0[i]) + t->peaks[i]) / 262144;
+        if (SYNTH_NODE_IS_FIXED) digits += p->u_range[i] / 4096;
 #endif
-        if (!(synth_abs(synth_subtract(mean[i], packet->u[i])) <= t->peaks[i] / 512 + digits)) return false;
+        if (!(difference <= t->peaks[i] / 512 + digits)) return DIFFER;
+        if (digits < difference) found = AGREE;
     }
     (void)p;
-    return true;
+    return found;
 }
 
-/* Where the inputs agree at another age than `age` alone, sets the clock by them. */
+/* Where the inputs match better at another age than `age`, sets the clock by them. A slow input agrees at
+ * every age, so late packets must do better than agree if those before them did. */
 static comparison compare(synth_timeline *t, const synth_parameters *p, const synth_packet *packet, uint32_t age)
 {
+    bool is_strict = t->exact && (t->slipped || age > SYNTH_LATENCY);
+    comparison best;
+    uint16_t found = SYNTH_MOMENTS;
     if (!packet->has_inputs || (age <= SYNTH_LATENCY && age >= t->recorded)) return UNTOLD;
-    if (age <= SYNTH_LATENCY && agrees(t, p, packet, age)) return AGREE;
-    for (uint16_t other = 0; other < SYNTH_MOMENTS; other++) {
-        if (agrees(t, p, packet, other)) {
-            set_clock(t, packet->step + other, (uint16_t)(SYNTH_LATENCY - other));
-            t->trial = 0;
-            return AGREE;
+    best = compare_at(t, p, packet, age);
+    for (uint16_t other = 0; other < SYNTH_MOMENTS && best != SAME; other++) {
+        comparison there = compare_at(t, p, packet, other);
+        /* Inputs that differ by noise are now and then the same by chance. */
+        if (best < there && (best == DIFFER || t->exact || t->agreements < AGREEMENTS)) {
+            best = there;
+            found = other;
         }
     }
-    return DIFFER;
+    if (is_strict && best != SAME) return DIFFER;
+    if (found != SYNTH_MOMENTS) {
+        set_clock(t, packet->step + found, (uint16_t)(SYNTH_LATENCY - found));
+        t->trial = 0;
+        if (PAIRS && t->unproven == SYNTH_WATCHING && best != SAME) t->unproven = SYNTH_CLOCK;
+    }
+    return best;
 }
 
 #else
@@ -270,13 +313,17 @@ static bool fit(synth_timeline *t, const synth_parameters *p, const synth_packet
     t->strays = 0;
     t->echoes = false;
     if (inputs == DIFFER) {
+        t->agreements = 0;
         if (t->vouched) t->broken = SYNTH_OTHER_INPUTS;
         t->doubt = t->slipped ? SYNTH_LATE : SYNTH_OTHER_INPUTS;
         if (packet->step < WARM_UP || t->recorded < SYNTH_MOMENTS + WARM_UP) t->doubt = SYNTH_STARTING;
         discard_placed(t);
         return false;
     }
-    if ((inputs == AGREE && !SYNTH_SCHEDULED) || (t->slack == 0 && t->unproven == SYNTH_CLOCK)) {
+    if (!t->slipped) t->exact = inputs == SAME;
+    if (inputs == SAME) t->agreements = AGREEMENTS;
+    if (inputs == AGREE && t->agreements < AGREEMENTS) t->agreements++;
+    if ((t->agreements == AGREEMENTS && !SYNTH_SCHEDULED) || (t->slack == 0 && t->unproven == SYNTH_CLOCK)) {
         t->unproven = SYNTH_WATCHING;
     }
     age = t->now + t->trial - packet->step;

@@ -10,6 +10,8 @@ enum { QUIET = 64 };   /* samples in a row under the threshold that show a test 
 enum { DISPUTES = 8 }; /* packets in a row whose flag must be at odds with our own view */
 enum { CREDIT = 4 };   /* samples for which a restart keeps an alarm, for each that it had lasted */
 enum { CHANCES = 3 };  /* exceedances that are put down to chance under the pairing that held before */
+enum { BRIEF = 8 };    /* a statistical alarm that lasted fewer samples may have come by chance */
+enum { SILENCE = 32 }; /* silent samples after which an alarm no longer waits for a packet to end it */
 
 /* The far end of compact packets has the node's verdict and nothing else. */
 #define RELAYS (SYNTH_IS_REMOTE && SYNTH_PACKET_IS_COMPACT)
@@ -218,7 +220,7 @@ static bool confirm(synth_remote *remote, bool exceeded)
         remote->raised = exceeded || (remote->pending && !remote->received.gap);
         remote->pending = false;
     } else {
-        remote->raised = remote->raised && exceeded;
+        remote->raised = remote->raised && (exceeded || (SYNTH_SILENCE_HOLDS && remote->age < SILENCE));
         remote->pending = (remote->pending || exceeded) && !remote->raised;
     }
     return remote->raised;
@@ -241,6 +243,17 @@ static void persist(synth_remote *remote, bool exceeded)
     }
     if (!remote->alarm) remote->lasted = 0;
     if (remote->alarm && exceeded && remote->lasted < SYNTH_RECOVERY) remote->lasted++;
+}
+
+/* Without a heartbeat, a node whose all-clear was lost may never send again. */
+static void end_chance_alarm(synth_remote *remote)
+{
+    int32_t heartbeat = remote->parameters->heartbeat;
+    if (SYNTH_BLUNTED_BY_LOSS || !remote->lossy || heartbeat != INT32_MAX) return;
+    if (remote->reason == SYNTH_NO_MEASUREMENT && remote->age == SILENCE && remote->lasted < BRIEF) {
+        remote->alarm = remote->raised = false;
+        remote->streak = remote->wary = remote->lasted = 0;
+    }
 }
 
 /* One sample, in the node's order. `doubt` is what the timeline has against it. */
@@ -270,6 +283,7 @@ static void judge(synth_remote *remote, const synth_inputs *inputs, synth_reason
     if (findings->suspended) {
         remote->pending = false;
         findings->isolated = named;
+        end_chance_alarm(remote);
     } else {
         persist(remote, remote->lossy && remote->parameters->settle >= 0 ? confirm(remote, exceeded) : exceeded);
     }
@@ -297,6 +311,7 @@ void synth_remote_start(synth_remote *remote, const synth_parameters *parameters
 bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const synth_inputs *inputs)
 {
     synth_timeline *t = &remote->timeline;
+    bool was_proven = t->unproven == SYNTH_WATCHING;
     if (packet) admit(t, packet);
     record(t, remote->parameters, inputs);
     for (int i = 0; i < SYNTH_WAITING; i++) {
@@ -304,6 +319,7 @@ bool synth_remote_step(synth_remote *remote, const synth_packet *packet, const s
     }
     if (t->broken != SYNTH_WATCHING) remote->stopped = t->broken;
     t->broken = SYNTH_WATCHING;
+    if (was_proven && t->unproven != SYNTH_WATCHING) remote->quiet = 0;
 
     if (t->recorded < SYNTH_MOMENTS) {
         remote->link = SYNTH_LINK_OVERDUE;

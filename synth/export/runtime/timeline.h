@@ -51,6 +51,7 @@ typedef struct {
     uint8_t stages[SYNTH_WAITING];
 #if SYNTH_COMPARES_INPUTS
     synth_real peaks[SYNTH_INPUTS];
+    bool has_moved; /* an input has been other than zero */
 #endif
     synth_life life;
     const synth_parameters *next; /* those that the node is expected to switch to */
@@ -64,6 +65,7 @@ typedef struct {
     uint16_t least_delay;         /* of any packet whose pairing was sure */
     uint16_t head, recorded;
     uint8_t strays;               /* such packets in a row */
+    uint8_t agreements;           /* packets in a row whose inputs have agreed with ours */
     synth_reason doubt;           /* why the last packet was refused */
     synth_reason unproven;        /* why packets and inputs may be paired wrongly, though none is refused */
     synth_reason broken;          /* why the test must start afresh */
@@ -71,6 +73,7 @@ typedef struct {
     bool echoes;  /* the old packets that come are known to be a replay */
     bool vouched; /* the test has been given packets of this life */
     bool slipped; /* the clock was last set back, for late packets */
+    bool exact;   /* before that, the node's inputs were ours to the last digits */
     bool jumped;  /* the next packet shows a gap, whatever its sequence number */
 } synth_timeline;
 

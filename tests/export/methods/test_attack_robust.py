@@ -36,11 +36,15 @@ def test_a_fixed_point_node_agrees_with_python(name, tmp_path):
     assert_check_passes(export(DESIGNS[name](), Options("fixed")), tmp_path, "check")
 
 
-def test_the_c_forgets_a_wild_reading_and_suspends_an_alarm_whose_end_is_lost(tmp_path):
+def test_the_c_forgets_a_wild_reading_and_gives_up_a_brief_alarm_whose_end_is_lost(tmp_path):
     plant = {"plant": {"A": 1, "B": 1, "C": 1}, "noise": {"R": 1}, "fault": {"B": 1}}
     design = designed(plant | {"trigger": {"kind": "send-on-delta", "delta": 5}})
     y, lost = np.zeros((200, 1)), np.zeros(200)
     y[50], y[100], lost[101] = 1e38, 4.5, 1
-    said = Link(design, export(design), tmp_path).piped(y, np.zeros((200, 1)), lost)
+    link, u = Link(design, export(design), tmp_path), np.zeros((200, 1))
+    said = link.piped(y, u, lost)
     assert np.flatnonzero(np.logical_and(said.alarm, said.suspended == 0)).tolist() == [50, 100]
-    assert said.alarm[101:].all() and said.suspended[101:].all()
+    assert said.alarm[101:132].all() and not said.alarm[132:].any() and said.suspended[101:].all()
+    # An alarm that has lasted is no chance, and outlives the node.
+    y[100:, 0], lost[:] = 100 * np.arange(1, 101), np.arange(200) >= 120
+    assert link.piped(y, u, lost).alarm[100:].all()

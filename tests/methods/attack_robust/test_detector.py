@@ -98,6 +98,14 @@ def test_an_alarm_whose_all_clear_is_lost_is_suspended_until_the_next_packet():
     assert outlived.any() and trace.suspended[outlived].all()
 
 
+def test_without_a_heartbeat_a_chance_alarm_whose_all_clear_is_lost_still_ends():
+    changes = {"trigger.delta": 100, "trigger.max_interval": None, "channel.loss_probability": 0.3}
+    design = synth.design(battery().case.replace(changes))
+    trace = play(design, Scenario(steps=2000, input=("1", "1", "3")), runs=50, seed=0).trace
+    held = np.lib.stride_tricks.sliding_window_view(trace.alarm & trace.suspended, 32, axis=1).sum(axis=2)
+    assert held.max() == 31
+
+
 def test_the_estimator_does_not_take_the_last_packet_for_a_lost_one():
     tables = random_tables(0, disturbances=0) | {"noise": {"Q": 1e-8, "R": 1e-8}}
     design = designed(tables | {"channel": {"loss_probability": 0.3}}, defence="none")
