@@ -64,5 +64,7 @@ def test_an_offset_of_a_whole_turn_is_not_claimed_to_be_found(tolerances):
     assert claim.verdict == "proved" and "1 or more but below 4," in claim.statement
     assert any("half its period" in text for text in verify.check(design.document()).assumed)
     assert in_time(with_keys(design.document(), {"case.fault.size": [8]})).verdict == "refuted"
+    hasty = with_keys(design.document(), {"case.plant.period.y1": 0.19})
+    assert "in one sample" in in_time(hasty).detail
     fine = lag(1, plant=shaft | {"period": {"y1": 0.05}}, tolerances=tolerances, scenario=[{"input": "0"}])
     assert np.isinf(fine.method.promise(fine).sizes).all()

@@ -45,11 +45,8 @@ class Deadline:
         if fault is None or "size" not in fault:
             return None
         names, channel = fault.names("names"), case["channel"]
-        periods, outputs = case["plant"].optional("period"), case["plant"].names("outputs")
-        halves = [
-            float(periods.number(name)) / 2 if periods and name in periods else math.inf for name in outputs
-        ]
-        direct = fault.matrix("D", len(outputs), len(names)).floats()
+        halves = half_periods(case["plant"])
+        direct = fault.matrix("D", len(halves), len(names)).floats()
         assumed = {_IN_A_LOOP: watches_applied_input(case), _COUNTING_TURNS: min(halves) < math.inf}
         return Deadline(
             names,
@@ -112,6 +109,15 @@ class Deadline:
 
     def _seconds(self, lag: int) -> float:
         return (lag + self.latency) * self.dt
+
+
+def half_periods(plant: Part) -> list[float]:
+    """For each output; inf if it does not wrap."""
+    periods = plant.optional("period")
+    return [
+        float(periods.number(name)) / 2 if periods and name in periods else math.inf
+        for name in plant.names("outputs")
+    ]
 
 
 def _rounded_up(value: float) -> float:

@@ -11,7 +11,7 @@ from ..expressions import function_of
 from ..forms import dead_times
 from ..origin import watches_applied_input
 from ..reading import Part
-from .deadlines import Floats
+from .deadlines import Floats, half_periods
 
 _METHOD = "the scenarios, played on the model"
 _LONGEST, _SLOWEST, _ROUNDED = 2000, 0.999, 1 - 1e-6
@@ -21,9 +21,14 @@ _SHARE = 0.9
 
 def covers_case(design: Part, inputs: Floats, readings: Floats, changes: Floats | None = None) -> Decision:
     """Each argument holds the largest deviations from the operating point that the claims allow."""
-    model = design["model"]
+    model, halves = design["model"], half_periods(design["case"]["plant"])
+    radius = np.abs(np.linalg.eigvals(model.matrix("A").floats())).max()
     for u in _scenario_inputs(design):
-        y = _response(model, u)
+        y = _response(model, u) * (radius < 1 + 1e-6)
+        for index in np.flatnonzero(np.abs(np.diff(y, axis=0)).max(axis=0, initial=0) >= halves):
+            detail = f"A scenario moves {model.names('outputs')[index]} by half its period in one sample."
+            return holds(False, _METHOD).unless(detail)
+        y *= radius < _SLOWEST  # A plant that does not settle has no range of its own.
         needs = [
             ("inputs", inputs, u * _ROUNDED),
             ("outputs", readings, y * _SHARE),
@@ -72,11 +77,9 @@ def _scenario_inputs(design: Part) -> Iterator[Floats]:
 
 
 def _response(model: Part, u: Floats) -> Floats:
-    """From rest. A plant that does not settle has no range of its own, and gives zeros."""
+    """From rest."""
     A, B, C, D = (model.matrix(symbol).floats() for symbol in "ABCD")
     states = np.zeros((len(u), len(A)))
-    if np.abs(np.linalg.eigvals(A)).max() > _SLOWEST:
-        return states @ C.T
     for k in range(1, len(u)):
         states[k] = A @ states[k - 1] + B @ u[k - 1]
-    return np.asarray(states @ C.T + u @ D.T)
+    return np.asarray(np.nan_to_num(states @ C.T + u @ D.T))
