@@ -103,6 +103,9 @@ def _conditions(design: Design) -> Iterator[str]:
             case.tables.plant.time == "continuous" and bool(model.Bd.any()) and not case.moves_between_samples
         )
         yield "disturbances stay within their bounds" + " and are constant between samples" * held
+    if design.method.certain_amplitudes and case.varying:
+        between = " and is constant within a sample" * (case.tables.plant.time == "continuous")
+        yield f"the scheduling signal keeps to its rate{between}"
     if case.watches_applied_input:
         yield "the detector is given the applied input, not the reference"
     elif case.tables.controller:

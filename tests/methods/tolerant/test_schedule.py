@@ -8,6 +8,7 @@ import pytest
 import verify
 from synth.case.case import with_keys
 from synth.export import export
+from synth.studies.brief import _conditions
 from tests.export.support import assert_check_passes
 from tests.methods.tolerant.plants import CAR, SLALOM, usually_found, watch
 
@@ -58,3 +59,9 @@ def test_the_proof_is_for_the_stated_limits_alone(key, value):
 
 def test_the_firmware_follows_the_speed(tmp_path):
     assert_check_passes(export(scheduled()), tmp_path, "check", "OPTIMISE=")
+
+
+def test_what_the_proof_takes_of_the_signal_is_listed_as_assumed():
+    design = scheduled()
+    for assumed in (verify.check(design.document()).assumed, _conditions(design)):
+        assert any("constant within a sample" in text for text in assumed)
