@@ -58,7 +58,19 @@ class Survey:
         # Of the scenarios with a fault, one whose inputs move exercises the most parameters.
         self._scenario, whole = max(self._scripts, key=lambda s: (s[1].faulty.any(), np.ptp(s[1].u, 0).any()))
         onset = _HEALTHY + waiting_samples(case) + min(getattr(settings, "window", None) or 0, _LONGEST)
-        end = onset + min(_FAULTY + settings.persistence, _LONGEST)
+        self._plan(whole, onset)
+        # A detector that first learns the plant's state must still get to judge some health.
+        while settings.starts_anywhere and onset < _LONGEST and self._is_late(onset):
+            onset += _HEALTHY
+            self._plan(whole, onset)
+
+    def _is_late(self, onset: int) -> bool:
+        return bool(self.healthy().suspended[: onset - _HEALTHY // 2].all())
+
+    def _plan(self, whole: Script, onset: int) -> None:
+        """The short run, with the largest fault of `whole` from `onset` on."""
+        case = self._design.case
+        end = onset + min(_FAULTY + self._design.settings.persistence, _LONGEST)
         steps = min(end + _AFTER, self._sane)
         onset, end = (k * steps // (end + _AFTER) for k in (onset, end))
         self._active = np.isin(np.arange(steps), range(onset, end))

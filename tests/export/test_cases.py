@@ -49,9 +49,9 @@ def test_the_vectors_hold_health_alarms_and_silence(name, number):
     decided = [row for row in flags if not row & {"UNSETTLED", "SUSPENDED"}]
     assert sum("ALARM" in row for row in decided) >= 3
     assert sum("ALARM" not in row for row in decided) >= 50
-    assert any("SENT" not in row for row in flags) == (
-        bundled_design(name).case.tables.trigger.kind != "periodic"
-    )
+    sent, lossy = ["SENT" in row for row in flags], ["START_LOSSY" in row for row in flags].index(True)
+    assert all(sent[:lossy]) == (bundled_design(name).case.tables.trigger.kind == "periodic")
+    assert sum(sent[lossy:]) < sum(sent[:lossy])
 
 
 @every_export

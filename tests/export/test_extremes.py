@@ -53,12 +53,16 @@ def test_the_detector_outlives_the_largest_reading_and_input(tmp_path):
         assert alarm[10:20].any() and not alarm[-1000:-5].any() and alarm[-5:].any()
 
 
-def test_a_scheduled_value_that_is_no_number_keeps_its_last(tmp_path):
+def test_a_scheduled_value_that_is_no_number_suspends_the_test_which_then_starts_afresh(tmp_path):
     tables = {"noise": {"Q": 0.01, "R": 0.01}, "fault": {"D": 1}, "detector": {"method": "kalman"}}
     design = synth.design(synth.build_case({"A": "0.5 + 0.1 * sin(k)", "C": 1}, **tables))
     play = player(export(design), tmp_path, "remote")
     samples = np.float32([[0.1 * (-1) ** k, 0, 0.5] for k in range(20)])
-    broken = samples.copy()
-    broken[[5, 9], 2] = np.inf, np.nan
-    np.testing.assert_array_equal(play(broken)[2], play(samples)[2])
-    assert np.flatnonzero(play(broken)[3]).tolist() == [5, 9] and play(samples)[2].all()
+    _, _, healthy, _ = play(samples)
+    samples[[5, 9], 0] = 1
+    assert play(samples)[1, [5, 9]].all()
+    samples[[5, 9], 2] = np.inf, np.nan
+    _, alarm, statistic, out_of_range = play(samples)
+    assert not alarm.any() and np.flatnonzero(out_of_range).tolist() == [5, 9]
+    np.testing.assert_array_equal(statistic[10:], healthy[:10])
+    assert healthy[1:].all()

@@ -19,18 +19,14 @@ from tests.methods.residuals.support import hostile_runs, vehicle
 PLANT = {"A": [[0.5, 0.1], [-0.2, 0.4]], "C": [[1, 0.3], [0.7, 1], [1, -1]]}
 NOISE = {"Q": 0.01, "R": 0.01}
 ONE_DISTURBANCE = {"Q": [[1, 1], [1, 1]], "R": 1e-8}
+KALMAN = {"method": "kalman"}
 DESIGNS = {
-    "a wide prior": ("kalman", {}, NOISE | {"P0": 1e6}, "float32", "float64"),
-    "tiny units": ("kalman", {}, {"Q": 1e-44, "R": 1e-44}, "float32", "float64"),
-    "a far operating point": ("kalman", {"y0": [1e7] * 3}, NOISE, "float64", "float64"),
-    "an unstable plant, left to itself": (
-        "kalman",
-        {"A": [[1.3, 0.1], [0, 0.5]]},
-        NOISE,
-        "float32",
-        "float32",
-    ),
-    "faint noise": ("imm", {}, ONE_DISTURBANCE, "float32", "float64"),
+    "a wide prior": (KALMAN | {"start": "known"}, {}, NOISE | {"P0": 1e6}, "float32", "float64"),
+    "a wide prior that goes unused": (KALMAN, {}, NOISE | {"P0": 1e6}, "float32", "float32"),
+    "tiny units": (KALMAN, {}, {"Q": 1e-44, "R": 1e-44}, "float32", "float64"),
+    "a far operating point": (KALMAN, {"y0": [1e7] * 3}, NOISE, "float64", "float64"),
+    "an unstable plant, left to itself": (KALMAN, {"A": [[1.3, 0.1], [0, 0.5]]}, NOISE, "float32", "float32"),
+    "faint noise": ({"method": "imm"}, {}, ONE_DISTURBANCE, "float32", "float64"),
 }
 
 
@@ -38,23 +34,23 @@ def formats(firmware):
     return [build.own.arithmetic.name for build in firmware.builds]
 
 
-def designed(method, plant, noise, **tables):
+def designed(detector, plant, noise, **tables):
     fault = {"B": [[1], [0]]}
     return synth.design(
-        synth.build_case(PLANT | plant, noise=noise, fault=fault, detector={"method": method}, **tables)
+        synth.build_case(PLANT | plant, noise=noise, fault=fault, detector=detector, **tables)
     )
 
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_the_default_export_has_c_that_follows_python(name, tmp_path):
-    method, plant, noise, *expected = DESIGNS[name]
-    firmware = export(designed(method, plant, noise))
+    detector, plant, noise, *expected = DESIGNS[name]
+    firmware = export(designed(detector, plant, noise))
     assert formats(firmware) == expected
     assert_check_passes(firmware, tmp_path, "check", "OPTIMISE=")
 
 
 def test_readings_must_resolve_the_noise_of_an_uncertain_plant_too():
-    design = designed("kalman", {"y0": [1e7] * 3}, NOISE, uncertainty={"A": 1e-4 * np.eye(4)})
+    design = designed(KALMAN, {"y0": [1e7] * 3}, NOISE, uncertainty={"A": 1e-4 * np.eye(4)})
     assert formats(export(design)) == ["float64", "float64"]
 
 
@@ -106,7 +102,7 @@ def test_python_reads_every_digit_of_a_float64_node(tmp_path):
 
 
 def test_a_refused_format_is_followed_by_advice_that_works():
-    design = designed("kalman", {"y0": [1e7] * 3}, NOISE)
+    design = designed(KALMAN, {"y0": [1e7] * 3}, NOISE)
     for number in ("fixed", "float32"):
         with pytest.raises(Infeasible) as refusal:
             export(design, Options(number))
