@@ -30,7 +30,10 @@ def machine_of(case: Case) -> Machine:
     assert equations and plant.equilibrium is not None
     origin = np.concatenate([plant.equilibrium, model.u0, np.zeros(sum(equations.counts[2:]))])
     units = state_units(model.A, np.hstack([model.B, model.Bd, model.Bf]), model.C)
-    flow = flow_of(equations.values(origin), equations.rates, equations.rate_slopes, units, _density(case))
+    scatter = np.sqrt(np.abs(model.Q.diagonal()) + model.Bd**2 @ model.bound**2)
+    flow = flow_of(
+        equations.values(origin), equations.rates, equations.rate_slopes, units, scatter, _density(case)
+    )
     tapes, switches = (equations.readings, equations.reading_slopes), model.dt - case.delays.leads
     return Machine(flow, *tapes, origin, model.y0.copy(), switches, model.dt, plant.time == "continuous")
 

@@ -1,6 +1,7 @@
 """The `synth` command. Each module parses, calls and prints, and imports its mathematics late."""
 
 import gc
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -54,9 +55,19 @@ for command in _COMMANDS:
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(refusing(command))
 
 
+def _may_compile(arguments: list[str]) -> bool:
+    """The others need not wait for numba to be imported."""
+    stepping = {each.__name__ for each in _COMMANDS} - {"new", "verify"}
+    return bool(arguments) and arguments[0] in stepping and not {"-h", "--help"} & set(arguments)
+
+
 def main() -> None:
     # Importing the libraries makes a million lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000)
+    if _may_compile(sys.argv[1:]):
+        from synth.cli.compiling import announce_compilation
+
+        announce_compilation()
     try:
         app(prog_name="synth")
     finally:

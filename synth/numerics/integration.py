@@ -17,6 +17,8 @@ _EXPLICIT_STEPS = 40
 _STIFF = 100.0
 """A mode that is so many times faster than the rest of the sample would use up the explicit steps."""
 _EXPLICIT_TOLERANCE, _STIFF_TOLERANCE = 1e-8, 1e-6
+_NEGLIGIBLE = 0.003
+"""Of a sample's random scatter. Without it, a shaft that noise shakes in its friction takes many steps."""
 _SERIES_TERMS, _MOST_DOUBLINGS = 7, 40
 
 # Dormand and Prince's pair of orders 5 and 4. Row i gives stage i, and the last row the error.
@@ -43,6 +45,8 @@ class Flow(NamedTuple):
     slopes: Tape
     units: Floats
     """In which the states are comparable."""
+    negligible: Floats
+    """An error of each state that an exponential step may make beside its relative one."""
     to: Floats
     """Where the last step that was tried would end."""
     error: Floats
@@ -62,11 +66,16 @@ class Flow(NamedTuple):
     """
 
 
-def flow_of(values: Floats, rates: Tape, slopes: Tape, units: Floats, density: Floats | None) -> Flow:
+def flow_of(
+    values: Floats, rates: Tape, slopes: Tape, units: Floats, scatter: Floats, density: Floats | None
+) -> Flow:
+    """`scatter` is how far noise and disturbances move each state in a sample."""
     n = len(units)
     shapes: tuple[Any, ...] = (n, n, (7, n), (n, len(slopes.results) // n - 1), (n, n), (n, n), (n, n))
     noise = np.zeros((0, n, n)) if density is None else np.stack([density, *np.zeros((2, n, n))])
-    return Flow(values, rates, slopes, units, *map(np.zeros, (*shapes, 0)))._replace(noise=noise)
+    return Flow(values, rates, slopes, units, _NEGLIGIBLE * scatter, *map(np.zeros, (*shapes, 0)))._replace(
+        noise=noise
+    )
 
 
 @kernel
@@ -102,7 +111,7 @@ def integrate(flow: Flow, x: Floats, duration: float) -> int:
             _explicit_step(flow, x, h)
         else:
             exponential_step(flow, x, h)
-        excess = _relative_error(flow, x) / (_EXPLICIT_TOLERANCE if explicit else _STIFF_TOLERANCE)
+        excess = _excess(flow, x, explicit)
         undefined = not math.isfinite(excess)
         if undefined and h < 1e-9 * duration:
             return UNDEFINED
@@ -126,15 +135,16 @@ def integrate(flow: Flow, x: Floats, duration: float) -> int:
 
 
 @kernel
-def _relative_error(flow: Flow, x: Floats) -> float:
-    """A state that is near zero is measured against a share of the largest."""
+def _excess(flow: Flow, x: Floats, explicit: bool) -> float:
+    """The error over what is allowed. A state near zero is measured against a share of the largest."""
     largest = worst = total = 0.0
     for i in range(len(x)):
         largest = max(largest, abs(flow.to[i]) / flow.units[i])
         total += flow.to[i] + flow.error[i]
     for i in range(len(x)):
         size = max(abs(x[i]), abs(flow.to[i])) + 1e-3 * largest * flow.units[i] + 1e-280
-        worst = max(worst, abs(flow.error[i]) / size)
+        allowed = _EXPLICIT_TOLERANCE * size if explicit else _STIFF_TOLERANCE * size + flow.negligible[i]
+        worst = max(worst, abs(flow.error[i]) / allowed)
     return worst if math.isfinite(total) else math.inf
 
 

@@ -28,6 +28,7 @@ from synth.logs.calibration.tuning import Played, Tuned
 from synth.logs.calibration.unknowns import NOISE_KEYS, written
 from synth.logs.outline import Outline
 from synth.logs.recording import Ranges, Recording, glitch_warning
+from synth.logs.wrapping import Wraps
 
 _HOUR = 3600
 _LAGS = 20
@@ -136,7 +137,7 @@ def findings(
         whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
         drift=drift_of(bounded, played.share, rate),
         ranges=log.ranges(bounded.values, getattr(case.tables.detector, "ranges", None)),
-        blind_spots=tuple(unwatched_warning(case)),
+        blind_spots=(*Wraps(case).advance(log.values).warnings(), *unwatched_warning(case)),
         wandering=wandering(bounded),
         hourly_alarms=episodes(played.alarm) * _HOUR / (len(played.alarm) * case.model.dt),
         biases=biases,

@@ -8,6 +8,7 @@ from synth.arrays import Flags, Floats, Integers
 from synth.designs import Design
 from synth.logs.recording import Ranges
 from synth.logs.wording import listed
+from synth.logs.wrapping import Wraps
 
 _ALLOWANCE = 0.1
 """The share of a range by which a signal may overstep it. The extremes of noise grow with a log's length."""
@@ -86,11 +87,13 @@ class Lookout:
             name: _FlatLine(np.sqrt(variance), rests.get(name, 0)) for name, variance in noise if variance > 0
         }
         self._told: set[str] = set()
+        self._wraps = Wraps(design.case)
         unchecked = design.settings.method != "cross-check"
         self._stuck_remedy = ' For an alarm on that, calibrate with method = "cross-check".' * unchecked
 
     def advance(self, values: Mapping[str, Floats]) -> Flags | None:
         """The steps at which some signal is out of its range; None if the design knows no ranges."""
+        self._wraps.advance(values)
         for name in self._lines.keys() & values.keys():
             self._lines[name].advance(values[name])
         outside = [watch.advance(values[name]) for name, watch in self._ranges.items() if name in values]
@@ -105,6 +108,7 @@ class Lookout:
         return fresh
 
     def warnings(self) -> Iterator[str]:
+        yield from self._wraps.warnings()
         for name, line in self._lines.items():
             if line.stuck:
                 yield (
