@@ -1,6 +1,7 @@
 import re
 
 from synth.cli import console
+from synth.cli.compiling import CompilationNotice
 from tests.support import CASES, cli
 
 
@@ -46,3 +47,9 @@ def test_ctrl_c_is_one_line(monkeypatch):
     outcome = cli("design", CASES / "vehicle.toml")
     assert outcome.exit_code == 130
     assert outcome.stderr.splitlines()[-1].startswith("Interrupted.")
+
+
+def test_compiling_is_announced_once(capsys):
+    with event.install_listener("numba:compile", CompilationNotice()):
+        assert [numba.njit(lambda x: 2 * x)(x) for x in (1, 1.5)] == [2, 3]
+    assert capsys.readouterr().err.count("Compiling") == 1
