@@ -1,5 +1,8 @@
 import re
 
+import numba
+from numba.core import event
+
 from synth.cli import console
 from synth.cli.compiling import CompilationNotice
 from tests.support import CASES, cli
