@@ -72,7 +72,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_figures(cluster):
     address, (_, victim, survivor) = cluster
     assert address.startswith("tcp://127.0.0.1:")
     design = bundled_design("vehicle")
-    scenario, runs, killed_at = design.case.tables.scenario[1], 40_000, []
+    scenario, runs, killed_at = design.case.tables.scenario[1], 100_000, []
 
     def kill_midway(done):
         if not killed_at:
