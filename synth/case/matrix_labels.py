@@ -1,6 +1,6 @@
 """Putting the columns and rows of a labelled CSV matrix in the order of the case's names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
@@ -76,7 +76,8 @@ def _entry(document: Document, key: str) -> Any:
 
 def _order(document: Document, key: str, lines: Sequence[Sequence[str]]) -> list[int] | None:
     """Where each name is in a line of labels, if one has the names in another order."""
-    for labels, spelling in product(lines, (str, _bare)):
+    spellings: tuple[Callable[[str], str], ...] = (str, _bare)
+    for labels, spelling in product(lines, spellings):
         names = _entry(document, key) or [f"{_DEFAULT_LETTERS.get(key)}{i + 1}" for i in range(len(labels))]
         if not isinstance(names, list | tuple):
             return None

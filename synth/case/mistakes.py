@@ -91,8 +91,8 @@ def _as_transfer(plant: Document, key: str) -> str | None:
     if key not in ("num", "den"):
         return None
     try:
-        sides = (np.atleast_1d(np.asarray(plant[side], dtype=float)) for side in ("num", "den"))
-        text = ratio_text(*sides, "s" if plant.get("time") == "continuous" else "z")
+        num, den = (np.atleast_1d(np.asarray(plant[side], dtype=float)) for side in ("num", "den"))
+        text = ratio_text(num, den, "s" if plant.get("time") == "continuous" else "z")
     except (InputError, KeyError, OverflowError, TypeError, ValueError):
         return None
     return f'Write the plant as transfer = "{text}" in place of num and den.'

@@ -70,7 +70,7 @@ def _weights(
     for signature in signatures.T:
         target += signature if target @ np.linalg.solve(spread, signature) > -1e-9 else -signature
     target /= np.linalg.norm(target)
-    options = [np.linalg.solve(spread, target)]
+    options: list[Floats | None] = [np.linalg.solve(spread, target)]
     if unknown.size and not window.noise.size:
         options.append(exit_facet(unknown, target, np.zeros(unknown.shape[1])))
     best = max(
@@ -105,4 +105,4 @@ def _bounded(
     rounding = MARGIN * (rounding + np.hstack([0 * relation.on_y, on_u])) + _NEGLIGIBLE**2
     level = window.level(w, quantile, exact=decouples) + window.state_defect(w) @ states
     level += (rounding @ abs(np.append(model.y0, model.u0))).sum()
-    return weights.ravel(), MARGIN * level + _NEGLIGIBLE, rounding.ravel()
+    return weights.ravel(), float(MARGIN * level + _NEGLIGIBLE), rounding.ravel()
