@@ -13,7 +13,7 @@ from synth.arrays import Floats, Record
 from synth.case import Case
 from synth.case.signals import Calibrate
 from synth.exhibits import Curve, Exhibit, Listing, Plot
-from synth.logs.calibration.drift import Drift, drift_of, wandering
+from synth.logs.calibration.drift import Drift, drift_of, unexplained, wandering
 from synth.logs.calibration.rates import (
     CONFIDENCE,
     alarm_interval,
@@ -100,7 +100,7 @@ def _caveats(found: Calibration) -> Iterator[str]:
         shown = upper_limit(0, max(found.independent_samples, 1), CONFIDENCE)
         # Counting samples assumes that the log has shown all that the plant does.
         worth = (
-            "It drifts as well, so it vouches for no rate at all."
+            "It also drifts or swings only a few times, so it vouches for no rate at all."
             if found.drift or found.wandering
             else f"It can vouch for {percent(shown)} at best, if the plant never drifts."
         )
@@ -135,7 +135,7 @@ def findings(
         glitches=glitches,
         noise_factor=tuned.noise_factor,
         whiteness=tuple(whiteness(name, series) for name, series in residuals.items()),
-        drift=drift_of(bounded, played.share, rate),
+        drift=drift_of(bounded, played.share, rate, unexplained(case, bounded)),
         ranges=log.ranges(bounded.values, getattr(case.tables.detector, "ranges", None)),
         blind_spots=(*Wraps(case).advance(log.values).warnings(), *unwatched_warning(case)),
         wandering=wandering(bounded),

@@ -14,6 +14,8 @@ from synth.logs.reading.long_table import widened
 from synth.logs.reading.sheet import Sheet
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_PLACED = 256
+"""Columns that keep their positions even if they are empty."""
 _MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -64,8 +66,12 @@ def _likeliest(texts: dict[str, bytes], names: Sequence[str], notes: list[str]) 
 
 
 def _as_text(rows: Sequence[Sequence[Any]]) -> bytes:
+    # One stray cell far to the right would otherwise add thousands of empty columns.
+    kept = [i for i, cells in enumerate(zip(*rows, strict=True)) if i < _PLACED or set(cells) != {""}]
     text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        [_cell(row[i]) for i in kept] for row in rows
+    )
     return text.getvalue().encode()
 
 

@@ -44,3 +44,13 @@ def test_a_short_log_that_drifts_vouches_for_nothing(tmp_path):
     validation = deliver(design, tmp_path, runs=0).validation
     assert "vouches for no rate" in validation.caveats[0]
     assert validation.brief.promise.basis is None
+
+
+def test_sensors_that_wander_within_their_range_qualify_the_promise(tmp_path):
+    random = np.random.default_rng(0)
+    swings = np.sin(np.outer(np.linspace(0, 1, 900), [7, 11]))
+    log = Recording(dict(zip("ab", (swings + 0.3 * random.normal(size=(900, 2))).T, strict=True)))
+    design = calibrate(identify(log, [], ["a", "b"], 1.0, "swings").case, log, 0.01)
+    validation = deliver(design, tmp_path, runs=0).validation
+    assert "too few swings of 'a', 'b'" in validation.caveats[0]
+    assert "far more" in validation.brief.promise.text
