@@ -8,10 +8,11 @@ from synth.case.scenarios import script
 from synth.case.schema import Scenario
 from synth.dead_time import waiting_samples
 from synth.designs import Design
-from synth.numerics.modes import steps_to_grow
+from synth.numerics.modes import spectral_radius, steps_to_grow
 
 DEFAULT_RUNS = 1000
 _DEFAULT_WORK = 1_000_000
+_STIFF = 100
 _BUDGETED_SCENARIOS = 8
 """More scenarios share the work of so many."""
 _DEFAULT_ONSET = 100
@@ -96,6 +97,19 @@ def fault_onset(case: Case, scenario: Scenario) -> int | None:
             if faulty.any():
                 return start + int(faulty.argmax())
     return None
+
+
+def is_stiff(case: Case) -> bool:
+    """Whether nonlinear equations have a mode so fast that a sample may cost ten times the usual."""
+    plant = case.tables.plant
+    if not case.equations or case.equations.has_constant_dynamics or plant.time == "discrete":
+        return False
+    return spectral_radius(plant.A) * case.model.dt > _STIFF
+
+
+def affordable_share(case: Case) -> float:
+    """Of the usual number of runs."""
+    return 0.25 if is_stiff(case) else 1.0
 
 
 def affordable_runs(model: Model, scenario: Scenario, share: float = 1.0, scenarios: int = 1) -> int:

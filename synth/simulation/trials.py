@@ -10,7 +10,7 @@ from synth.designs import Design
 from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.credit import Credit
 from synth.simulation.runs import play_blocks
-from synth.simulation.scenarios import affordable_runs, fault_onset, scenarios_of, with_step
+from synth.simulation.scenarios import affordable_runs, affordable_share, fault_onset, scenarios_of, with_step
 
 WANTED_RATE = 0.95
 _LONGEST_WAIT = 200
@@ -52,7 +52,8 @@ class Trial:
             lasting = steps_to_grow(design.case.loop_matrix, RUNAWAY_GROWTH)
             steps = int(min(stated, _MOST_STEPS, max(lasting, backdrop.steps)))
         scenario = backdrop.model_copy(update={"steps": steps})
-        affordable = affordable_runs(model, scenario, 0.2 / max(1, len(model.faults) / 2))
+        share = 0.2 * affordable_share(design.case) / max(1, len(model.faults) / 2)
+        affordable = affordable_runs(model, scenario, share)
         return Trial(design, scenario, onset, min(runs or affordable, affordable), seed)
 
     @property

@@ -12,7 +12,7 @@ from synth.exhibits import Brief, Exhibit
 from synth.numerics.intervals import Estimate, Ratio
 from synth.numerics.modes import RUNAWAY_GROWTH, steps_to_grow
 from synth.simulation.montecarlo import FIGURES, ScenarioFigures, measure
-from synth.simulation.scenarios import affordable_runs, is_self_sized, scenarios_of
+from synth.simulation.scenarios import affordable_runs, affordable_share, is_self_sized, scenarios_of
 from synth.simulation.trials import WANTED_RATE, Trial, backdrops
 from synth.simulation.workers import Mapper
 
@@ -72,7 +72,9 @@ def validate(
     for stream, scenario in enumerate(scenarios):
         report = partial(progress, f"Simulating {scenario.name}")
         report(0.0)
-        count = runs or affordable_runs(design.model, scenario, share, len(scenarios))
+        count = runs or affordable_runs(
+            design.model, scenario, share * affordable_share(design.case), len(scenarios)
+        )
         results.append(measure(design, scenario, count, seed, stream=stream, mapper=mapper, progress=report))
     judgements = judge(design.case, results)
     sizes = tuple(_stated_sizes(design, runs, seed)) if results else ()

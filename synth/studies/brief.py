@@ -86,9 +86,15 @@ def _promise(design: Design, verification: Verification) -> Statement:
     if guaranteed and rate:
         return promised("proved", f"A healthy plant alarms only by noise, on at most {rated(rate)}.")
     if rate and getattr(settings, "threshold", None) is None:
-        simulated = design.case.box or design.case.equations
-        return promised("simulated" if simulated else None, f"False alarms on about {rated(rate)}.")
+        return promised(_basis_of_rate(design), f"False alarms on about {rated(rate)}.")
     return promised(None, "No false-alarm rate is promised; the simulated one stands below.")
+
+
+def _basis_of_rate(design: Design) -> Basis:
+    """Computed where the threshold is a quantile of the chi-square law, which is exact for the model."""
+    usual = "chi-square" if design.settings.method == "attack-robust" else "simulated"
+    by_law = getattr(getattr(design.parameters, "threshold", None), "basis", usual) == "chi-square"
+    return "computed" if by_law and not (design.case.box or design.case.equations) else "simulated"
 
 
 def _conditions(design: Design) -> Iterator[str]:

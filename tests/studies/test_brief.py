@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+import synth
 from reports.numbers import duration
 from tests.support import cli
 
@@ -86,3 +87,10 @@ def test_a_design_that_misses_its_scenarios_is_not_green(tmp_path):
 @pytest.mark.parametrize(("seconds", "text"), [(0.002, "0.002 s"), (900, "15 min"), (4e8, "12.7 years")])
 def test_duration(seconds, text):
     assert duration(seconds) == text
+
+
+@pytest.mark.parametrize(("evaluation", "basis"), [("chi-square", "computed"), ("rms", "simulated")])
+def test_a_stated_rate_says_where_it_comes_from(evaluation, basis):
+    detector = {"method": "kalman", "evaluation": evaluation, "false_alarm_rate": 0.01}
+    case = synth.build_case({"A": 0.5, "C": 1}, noise={"Q": 1, "R": 1}, fault={"D": 1}, detector=detector)
+    assert synth.design(case).simulate(0).brief.promise.basis == basis

@@ -27,6 +27,7 @@ from synth.network.messages import Known
 from synth.numerics.covariance import factor
 from synth.numerics.modes import spectral_radius
 from synth.simulation.plant import draw, respond
+from synth.simulation.scenarios import is_stiff
 
 _BATCH = 200_000
 
@@ -89,7 +90,8 @@ def _with_level(parameters: Parameters, level: float) -> Parameters:
 
 def _affordable(case: Case) -> int:
     """A number of samples that takes seconds, not hours, for a plant of this size."""
-    work = 2e7 if case.equations else 5e9  # The extended filter moves a covariance in every run.
+    # The extended filter moves a covariance in every run.
+    work = 1e6 if is_stiff(case) else 2e7 if case.equations else 5e9
     return max(int(work / len(case.model.A) ** 2), _BATCH)
 
 
