@@ -96,7 +96,7 @@ def _places(design: Design, log: Recording) -> list[_Place]:
     length = min(lead + hold, longest)
     onset = lead - (lead + hold - length) * 2 // 5
     # A place has to begin with a reading, since a gap would only measure the logger.
-    read = ~np.isnan(log.columns(design.model.outputs)).all(axis=1)
+    read = np.asarray(~np.isnan(log.columns(design.model.outputs)).all(axis=1))
     starts = np.concatenate([np.arange(each.start, each.stop - length + 1) for each in log.stretches()])
     starts = starts[read[starts + onset]] if onset < length else starts[:0]
     chosen = np.unique(starts[np.linspace(0, len(starts) - 1, _PLACES).astype(int)]) if len(starts) else ()
