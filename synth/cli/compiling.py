@@ -5,7 +5,7 @@ from numba.core import event
 from synth.cli.console import say
 
 
-class CompilationNotice(event.Listener):  # type: ignore[misc]
+class CompilationNotice(event.Listener):
     """numba tells it only of kernels that were not found on disk."""
 
     def __init__(self) -> None:
