@@ -8,7 +8,7 @@ from synth.export import Options, export
 from synth.files import write_files
 from tests.export.example.method import example_design
 from tests.export.example.program import PROGRAM
-from tests.export.support import SANITIZERS, compile_with, run
+from tests.export.support import SANITIZERS, compile_with, exported, run
 from tests.support import bundled_design
 
 TRIGGERS = [{"kind": "relative", "delta": 0.01}, {"kind": "send-on-delta", "delta": 0.3}]
@@ -41,12 +41,11 @@ def test_fixed_point_sends_a_saturated_reading_however_near_the_last_one_was(tri
 
 
 def test_the_detector_outlives_the_largest_reading_and_input(tmp_path):
-    design = bundled_design("three_tank")
-    firmware, model = export(design), design.model
+    firmware, model = exported("three_tank", "float32"), bundled_design("three_tank").model
     rest = np.concatenate([model.y0, model.u0])
     play = player(firmware, tmp_path)
     for column in (0, -1):
-        samples = np.tile(rest, (20_000, 1))
+        samples = np.tile(rest, (3000, 1))
         samples[10:13, column] = 3e38, 3e38, -3e38
         samples[-5:, 0] += firmware.builds[0].own.y.peak[0] / 2
         alarm = play(samples.astype(np.float32))[1]

@@ -32,4 +32,6 @@ def test_the_c_decides_as_python_does(trigger, number, tmp_path, monkeypatch):
     monkeypatch.setattr(Survey, "stimulus", eventful)
     design = synthesise(calibrated().case.replace({"trigger": trigger}))
     flags = " ".join([*STRICT, "-Wconversion", "-Wshadow", *SANITIZERS])
-    assert_check_passes(export(design, Options(number)), tmp_path, f"CFLAGS={flags}")
+    # No bundled case shows this method to the optimiser, so one of these does.
+    optimise = "" if trigger else "-O2"
+    assert_check_passes(export(design, Options(number)), tmp_path, f"CFLAGS={flags}", f"OPTIMISE={optimise}")
