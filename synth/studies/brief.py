@@ -54,7 +54,7 @@ def brief(
             *_fragility(design, weaknesses),
         ),
         lines_to_add=lines_to_add(list(weaknesses)) if _needs_tolerances(design, weaknesses) else "",
-        measurements=tuple(_measurements(stand_in(design), validation)),
+        measurements=tuple(_measurements(design, validation)),
     )
 
 
@@ -277,7 +277,7 @@ def _measurements(design: Design, validation: Validation) -> Iterator[Plot]:
         return
     whole, result = min(pairs, key=lambda pair: (pair[1].onset is None, not pair[1].judged))
     steps = min(whole.steps, (result.onset or 0) % 10**5 + _SHOWN_STEPS)
-    run = play(design, whole.model_copy(update={"steps": steps}), 1, validation.seed)
+    run = play(stand_in(design), whole.model_copy(update={"steps": steps}), 1, validation.seed)
     shown, units = np.s_[-2 * _SHOWN_STEPS :], design.case.tables.plant.units or {}
     time, active, alarm = (
         design.model.dt * np.arange(steps)[shown],
@@ -296,4 +296,5 @@ def _measurements(design: Design, validation: Validation) -> Iterator[Plot]:
             x_label="time, s",
             y_label=units.get(name, name),
             curves=tuple(curves),
+            note=FILTER_ALONE * has_stand_in(design),
         )
