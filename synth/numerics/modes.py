@@ -9,10 +9,20 @@ from synth.numerics.scaling import damped, power_sum, rescaled, state_units
 
 RUNAWAY_GROWTH = 1e9
 """Of an unstable plant in one run. Beyond it, rounding passes for noise or for a fault."""
+_HORIZON = 200
 
 
 def spectral_radius(A: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+
+
+def state_sizes(A: Floats, C: Floats, output_sizes: Floats) -> Floats:
+    """How large each state alone must be to move some output by its size. Zero if it never shows."""
+    seen, step = C / output_sizes[:, None], A / max(spectral_radius(A), 1.0)
+    effect = np.zeros(len(step))
+    for _ in range(max(_HORIZON, len(step))):
+        effect, seen = np.maximum(effect, np.abs(seen).max(axis=0)), seen @ step
+    return np.asarray(1 / np.where(effect > 1e-12 * effect.max(), effect, np.inf))
 
 
 def steps_to_grow(A: Floats, factor: float) -> float:

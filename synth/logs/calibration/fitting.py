@@ -15,9 +15,10 @@ from synth.arrays import Flags, Floats
 from synth.case import Case
 from synth.errors import InputError, SynthError
 from synth.logs.calibration import unknowns
-from synth.logs.calibration.innovations import Innovations, innovations, state_sizes
+from synth.logs.calibration.innovations import Innovations, innovations
 from synth.logs.calibration.unknowns import COMMON_LEVEL
 from synth.logs.recording import Recording
+from synth.numerics.modes import state_sizes
 from synth.simulation.validation import Progress, silently
 
 FEWEST_READINGS = 30
@@ -83,7 +84,10 @@ class Fit:
         self.steps = len(self._log)
         check_readings(self._log, case.model.outputs)
         sizes = unknowns.output_sizes(case, self._log)[0]
-        self._start, self._finest = 3 * state_sizes(case.model, sizes), (_RESOLUTION * sizes.min()) ** 2
+        self._start, self._finest = (
+            3 * state_sizes(case.model.A, case.model.C, sizes),
+            (_RESOLUTION * sizes.min()) ** 2,
+        )
         if len(self._watched) == len(case.model.outputs):
             self._start = np.sqrt(np.diag(case.model.P0)) + case.model.x0_bound
         self._rounding = unknowns.rounding_variances(case, self._log)

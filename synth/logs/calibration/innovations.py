@@ -17,9 +17,6 @@ from synth.logs.calibration.extended import ExtendedInnovations
 from synth.logs.recording import Recording
 from synth.logs.samples import Samples
 from synth.methods import gaussian
-from synth.numerics.modes import spectral_radius
-
-_HORIZON = 200
 
 
 @dataclass(frozen=True)
@@ -31,15 +28,6 @@ class Innovations:
     """How far from x0 each state is seen to go."""
     slopes: Floats
     """(steps, outputs, offsets): the error's derivative by each entry of [y0; u0], if asked for."""
-
-
-def state_sizes(model: Model, output_sizes: Floats) -> Floats:
-    """How large each state alone must be to move some output by its size. Zero if it never shows."""
-    seen, step = model.C / output_sizes[:, None], model.A / max(spectral_radius(model.A), 1.0)
-    effect = np.zeros(len(step))
-    for _ in range(max(_HORIZON, len(step))):
-        effect, seen = np.maximum(effect, np.abs(seen).max(axis=0)), seen @ step
-    return np.asarray(1 / np.where(effect > 1e-12 * effect.max(), effect, np.inf))
 
 
 def latent_readings(sensor: Sensor | None, y: Floats) -> Floats:

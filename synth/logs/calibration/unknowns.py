@@ -10,9 +10,10 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.matrix_text import entries_of
 from synth.case.signals import Calibrate
-from synth.logs.calibration.innovations import latent_readings, state_sizes
+from synth.logs.calibration.innovations import latent_readings
 from synth.logs.recording import Recording, varies
 from synth.methods.gaussian import with_disturbance
+from synth.numerics.modes import state_sizes
 
 NOISE_KEYS = ("noise.Q", "noise.R", "disturbance.bound")
 _MOST_LEVELS = 12
@@ -154,7 +155,7 @@ def _missing_noise(case: Case, log: Recording) -> dict[str, Any]:
     starts = {"noise.R": np.where(named > 0, 1e-3 * named, 0.1 * changes**2)}
     if not Q.any():
         per_second = 1 / model.dt if tables.plant.time == "continuous" else 1.0
-        starts["noise.Q"] = 0.1 * per_second * state_sizes(model, changes)[:n] ** 2
+        starts["noise.Q"] = 0.1 * per_second * state_sizes(model.A, model.C, changes)[:n] ** 2
     found = {}
     for key in starts.keys() - case.varying:
         given = np.diag(0 * starts[key]) if tables.noise is None else written(case, key)

@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from synth.arrays import Floats
+from synth.methods.residuals.envelope import READING
 from synth.methods.tolerant.enclosure import Enclosed, error_axes, filtered, taps_of
 from synth.methods.tolerant.family import Family
-from synth.methods.tolerant.record import READING
 from synth.methods.tolerant.window import Elimination, Window
 from synth.numerics.taylor import Taylor
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from synth.arrays import Floats, Integers
 from synth.case import Case
-from synth.methods.residuals.envelope import trigger_weight
+from synth.methods.residuals.envelope import READING, trigger_weight
 from synth.methods.tolerant.family import Gain
-from synth.methods.tolerant.record import OPERATION, READING, Relation
+from synth.methods.tolerant.record import OPERATION, Relation
 from synth.methods.tolerant.window import Coefficients, Elimination, Window
 from synth.numerics.taylor import Taylor, sum_of_magnitudes
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.case.model import written_matrices
+from synth.methods.residuals.envelope import READING
 from synth.methods.residuals.sums import covariance_root
-from synth.methods.tolerant.record import READING
 from synth.methods.tolerant.unknowns import Unknowns
 from synth.numerics.modes import spectral_radius
 from synth.numerics.taylor import Space, Taylor, Unbounded, geometric_sum, space_of

@@ -8,8 +8,6 @@ from synth.arrays import Array, Floats, Record, added
 
 OPERATION = 2.0**-23
 """The relative error of each of the runtime's operations, which covers float32."""
-READING = 2.0**-20
-"""The relative error that y and u may have: enough for float32, or seven digits in a log."""
 SLOWER = 2.0**-20
 """Added to the pole of a fading sum of positive terms, so that rounding cannot make it fade too fast."""
 HEADROOM = 1 + 2.0**-11

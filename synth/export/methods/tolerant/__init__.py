@@ -15,8 +15,8 @@ from synth.export.arithmetic import Arithmetic, Held, Signal, joined
 from synth.export.layout import Field, Limit, reals
 from synth.export.program import Part, Program, Side, Test
 from synth.methods.residual_bank.toleranced import structure_of
+from synth.methods.residuals.envelope import READING
 from synth.methods.tolerant.enclosure import error_axes
-from synth.methods.tolerant.record import READING
 from synth.methods.tolerant.runtime import FIRST, LENGTH, POLE, ROWS, STEADY, Tables, as_float32
 from synth.methods.tolerant.unknowns import Unknowns
 from synth.monitor import Trace

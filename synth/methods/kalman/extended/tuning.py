@@ -6,27 +6,19 @@ from synth.arrays import Floats
 from synth.case import Case
 from synth.case.machine import machine_of
 from synth.methods.kalman.settings import Extension, Parameters, learns_start
-from synth.numerics.modes import spectral_radius
+from synth.numerics.modes import state_sizes
 
 _ACCURACY = 0.03
 """The share of a state's steady standard deviation that the estimate of a step's error may reach."""
-_HORIZON, _MOST_DOUBLINGS = 200, 20
+_MOST_DOUBLINGS = 20
 
 
 def extended(case: Case, parameters: Parameters) -> Parameters:
-    spread = _spread(case, np.sqrt(parameters.Q.diagonal()))
+    spread = state_sizes(case.model.A, case.model.C, np.sqrt(parameters.Q.diagonal()))
     tolerance = _ACCURACY * np.maximum(np.sqrt(np.abs(parameters.H.diagonal())), 0.01 * spread)
     startup = 10 + 2 * len(spread) if learns_start(case) else 0
     extension = Extension(tolerance=tolerance, spread=spread, widest=widest(case, spread), startup=startup)
     return parameters.model_copy(update={"extension": extension})
-
-
-def _spread(case: Case, deviations: Floats) -> Floats:
-    A = case.model.A / max(spectral_radius(case.model.A), 1.0)
-    seen, effect = case.model.C / deviations[:, None], np.zeros(len(A))
-    for _ in range(_HORIZON):
-        seen, effect = seen @ A, np.maximum(effect, np.abs(seen).max(axis=0))
-    return np.asarray(1 / np.where(effect > 1e-12 * effect.max(), effect, np.inf))
 
 
 def widest(case: Case, spread: Floats) -> Floats:
