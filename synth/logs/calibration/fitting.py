@@ -84,10 +84,8 @@ class Fit:
         self.steps = len(self._log)
         check_readings(self._log, case.model.outputs)
         sizes = unknowns.output_sizes(case, self._log)[0]
-        self._start, self._finest = (
-            3 * state_sizes(case.model.A, case.model.C, sizes),
-            (_RESOLUTION * sizes.min()) ** 2,
-        )
+        self._start = 3 * state_sizes(case.model.A, case.model.C, sizes)
+        self._finest = (_RESOLUTION * sizes.min()) ** 2
         if len(self._watched) == len(case.model.outputs):
             self._start = np.sqrt(np.diag(case.model.P0)) + case.model.x0_bound
         self._rounding = unknowns.rounding_variances(case, self._log)
