@@ -9,7 +9,7 @@ import numpy as np
 from synth.arrays import Floats, Integers
 from synth.case import Model
 from synth.jit import kernel
-from synth.methods.cross_check.forms import BRIDGED, WIDTH, Past, no_past, take
+from synth.methods.cross_check.forms import BRIDGED, SLOW_WARM_UP, WIDTH, Past, no_past, take
 from synth.methods.cross_check.settings import FORMS, LEVEL_FORMS, Checks, Term
 
 WILD = 20.0
@@ -33,6 +33,7 @@ class Relations(NamedTuple):
     middle: Floats
     half_range: Floats
     """Zero where no range is known."""
+    slow_warm_up: int = SLOW_WARM_UP
 
 
 def relations_of(
@@ -105,7 +106,14 @@ def _advance(
             widening[run] -= (widening[run] - 1) / RELAXATION
             for j in range(z.shape[2]):
                 distance = _distance(relations, j, z[run, k, j])
-                take(past, run, j, z[run, k, j] if distance <= WILD else math.nan, forms)
+                take(
+                    past,
+                    run,
+                    j,
+                    z[run, k, j] if distance <= WILD else math.nan,
+                    forms,
+                    relations.slow_warm_up,
+                )
                 if j >= p and distance > widening[run]:
                     widening[run] = min(distance, WILD)
             for i in range(p):

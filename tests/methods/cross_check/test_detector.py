@@ -12,10 +12,11 @@ from synth.errors import Infeasible, InputError
 from synth.logs.calibration.procedure import calibrate
 from synth.logs.calibration.relations.sparse import Regression
 from synth.logs.identification.case_text import case_text
+from synth.logs.identification.procedure import identify
 from synth.methods.cross_check.forms import forms_of
 from synth.monitor import Monitor
 from synth.studies.stand_in import stand_in
-from tests.methods.cross_check.support import NOISE, block, calibrated, identified, played, recording
+from tests.methods.cross_check.support import NOISE, OUTPUTS, block, calibrated, identified, played, recording
 
 
 def test_the_forms_are_the_filters_that_the_manual_names():
@@ -52,6 +53,20 @@ def test_a_run_may_start_anywhere():
     y, u = block(3000, 3)
     starts = range(0, 2900, 50)
     assert np.mean([played(y[k : k + 100], u[k : k + 100]).alarm for k in starts]) <= 0.015
+
+
+def test_the_rate_holds_in_the_first_samples_of_a_plant_that_moves_far_beyond_its_noise():
+    def oven(steps, seed):
+        random = np.random.default_rng(seed)
+        u = np.repeat(random.uniform(-30, 30, steps // 50), 50)
+        first = lfilter([0, 0.08], [1, -0.92], u + 0.6 * random.normal(size=steps))
+        y = np.column_stack([first, *(lfilter([0, a], [1, a - 1], first) for a in (0.04, 0.02))])
+        return y + 0.15 * random.normal(size=y.shape), u[:, None]
+
+    case = identify(recording(*oven(3000, 0)), ["heater"], OUTPUTS, 1.0, "oven").case
+    design, (y, u) = calibrate(case, recording(*oven(3000, 1)), 0.01), oven(6000, 2)
+    alarms = np.array([played(y[k : k + 100], u[k : k + 100], design).alarm for k in range(200, 5900, 57)])
+    assert alarms.reshape(-1, 5, 20).mean(axis=(0, 2)).max() <= 0.03
 
 
 FAULTS = {

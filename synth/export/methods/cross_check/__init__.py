@@ -49,7 +49,8 @@ def _testing(design: Design, arithmetic: Arithmetic, y: Signal, u: Signal, side:
         as_filter = replace(trace, statistic=level * trace.statistic, threshold=level * trace.threshold)
         return np.asarray(part.test.margin(as_filter) / level + 2 * share * (trace.statistic + 1))
 
-    sizes = {"FORMS": forms.WIDTH, "WARM_UP": forms.WARM_UP, "BRIDGED": forms.BRIDGED}
+    sizes = {"FORMS": forms.WIDTH, "BRIDGED": forms.BRIDGED}
+    sizes |= {"WARM_UP": forms.WARM_UP, "SLOW_WARM_UP": forms.SLOW_WARM_UP}
     note = (
         f"The limits of the sensors' checks are up to {share:.2%} higher for rounding, which is estimated "
         f"and not proved. Readings that {arithmetic.name} cannot tell apart count as repeats."

@@ -20,12 +20,13 @@ static synth_real followed(const synth_signal_past *past, synth_real mean, synth
 /* Takes in a signal's next value, and writes its forms. */
 static void take(synth_signal_past *past, synth_real z, synth_real *forms)
 {
-    bool warm = past->age == SYNTH_WARM_UP, present = !synth_is_missing(z);
+    bool present = !synth_is_missing(z);
     forms[VALUE] = z;
     forms[PREVIOUS] = past->recent[0];
     for (int i = 0; i < 3; i++) forms[CHANGES + i] = difference(i ? past->recent[i - 1] : z, past->recent[i]);
     for (int i = 0; i < 2; i++) {
         synth_real *mean = &past->means[i];
+        bool warm = past->age >= (i ? SYNTH_SLOW_WARM_UP : SYNTH_WARM_UP);
         forms[SWINGS + i] = warm ? difference(past->recent[0], *mean) : synth_missing();
         if (present) *mean = past->age ? followed(past, *mean, i ? 16.0f : 4.0f, z) : z;
         forms[MEANS + i] = warm && present ? *mean : synth_missing();
@@ -36,7 +37,7 @@ static void take(synth_signal_past *past, synth_real z, synth_real *forms)
     if (present) {
         past->last = z;
         past->missed = 0;
-        if (!warm) past->age++;
+        if (past->age < SYNTH_SLOW_WARM_UP) past->age++;
     } else if (past->missed < SYNTH_BRIDGED) {
         past->missed++;
     } else {

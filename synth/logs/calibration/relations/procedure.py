@@ -14,7 +14,7 @@ from synth.logs.calibration.relations.spreads import Spreads
 from synth.logs.feedback import fed_back
 from synth.logs.recording import Ranges, Recording, bridged
 from synth.logs.wording import listed
-from synth.methods.cross_check.forms import WIDTH
+from synth.methods.cross_check.forms import WARM_UP, WIDTH
 from synth.methods.cross_check.residuals import Residuals, relations_of
 from synth.methods.cross_check.settings import Checks
 from synth.methods.cross_check.synthesis import limits_of
@@ -100,7 +100,8 @@ def _fitted(
 
 
 def _played(model: Model, sensors: Mapping[str, Checks], ranges: Ranges, log: Recording) -> Floats:
-    relations = relations_of(model, sensors, ranges)
+    # As in the fit, the early rows count: a short log's largest moves are often there.
+    relations = relations_of(model, sensors, ranges)._replace(slow_warm_up=WARM_UP)
     y, u = log.columns(model.outputs) - model.y0, log.columns(model.inputs) - model.u0
     return np.vstack(
         [Residuals(relations, 1).advance(y[None, each], u[None, each])[0] for each in log.stretches()]
