@@ -15,11 +15,12 @@ from synth.designs import Design
 from synth.exhibits import Listing, Row
 from synth.logs.recording import Recording
 from synth.logs.samples import Samples
+from synth.methods.cross_check.forms import SLOW_WARM_UP
 from synth.methods.cross_check.verdict import LEVEL, MEAN, sensor_faults
 from synth.monitor import Monitor
 from synth.simulation.validation import Progress
 
-_PLACES, _LEAD, _HOLD = 20, 40, 60
+_PLACES, _LEAD, _HOLD = 20, SLOW_WARM_UP + 24, 60
 _WANTED = 0.9
 _GROWTH, _TRIES = 1.5, 6
 
