@@ -19,6 +19,8 @@ from synth.arrays import Flags, Floats
 from synth.case import Case, Model
 from synth.network.messages import Received
 
+VERSION = 1
+"""Of a packet that names no other. The first release knew only this one."""
 MARK, COMPACT_MARK, COMPACT, COMPACT_SIZE = 0xD5, 0xD8, 3, 11
 _ALARM, _FIXED_POINT, _FLOAT64, _SUSPENDED = 0x01, 0x02, 0x04, 0x08
 _COMPACT_SUSPENDED = 0x02
@@ -41,7 +43,7 @@ class Packet:
     """The node rounded `y` to its fixed-point units."""
     float64: bool = False
     """`y` travels as float64."""
-    version: int = 1
+    version: int = VERSION
     """1, 2 or COMPACT. The fields below are not in version 1."""
     u: tuple[float, ...] = ()
     """Less u0: with `send_inputs` the inputs, or else their fading mean. NaN if the node has none."""
@@ -101,7 +103,7 @@ def packet_version(case: Case) -> int:
     return 2 if anywhere or tables.trigger.send_inputs or tables.channel.latency else 1
 
 
-def packet_size(outputs: int, *, float64: bool = False, version: int = 1, inputs: int = 0) -> int:
+def packet_size(outputs: int, *, float64: bool = False, version: int = VERSION, inputs: int = 0) -> int:
     if version == COMPACT:
         return COMPACT_SIZE
     return _HEAD.size + (8 if float64 else 4) * (outputs + inputs) + _TAIL.size * (version == 2) + _CRC.size

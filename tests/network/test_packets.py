@@ -3,7 +3,16 @@ import pytest
 
 from synth.network.channel import Channel
 from synth.network.messages import Uplink
-from synth.network.packets import Packet, Receiver, StreamDecoder, decode, design_id, encode, transmit
+from synth.network.packets import (
+    VERSION,
+    Packet,
+    Receiver,
+    StreamDecoder,
+    decode,
+    design_id,
+    encode,
+    transmit,
+)
 from tests.export.example.method import example_design
 from tests.support import ROOT
 
@@ -14,6 +23,7 @@ def test_the_sample_of_version_1_opens_and_is_what_we_write():
     packet = Packet(0x12345678, 513, 70000, (1.5, -0.25), alarm=True)
     assert decode(SAMPLE, 2) == packet
     assert encode(packet) == SAMPLE
+    assert SAMPLE[1] >> 4 == VERSION
 
 
 def test_the_float64_sample_of_version_1_opens_and_is_what_we_write():
